@@ -1,0 +1,102 @@
+"""One clock carries both reasons to stop: the time limit and an interrupt."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Iterator
+
+import attrs
+
+from spokewise.errors import Stopped
+from spokewise.linear import INF
+
+_interrupt = threading.Event()
+
+
+def interrupt() -> None:
+    """Make every clock in this process expire, as Ctrl-C does."""
+    _interrupt.set()
+
+
+@contextlib.contextmanager
+def catching_signals() -> Iterator[None]:
+    """Turn Ctrl-C and SIGTERM into expired clocks, so that a solve keeps its best solution. A second Ctrl-C aborts."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def handle(number: int, _: object) -> None:
+        if _interrupt.is_set() and number == signal.SIGINT:
+            raise KeyboardInterrupt
+        _interrupt.set()
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+        _interrupt.clear()
+
+
+@attrs.frozen
+class Clock:
+    """A start and a deadline on this process's monotonic clock. A pickled one keeps the time spent and left."""
+
+    start: float = attrs.field(factory=time.monotonic)
+    deadline: float = INF
+
+    @classmethod
+    def of(cls, seconds: float | None, spent: float = 0.0) -> Clock:
+        """A clock that expires `seconds` from now, or never."""
+        now = time.monotonic()
+        return cls(now - spent, INF if seconds is None else now + seconds)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _arrive, (self.left, self.elapsed, time.time())
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the start."""
+        return time.monotonic() - self.start
+
+    @property
+    def left(self) -> float:
+        """Seconds until the deadline: 0 once it has passed or the user has interrupted."""
+        return 0.0 if _interrupt.is_set() else max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def expired(self) -> bool:
+        """Whether it is time to stop."""
+        return self.left <= 0
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether the user has interrupted."""
+        return _interrupt.is_set()
+
+    def check(self) -> None:
+        """Raise Stopped if it is time to stop."""
+        if self.expired:
+            raise Stopped("interrupted" if self.interrupted else "the time limit was reached")
+
+    def share(self, fraction: float) -> Clock:
+        """A clock that expires after this fraction of the time that is left."""
+        return self if self.deadline == INF else Clock(self.start, time.monotonic() + fraction * self.left)
+
+
+@attrs.frozen
+class Unstoppable(Clock):
+    """The clock for work that must finish even after an interrupt, such as routing the best design."""
+
+    @property
+    def left(self) -> float:
+        return INF
+
+
+def _arrive(left: float, elapsed: float, sent: float) -> Clock:
+    waited = max(0.0, time.time() - sent)
+    return Clock.of(left - waited, elapsed + waited)

@@ -1,0 +1,105 @@
+"""What a plugin is handed while a solve runs: the clock, the seed, the other plugins and a way to solve."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import attrs
+import numpy as np
+
+from spokewise.choice import choose_decomposer
+from spokewise.clock import Clock
+from spokewise.errors import AuditError
+from spokewise.problem import Outcome, Problem
+from spokewise.registry import Registry, installed
+
+if TYPE_CHECKING:
+    from spokewise.contracts.decomposer import Decomposer
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+@attrs.define(eq=False)
+class Context:
+    """The surroundings of one solve. A pickled one has one worker, no listeners and an empty memory.
+
+    Attributes:
+        decomposer: the recipe's `[decomposer]` table, or a Decomposer.
+        executor: the recipe's `[executor]` table, or an Executor.
+        label: which inner solve this is. It is empty for the solve whose outcome is the result.
+        start: designs to try first in every solve.
+        memory: anything that plugins keep from one solve to the next, such as cuts and designs.
+        facts: what `fact` has recorded. They are saved in the result.
+        doubts: why a fact is not proven. With any of these the result is never `optimal`.
+        saved: finished steps, by key. They are written to the checkpoint, and are there again after `--resume`.
+        listeners: each is called with an event's name and its fields.
+        replay: whether facts may only be looked up, as in `verify`.
+    """
+
+    registry: Registry = attrs.field(factory=installed)
+    decomposer: Mapping[str, Any] | Decomposer = attrs.field(factory=dict)
+    executor: Any = attrs.field(factory=dict)
+    seed: int = 0
+    clock: Clock = attrs.field(factory=Clock)
+    workers: int = 1
+    label: str = ""
+    start: tuple[np.ndarray, ...] = ()
+    memory: dict[Any, Any] = attrs.field(factory=dict)
+    facts: dict[str, Any] = attrs.field(factory=dict)
+    doubts: list[str] = attrs.field(factory=list)
+    saved: dict[str, Any] = attrs.field(factory=dict)
+    listeners: tuple[Callable[[str, Mapping[str, Any]], None], ...] = ()
+    replay: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        sent = attrs.evolve(self, workers=1, executor={}, memory={}, saved={}, listeners=())
+        return Context, attrs.astuple(sent, recurse=False)
+
+    @property
+    def solver(self) -> str:
+        """The name of the LP and MILP solver that the recipe chose."""
+        table = self.decomposer
+        return table.get("solver", "cbc") if isinstance(table, Mapping) else table.solver
+
+    def within(self, label: str, **changes: Any) -> Context:
+        """The context for an inner solve. It shares memory, facts and doubts unless `changes` replaces them."""
+        return attrs.evolve(self, label=f"{self.label}, {label}" if self.label else label, **changes)
+
+    def rng(self, *key: object) -> np.random.Generator:
+        """A generator that depends only on the seed and on `key`, and so not on the order or place of the work."""
+        digest = hashlib.sha256("/".join(map(str, key)).encode()).digest()
+        return np.random.default_rng([self.seed, int.from_bytes(digest[:16], "big")])
+
+    def solve(self, problem: Problem, start: Iterable[np.ndarray] = ()) -> Outcome:
+        """Minimise the problem's first objective with the recipe's decomposer, or with the best that fits."""
+        decomposer = choose_decomposer(problem, self)
+        outcome = decomposer.solve(problem, self, (*start, *self.start))
+        return attrs.evolve(outcome, fields={"method": decomposer.name, **outcome.fields})
+
+    def fact(self, key: str, compute: Callable[[], T]) -> T:
+        """Compute something once and save it in the result, so that `verify` needs no solver. It must be JSON data."""
+        if key not in self.facts:
+            if self.replay:
+                raise AuditError(f'the result lacks the fact "{key}"')
+            self.facts[key] = compute()
+        return self.facts[key]
+
+    def save(self, key: str, value: Any) -> None:
+        """Record a finished step in `saved`, as JSON data and numpy arrays."""
+        self.saved[key] = value
+        self.emit("checkpoint", key=key)
+
+    def map(self, function: Callable[[T, Context], R], items: Sequence[T]) -> Iterator[R]:
+        """Yield `function(item, context)` for each item in order, through the executor."""
+        if not self.executor and (self.workers <= 1 or len(items) <= 1):
+            return (function(item, self) for item in items)
+        spec = {"use": "local", **self.executor} if isinstance(self.executor, Mapping) else self.executor
+        return self.registry.make("executors", spec, "executor").map(function, items, self)
+
+    def emit(self, event: str, **fields: Any) -> None:
+        """Tell the listeners. "progress" has `bound` and `best`; "note" has `text`, which the user is shown."""
+        for listener in self.listeners:
+            listener(event, {"label": self.label, "seconds": self.clock.elapsed, **fields})

@@ -1,0 +1,1 @@
+"""The abstract class behind each hook."""

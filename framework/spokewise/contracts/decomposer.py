@@ -1,0 +1,43 @@
+"""The Decomposer hook: solve one single-objective Problem."""
+
+from __future__ import annotations
+
+import contextlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
+
+import attrs
+import numpy as np
+
+from spokewise.contracts.base import Fit, Plugin
+from spokewise.errors import Stopped
+from spokewise.options import option
+from spokewise.problem import Outcome, Problem
+from spokewise.search import Search
+
+if TYPE_CHECKING:
+    from spokewise.context import Context
+
+
+@attrs.frozen
+class Decomposer(Plugin, ABC):
+    """Offers designs and proves bounds to a Search, which alone decides whether the outcome is optimal."""
+
+    gap: float = option(1e-6, help="Relative gap within which a solution counts as optimal.", minimum=0, maximum=1)
+    solver: Literal["cbc", "highs"] = option("cbc", help='The LP and MILP solver. "highs" needs the highs extra.')
+
+    @abstractmethod
+    def fit(self, problem: Problem, context: Context) -> Fit:
+        """Say, quickly, whether the problem can be solved and how well."""
+
+    @abstractmethod
+    def run(self, search: Search) -> None:
+        """Work on `search.problem` until `search.done`. Call `search.clock.check()` at least every second."""
+
+    def solve(self, problem: Problem, context: Context, start: Iterable[np.ndarray] = ()) -> Outcome:
+        """Solve a problem that fits, beginning from the designs in `start`."""
+        search = Search(problem, context, self.gap, self.solver, tuple(start))
+        with contextlib.suppress(Stopped):
+            self.run(search)
+        return search.outcome()

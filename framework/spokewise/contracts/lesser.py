@@ -1,0 +1,49 @@
+"""The lesser hooks: executors for independent solves, and flags for the built-in commands."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import attrs
+
+from spokewise.contracts.base import Plugin
+
+if TYPE_CHECKING:
+    from spokewise.context import Context
+    from spokewise.result import Result
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class Executor(Plugin, ABC):
+    """Runs independent tasks. The recipe's `[executor]` table chooses one; "local" is the default."""
+
+    @abstractmethod
+    def map(self, function: Callable[[T, Context], R], items: Sequence[T], context: Context) -> Iterator[R]:
+        """Yield `function(item, context)` for each item, in order. All of these can be pickled."""
+
+
+@attrs.frozen
+class Flag:
+    """A flag that a plugin adds to `solve`, `evaluate` or both.
+
+    Attributes:
+        key: the recipe key that the flag sets, if any.
+        text: whether the value is taken as it stands, and not as TOML.
+        implies: recipe keys that it sets unless they are set.
+        before: called with the value before solving, to refuse a bad one.
+        after: called with the value, the result and the context. It may return a result to use instead.
+    """
+
+    name: str
+    metavar: str
+    help: str
+    commands: tuple[str, ...] = ("solve", "evaluate")
+    key: str | None = None
+    text: bool = True
+    implies: Mapping[str, Any] = attrs.field(factory=dict)
+    before: Callable[[str], None] | None = None
+    after: Callable[[str, Result, Context], Result | None] | None = None

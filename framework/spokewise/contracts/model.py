@@ -1,0 +1,81 @@
+"""The Model hook: from an Instance to a Problem, and from a solution to what a planner reads."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from spokewise.contracts.base import Plugin
+from spokewise.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from spokewise.answer import Answer
+    from spokewise.design import Design
+    from spokewise.instance import Array, Instance, Scenario
+    from spokewise.problem import Problem
+    from spokewise.table import Table
+
+
+class Model(Plugin, ABC):
+    """A function from Instance to Problem. Only `formulate` is required.
+
+    Attributes:
+        arrays: the arrays that the model reads. `[data]` accepts these names.
+        goals: the objectives that `[objectives]` trades off unless it names others. Empty means all.
+    """
+
+    arrays: ClassVar[Mapping[str, Array]] = {}
+    goals: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def formulate(self, instance: Instance) -> Problem:
+        """State the problem. Called once for each scenario, it must give the same design variables each time."""
+
+    def prepare(self, instance: Instance, rng: np.random.Generator) -> Instance:
+        """Complete the instance, once, before anything else sees it. Generators draw their arrays here."""
+        return instance
+
+    def defaults(self, instance: Instance) -> Mapping[str, Any]:
+        """The `uncertainty` and `objectives` tables to use where the recipe has none."""
+        return {}
+
+    def sample(self, instance: Instance, count: int, rng: np.random.Generator) -> list[Scenario] | None:
+        """Equally likely scenarios from the model's own generator, or None if it has none."""
+        return None
+
+    def uncertain(self, instance: Instance, array: str) -> np.ndarray | None:
+        """Marks the entries of an array that a budget of uncertainty may move, or None if there are none.
+
+        The array must enter nothing but the outputs, and those linearly.
+        """
+        return None
+
+    def restrict(self, instance: Instance, design: Design, given: Mapping[str, Any]) -> Design:
+        """Fix what the recipe's `[given]` table fixes. By default it holds values for families of design variables."""
+        for name, values in given.items():
+            if name not in design.groups:
+                raise InputError(f"no such variables; {suggest(name, design.groups)}", place=f"given.{name}")
+            try:
+                design = design.fix(design[name], np.broadcast_to(np.asarray(values, float), design[name].shape))
+            except (TypeError, ValueError):
+                raise InputError(f"must be {design[name].size} numbers", place=f"given.{name}") from None
+        return design
+
+    def describe(self, answer: Answer) -> Mapping[str, Any]:
+        """Keys for the result file. They must follow from the answer alone, as `verify` recomputes them."""
+        return {"variables": {name: answer.x[columns] for name, columns in answer.problem.design.groups.items()}}
+
+    def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
+        """Short tables for the terminal and the report, from the keys of the result."""
+        return []
+
+    def details(self, answer: Answer) -> Mapping[str, Table]:
+        """Long tables for export, such as every route, by file name."""
+        return {}
+
+    def diagnose(self, instance: Instance) -> str | None:
+        """Why the problem has no solution, in the user's terms. Called once it has been proven infeasible."""
+        return None
