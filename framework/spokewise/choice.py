@@ -42,13 +42,17 @@ def decomposers_for(table: Any, context: Context) -> list[Decomposer]:
 
 def choose_decomposer(problem: Problem, context: Context) -> Decomposer:
     """The context's decomposer if it fits the problem, or the best exact one if it names none."""
-    fits = [(decomposer.fit(problem, context), decomposer) for decomposer in decomposers_for(context.decomposer, context)]
+    fits = [
+        (decomposer.fit(problem, context), decomposer) for decomposer in decomposers_for(context.decomposer, context)
+    ]
     fit, best = max(fits, key=lambda pair: pair[0].rank)
     if fit.rank > 0 or (fit and (len(fits) == 1 or context.decomposer)):
         return best
     working = ", ".join(other.name for other in decomposers_for({}, context) if other.fit(problem, context))
     causes = "; ".join(f"{decomposer.name} does not fit: {fit.reason}" for fit, decomposer in fits if not fit)
-    raise Refusal(f"{causes}. {f'What would work: {working}' if working else 'Nothing installed fits'}", place="decomposer")
+    raise Refusal(
+        f"{causes}. {f'What would work: {working}' if working else 'Nothing installed fits'}", place="decomposer"
+    )
 
 
 class CutChoice:

@@ -53,7 +53,9 @@ class Backend(ABC):
         """Copies of the values, the row duals and the reduced costs."""
 
     @abstractmethod
-    def solve_milp(self, seconds: float, gap: float, start: np.ndarray | None) -> tuple[State, np.ndarray | None, float]:
+    def solve_milp(
+        self, seconds: float, gap: float, start: np.ndarray | None
+    ) -> tuple[State, np.ndarray | None, float]:
         """Solve the MILP from the first integer values in `start`. Return the best solution and the claimed bound."""
 
 
@@ -64,7 +66,9 @@ def backend(solver: str) -> Backend:
 
         return Cbc()
     if solver != "highs":
-        raise InputError(f'there is no solver "{solver}"; {suggest(solver, ["cbc", "highs"])}', place="decomposer.solver")
+        raise InputError(
+            f'there is no solver "{solver}"; {suggest(solver, ["cbc", "highs"])}', place="decomposer.solver"
+        )
     try:
         from spokewise.solver.highs import Highs
     except ImportError:

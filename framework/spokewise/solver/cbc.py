@@ -128,7 +128,9 @@ class Cbc(Backend):
         x, reduced = _copy(lib.Cbc_getColSolution(model), columns), _copy(lib.Cbc_getReducedCost(model), columns)
         return x, _copy(lib.Cbc_getRowPrice(model), rows), reduced
 
-    def solve_milp(self, seconds: float, gap: float, start: np.ndarray | None) -> tuple[State, np.ndarray | None, float]:
+    def solve_milp(
+        self, seconds: float, gap: float, start: np.ndarray | None
+    ) -> tuple[State, np.ndarray | None, float]:
         model = self.model
         lib.Cbc_setDblParam(model, binding.DBL_PARAM_TIME_LIMIT, min(seconds, HUGE))
         lib.Cbc_setAllowableFractionGap(model, gap)

@@ -64,7 +64,9 @@ class Highs(Backend):
         solution = self.model.getSolution()
         return np.array(solution.col_value), np.array(solution.row_dual), np.array(solution.col_dual)
 
-    def solve_milp(self, seconds: float, gap: float, start: np.ndarray | None) -> tuple[State, np.ndarray | None, float]:
+    def solve_milp(
+        self, seconds: float, gap: float, start: np.ndarray | None
+    ) -> tuple[State, np.ndarray | None, float]:
         for name, value in (("mip_rel_gap", gap), ("mip_abs_gap", 1e-9)):
             self.model.setOptionValue(name, value)
         if start is not None and len(given := self.integers[self.integers < len(start)]):

@@ -35,7 +35,11 @@ class MilpSolution:
 
 
 def solve_milp(
-    program: Program, solver: str = "cbc", gap: float = 1e-6, clock: Clock | None = None, start: np.ndarray | None = None
+    program: Program,
+    solver: str = "cbc",
+    gap: float = 1e-6,
+    clock: Clock | None = None,
+    start: np.ndarray | None = None,
 ) -> MilpSolution:
     """Minimise to a relative gap. `start` holds good values for the first columns."""
     clock = clock or Clock()

@@ -1,0 +1,169 @@
+"""A Study is a recipe with its data read and its plugins made: a model under a stack of handlers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from spokewise.contracts.uncertainty import Sampler, UncertaintyHandler
+from spokewise.errors import InputError, Refusal, suggest
+from spokewise.instance import Instance
+from spokewise.problem import Objective, Outcome, Problem
+
+if TYPE_CHECKING:
+    from spokewise.context import Context
+    from spokewise.contracts.model import Model
+    from spokewise.contracts.objectives import MultiObjective
+    from spokewise.recipe import Recipe
+
+
+@attrs.frozen(eq=False)
+class Stack:
+    """The handlers within one handler, around the model, for one objective. Call it on a scenario."""
+
+    study: Study
+    handlers: tuple[UncertaintyHandler, ...]
+    objective: str
+    context: Context
+
+    @property
+    def model(self) -> Model:
+        """The model at the bottom."""
+        return self.study.model
+
+    def __call__(self, instance: Instance) -> Problem:
+        if self.handlers:
+            return self.handlers[0].rewrite(attrs.evolve(self, handlers=self.handlers[1:]), instance, self.context)
+        self.context.clock.check()
+        problem = self.study.formulate(instance)
+        self.study.leaves.setdefault(instance.case, (instance, problem))
+        return problem.only(self.objective)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Study:
+    """What is to be solved. `attrs.evolve` gives a variant, such as the same study on a sample.
+
+    Attributes:
+        handlers: outermost first.
+        given: the recipe's `[given]` table.
+        leaves: the first instance that the stack reached in each scenario, with the model's problem for it.
+    """
+
+    model: Model
+    instance: Instance
+    handlers: tuple[UncertaintyHandler, ...] = ()
+    objectives: MultiObjective | None = None
+    given: Mapping[str, Any] = attrs.field(factory=dict)
+    leaves: dict[Any, tuple[Instance, Problem]] = attrs.field(factory=dict, init=False, repr=False)
+    _built: dict[Any, tuple[Instance, Problem]] = attrs.field(factory=dict, init=False, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Study, (self.model, self.instance, self.handlers, self.objectives, self.given)
+
+    @classmethod
+    def of(cls, recipe: Recipe, context: Context, instance: Instance | None = None) -> Study:
+        """Make the plugins and read the data, unless `instance` holds what reading it gave."""
+        from spokewise.data import load_instance
+
+        make = context.registry.make
+        model = make("models", recipe.model, "model")
+        instance = instance or load_instance(recipe, model.arrays, context.registry)
+        instance = attrs.evolve(instance, random={**instance.random, **recipe.random})
+        instance = model.prepare(instance, context.rng("model"))
+        defaults = model.defaults(instance)
+        specs = defaults.get("uncertainty", ()) if recipe.uncertainty is None else recipe.uncertainty
+        handlers = tuple(make("uncertainty", spec, f"uncertainty.{k}") for k, spec in enumerate(specs))
+        for k, (outer, inner) in enumerate(zip(handlers, handlers[1:], strict=False)):
+            apart = outer.objective and inner.objective and outer.objective != inner.objective
+            if isinstance(inner, Sampler) or (outer.depth > inner.depth and not apart):
+                cause = f"{inner.name} cannot stand inside {outer.name}; list it first, as the outermost come first"
+                raise Refusal(cause, place=f"uncertainty.{k + 1}")
+        spec = defaults.get("objectives") if recipe.objectives is None else recipe.objectives
+        objectives = make("objectives", spec, "objectives") if spec else None
+        return cls(model, _completed(instance, bool(handlers)), handlers, objectives, recipe.given)
+
+    @property
+    def sampler(self) -> Sampler | None:
+        """The outermost handler, if it samples."""
+        return self.handlers[0] if self.handlers and isinstance(self.handlers[0], Sampler) else None
+
+    @cached_property
+    def within(self) -> Study:
+        """The study without its sampler."""
+        return attrs.evolve(self, handlers=self.handlers[1:]) if self.sampler else self
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The objectives in play: the first, or those that the multi-objective method trades off."""
+        known = tuple(self.formulate(self.instance).objectives)
+        names = self.objectives.wanted() or self.model.goals or known if self.objectives else known[:1]
+        places = [(name, "objectives.names") for name in names]
+        places += [(h.objective, f"uncertainty.{k}.objective") for k, h in enumerate(self.handlers) if h.objective]
+        for name, place in places:
+            if name not in known:
+                raise InputError(f'{self.model.name} has no objective "{name}"; {suggest(name, known)}', place=place)
+        if len(set(names)) < len(names):
+            raise InputError("an objective is named twice", place="objectives.names")
+        return names
+
+    def formulate(self, instance: Instance) -> Problem:
+        """The model's problem for a scenario. It is made once, so handlers that meet there share its blocks."""
+        key = instance.case, tuple((name, id(values)) for name, values in instance.arrays.items())
+        if key not in self._built:
+            self._built[key] = instance, self.model.formulate(instance)
+        return self._built[key][1]
+
+    def stack(self, objective: str, context: Context) -> Stack:
+        """The handlers that act on one objective."""
+        return Stack(self, tuple(h for h in self.handlers if h.objective in (None, objective)), objective, context)
+
+    def problem(self, context: Context) -> Problem:
+        """The problem under every handler, with each objective in play and with the given part of the design fixed."""
+        problems = [self.stack(name, context)(self.instance) for name in self.names]
+        objectives = {name: one.objective for name, one in zip(self.names, problems, strict=True)}
+        problem = attrs.evolve(Problem.common(problems), objectives=objectives)
+        if self.objectives:
+            self.objectives.prepare(problem, context)
+        if self.given:
+            problem = attrs.evolve(problem, design=self.model.restrict(self.instance, problem.design, self.given))
+        return problem
+
+    def reported(self, problem: Problem, context: Context) -> Objective:
+        """What the result calls `objective`."""
+        return self.objectives.reported(problem, context) if self.objectives else problem.objective
+
+    def solve(self, context: Context, problem: Problem | None = None, start: Iterable[np.ndarray] = ()) -> Outcome:
+        """Solve the study. Pass `problem` if it has been made already. Raises Stopped if time runs out making it."""
+        if start := tuple(start):
+            context = attrs.evolve(context, start=(*start, *context.start))
+        if self.sampler:
+            return self.sampler.solve(self.within, context)
+        problem = problem or self.problem(context)
+        outcome = self.objectives.solve(problem, context) if self.objectives else context.solve(problem)
+        return _doubted(attrs.evolve(outcome, sign=self.reported(problem, context).sign), context.doubts)
+
+
+def _doubted(outcome: Outcome, doubts: list[str]) -> Outcome:
+    """An outcome that rests on an unproven fact proves nothing itself."""
+    if not doubts:
+        return outcome
+    status = {"optimal": "feasible", "infeasible": "stopped"}.get(outcome.status, outcome.status)
+    front = outcome.front and tuple(_doubted(point, doubts) for point in outcome.front)
+    return attrs.evolve(outcome, status=status, bound=-np.inf, reason=doubts[0], front=front)  # type: ignore[arg-type]
+
+
+def _completed(instance: Instance, handled: bool) -> Instance:
+    """Give an array that only scenarios hold their mean as its nominal value, and note what no handler will use."""
+    means, notes = {}, list(instance.notes)
+    for scenarios in instance.scenarios.values():
+        for name in set(scenarios[0].arrays if scenarios else ()) - set(instance.arrays):
+            if len({s.arrays[name].shape if name in s.arrays else None for s in scenarios}) == 1:
+                means[name] = sum(s.probability * s.arrays[name] for s in scenarios)
+    if not handled and (instance.random or instance.scenarios):
+        notes.append("The data has scenarios or random arrays, but no [[uncertainty]] handler uses them.")
+    return attrs.evolve(instance, arrays={**instance.arrays, **dict(sorted(means.items()))}, notes=tuple(notes))

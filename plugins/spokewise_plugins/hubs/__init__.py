@@ -1,0 +1,1 @@
+"""What hub models, and the plugins tuned for them, have in common."""

@@ -1,0 +1,81 @@
+"""The base of every hub model: where hubs may be, and a given design by name."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spokewise import Design, InputError, Instance, Model, Table, option
+from spokewise_plugins.hubs.traffic import network_tables
+
+
+@attrs.frozen
+class HubModel(Model):
+    """A model whose design has the family "hub": one variable for each node, after a period axis if there is one."""
+
+    candidates: tuple[str | int, ...] | None = option(None, help="The nodes where a hub may be. Without it, all.")
+    open: tuple[str | int, ...] = option((), help="Nodes that must be hubs.")
+    closed: tuple[str | int, ...] = option((), help="Nodes that must not be hubs.")
+
+    def hub_bounds(self, instance: Instance) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper bound of each node's hub variable."""
+        lower, upper = np.zeros(instance.n), np.full(instance.n, float(self.candidates is None))
+        upper[instance.nodes(self.candidates or (), "model.candidates")] = 1
+        lower[instance.nodes(self.open, "model.open")] = 1
+        upper[instance.nodes(self.closed, "model.closed")] = 0
+        if (lower > upper).any():
+            name = instance.names[(lower > upper).argmax()]
+            raise InputError(f'"{name}" is also closed, or is not among the candidates', place="model.open")
+        return lower, upper
+
+    def restrict(self, instance: Instance, design: Design, given: Mapping[str, Any]) -> Design:
+        """`hubs` holds names: a list or "A,B,C" for all periods, or a list of lists or "A,B;A,C" for each."""
+        rest = {name: values for name, values in given.items() if name != "hubs"}
+        if "hubs" in given:
+            columns, periods = np.atleast_2d(design["hub"]), _periods(given["hubs"])
+            if len(periods) not in (1, len(columns)):
+                raise InputError(f"has {len(periods)} periods, where the model has {len(columns)}", place="given.hubs")
+            values = np.zeros(columns.shape)
+            for row, names in zip(values, periods * (len(columns) // len(periods)), strict=True):
+                row[instance.nodes(names, "given.hubs")] = 1
+            for bad, cause in ((values > design.upper[columns], "may not"), (values < design.lower[columns], "must")):
+                if bad.any():
+                    name = instance.names[bad.any(0).argmax()]
+                    raise InputError(f'the recipe says that "{name}" {cause} be a hub', place="given.hubs")
+            design = design.fix(columns.ravel(), values.ravel())
+        return super().restrict(instance, design, rest)
+
+    def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
+        return network_tables(fields)
+
+
+@attrs.frozen
+class RoutedModel(HubModel):
+    """A hub model in which a route costs collection · d[i,k] + transfer · d[k,l] + distribution · d[l,j]."""
+
+    collection: float | None = option(
+        None, help="Cost factor of the leg to a hub. Default: the file's, or 1.", minimum=0
+    )
+    transfer: float | None = option(None, help="Cost factor between hubs. Default: the file's, or 1.", minimum=0)
+    distribution: float | None = option(None, help="Cost factor from a hub. Default: the file's, or 1.", minimum=0)
+
+    def factors(self, instance: Instance) -> tuple[float, float, float]:
+        """Collection, transfer and distribution."""
+
+        def factor(name: str) -> float:
+            return float(instance.hints.get(name, 1.0) if getattr(self, name) is None else getattr(self, name))
+
+        return factor("collection"), factor("transfer"), factor("distribution")
+
+
+def _periods(hubs: Any) -> list[list[str | int]]:
+    if isinstance(hubs, str):
+        rows = csv.reader((" ".join(period.splitlines()) for period in hubs.split(";")), skipinitialspace=True)
+        return [[name for name in row if name.strip()] for row in rows]
+    if not isinstance(hubs, list | tuple):
+        return [[hubs]]
+    return [list(row) for row in hubs] if hubs and all(isinstance(row, list | tuple) for row in hubs) else [list(hubs)]

@@ -1,0 +1,86 @@
+"""The result keys that all hub models share, which the summary, the report and the exports read.
+
+- `hubs`: names, in one list for each period if there are several.
+- `parts`: the objective's parts, by name.
+- `throughput`: the flow through each hub.
+- `allocation`: for each node the hubs that it uses, the busiest first.
+- `links`: `{"from", "to", "flow"}` for each link between hubs that is used.
+- `periods`: with several periods, a list of the four keys above but `parts`.
+
+A model's `details` has "routes", a table that begins with the columns of `Traffic.routes`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spokewise import Table
+
+
+@attrs.frozen(eq=False)
+class Traffic:
+    """`amount[r]` goes from `origin[r]` through the hubs `first[r]` and `second[r]` to `destination[r]`."""
+
+    origin: np.ndarray
+    destination: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+    amount: np.ndarray
+
+    @classmethod
+    def mix(cls, parts: Iterable[tuple[float, Traffic]], n: int) -> Traffic:
+        """The weighted sum of several, with each route once."""
+        keys, amounts = np.empty(0, np.int64), np.empty(0)
+        for weight, part in parts:
+            own = np.ravel_multi_index((part.origin, part.destination, part.first, part.second), (n,) * 4)
+            keys, inverse = np.unique(np.concatenate([keys, own]), return_inverse=True)
+            amounts = np.bincount(inverse, np.concatenate([amounts, weight * part.amount]), len(keys))
+        origin, destination, first, second = np.unravel_index(keys, (n,) * 4)
+        return cls(origin, destination, first, second, amounts)
+
+    def fields(self, names: Sequence[str], hubs: np.ndarray) -> dict[str, Any]:
+        """The keys `hubs`, `throughput`, `allocation` and `links`, for the hubs at these positions."""
+        n, two = len(names), self.first != self.second
+
+        def matrix(rows: np.ndarray, columns: np.ndarray, amount: np.ndarray) -> np.ndarray:
+            return np.bincount(rows.astype(np.int64) * n + columns, amount, n * n).reshape(n, n)
+
+        through = np.bincount(self.first, self.amount, n) + np.bincount(self.second, self.amount * two, n)
+        used = matrix(self.origin, self.first, self.amount) + matrix(self.destination, self.second, self.amount)
+        links = matrix(self.first, self.second, self.amount * two)
+        return {
+            "hubs": [names[k] for k in hubs],
+            "throughput": {names[k]: through[k] for k in hubs},
+            "allocation": {
+                name: [names[k] for k in np.argsort(-row, kind="stable")[: np.count_nonzero(row)]]
+                for name, row in zip(names, used, strict=True)
+            },
+            "links": [{"from": names[k], "to": names[l], "flow": links[k, l]} for k, l in np.argwhere(links > 0)],
+        }
+
+    def routes(self, names: Sequence[str]) -> Table:
+        """Every route with its flow."""
+        stops = [np.array(names, object)[stop] for stop in (self.origin, self.destination, self.first, self.second)]
+        rows = zip(*stops, self.amount.tolist(), strict=True)
+        return Table("Routes", ["origin", "destination", "first hub", "second hub", "flow"], list(rows))
+
+
+def network_tables(fields: Mapping[str, Any]) -> list[Table]:
+    """The hubs and the objective's parts."""
+    tables, hubs = [], fields.get("hubs")
+    if hubs and isinstance(hubs[0], list):
+        tables.append(Table("Hubs", ["period", "hubs"], [[t + 1, ", ".join(row)] for t, row in enumerate(hubs)]))
+    elif hubs is not None:
+        mains = [used[0] for used in fields.get("allocation", {}).values() if used]
+        columns = {"throughput": fields.get("throughput"), "main hub of": mains and {h: mains.count(h) for h in hubs}}
+        columns |= {name: fields.get(name) for name in ("collected", "capacity")}
+        shown = {name: values for name, values in columns.items() if values}
+        rows = [[hub, *(values.get(hub) for values in shown.values())] for hub in hubs]
+        tables.append(Table("Hubs", ["hub", *shown], rows, "" if hubs else "No hub is open."))
+    if parts := fields.get("parts"):
+        tables.append(Table("Parts", ["part", "amount"], [[k.replace("_", " "), v] for k, v in parts.items()]))
+    return tables

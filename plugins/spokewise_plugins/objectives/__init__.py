@@ -1,0 +1,8 @@
+"""Multi-objective methods. Each public module here is one plugin."""
+
+from spokewise import hookimpl, modules_of
+
+
+@hookimpl
+def spokewise_objectives() -> dict[str, str]:
+    return modules_of(__name__)

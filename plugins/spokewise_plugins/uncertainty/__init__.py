@@ -1,0 +1,8 @@
+"""Uncertainty handlers. Each public module here is one plugin."""
+
+from spokewise import hookimpl, modules_of
+
+
+@hookimpl
+def spokewise_uncertainty() -> dict[str, str]:
+    return modules_of(__name__)
