@@ -66,13 +66,18 @@ class Study:
         return Study, (self.model, self.instance, self.handlers, self.objectives, self.given)
 
     @classmethod
-    def of(cls, recipe: Recipe, context: Context, instance: Instance | None = None) -> Study:
-        """Make the plugins and read the data, unless `instance` holds what reading it gave."""
+    def read(cls, recipe: Recipe, context: Context) -> Instance:
+        """The recipe's data, before the model completes it."""
         from spokewise.data import load_instance
 
+        return load_instance(recipe, context.registry.make("models", recipe.model, "model").arrays, context.registry)
+
+    @classmethod
+    def of(cls, recipe: Recipe, context: Context, instance: Instance | None = None) -> Study:
+        """Make the plugins and read the data, unless `instance` holds what `read` gave."""
         make = context.registry.make
         model = make("models", recipe.model, "model")
-        instance = instance or load_instance(recipe, model.arrays, context.registry)
+        instance = instance or cls.read(recipe, context)
         instance = attrs.evolve(instance, random={**instance.random, **recipe.random})
         instance = model.prepare(instance, context.rng("model"))
         defaults = model.defaults(instance)

@@ -26,7 +26,7 @@ class Executor(Plugin, ABC):
         """Yield `function(item, context)` for each item, in order. All of these can be pickled."""
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Flag:
     """A flag that a plugin adds to `solve`, `evaluate` or both.
 
@@ -36,6 +36,7 @@ class Flag:
         implies: recipe keys that it sets unless they are set.
         before: called with the value before solving, to refuse a bad one.
         after: called with the value, the result and the context. It may return a result to use instead.
+        order: flags of lower order have their `after` called first.
     """
 
     name: str
@@ -47,3 +48,4 @@ class Flag:
     implies: Mapping[str, Any] = attrs.field(factory=dict)
     before: Callable[[str], None] | None = None
     after: Callable[[str, Result, Context], Result | None] | None = None
+    order: int = 0

@@ -79,3 +79,7 @@ class Model(Plugin, ABC):
     def diagnose(self, instance: Instance) -> str | None:
         """Why the problem has no solution, in the user's terms. Called once it has been proven infeasible."""
         return None
+
+    def diagnose_given(self, instance: Instance, given: Mapping[str, Any]) -> str:
+        """The same, for a problem that the recipe's `[given]` table restricts."""
+        return self.diagnose(instance) or "no solution fits the given design"

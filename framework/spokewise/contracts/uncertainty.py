@@ -69,3 +69,7 @@ class Sampler(UncertaintyHandler):
     @abstractmethod
     def recompute(self, study: Study, x: np.ndarray, fields: Mapping[str, Any], context: Context) -> float:
         """The objective that `solve` reported for the design `x`, as users see it, given the keys of the result."""
+
+    def shown(self, study: Study, fields: Mapping[str, Any], context: Context) -> Study:
+        """The study in which the chosen design's recourse is described and saved. The default is the nominal one."""
+        return attrs.evolve(study, handlers=(), objectives=None, given={})

@@ -1,0 +1,101 @@
+"""Progress on standard error: one live line on a terminal, and structlog lines elsewhere."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+from spokewise import jit
+from spokewise.table import show
+
+
+class Display:
+    """Hears a solve's events. A thread shows the latest progress, so the time moves on while a solver is busy."""
+
+    def __init__(self, quiet: bool) -> None:
+        self.quiet, self.live = quiet, sys.stderr.isatty()
+        self.latest: Mapping[str, Any] = {}
+        self.began, self.ended, self.lock = time.monotonic(), threading.Event(), threading.Lock()
+        self._compiling, self._shown, self._logged = False, self.latest, self.began
+
+    def __call__(self, event: str, fields: Mapping[str, Any]) -> None:
+        if event == "progress":
+            self.latest = fields
+        elif event == "warning":
+            self.say(event, fields["text"])
+        elif event == "end" and not self.ended.is_set():
+            with self.lock:
+                self.ended.set()
+                if self.live:
+                    self._draw("")
+                elif self.latest is not self._shown and not self.quiet:
+                    self._log()
+
+    def compiling(self, _: str) -> None:
+        """Say, once, that kernels are being compiled."""
+        if not self._compiling and not self.quiet:
+            self._compiling = True
+            self.say("compiling", "Compiling the kernels. This happens on the first run only.")
+
+    def say(self, event: str, text: str) -> None:
+        """Show a line that stays."""
+        with self.lock:
+            if self.live:
+                self._draw("")
+                print(show(text), file=sys.stderr)
+            else:
+                self.logger.info(event, text=text)
+
+    def tick(self) -> None:
+        """Show progress until the solve ends."""
+        while not self.ended.wait(0.1 if self.live else 1.0):
+            with self.lock:
+                if self.live and not self.ended.is_set():
+                    figures = {key: show(value) for key, value in self._figures().items()}
+                    line = "  ".join(f"{key} {value}" for key, value in figures.items())
+                    self._draw(f"{line}  {show(self.latest.get('label', ''))}")
+                elif not self.live and (self.latest is not self._shown or time.monotonic() > self._logged + 10):
+                    self._log()
+
+    @cached_property
+    def logger(self) -> Any:
+        """The structlog logger."""
+        import structlog
+
+        renderer = structlog.processors.LogfmtRenderer(key_order=["event"])
+        return structlog.wrap_logger(structlog.PrintLogger(sys.stderr), [renderer])
+
+    def _figures(self) -> dict[str, Any]:
+        bound, best = self.latest.get("bound", math.inf), self.latest.get("best", math.inf)
+        known = math.isfinite(best - bound)
+        gap = f"{100 * abs(best - bound) / (max(abs(best), abs(bound)) or 1):.4f}%" if known else None
+        return {"bound": bound, "best": best, "gap": gap, "time": f"{time.monotonic() - self.began:.1f}s"}
+
+    def _log(self) -> None:
+        self._shown, self._logged = self.latest, time.monotonic()
+        more = {key: value for key, value in self.latest.items() if key != "seconds" and value != ""}
+        self.logger.info("progress", **(self._figures() | more))
+
+    def _draw(self, line: str) -> None:
+        print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def showing_progress(quiet: bool = False) -> Iterator[Callable[[str, Mapping[str, Any]], None]]:
+    """Yield a listener that shows progress until the block ends, or until it hears "end"."""
+    display = Display(quiet)
+    jit.on_compile.append(display.compiling)
+    if not quiet:
+        threading.Thread(target=display.tick, daemon=True).start()
+    try:
+        yield display
+    finally:
+        jit.on_compile.remove(display.compiling)
+        display("end", {})

@@ -1,0 +1,222 @@
+"""`solve` and `evaluate`: from a recipe to an audited result."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from spokewise import recording
+from spokewise.checkpoint import Checkpoint
+from spokewise.choice import decomposers_for
+from spokewise.clock import Clock, catching_signals
+from spokewise.context import Context
+from spokewise.errors import InputError, Refusal, Stopped
+from spokewise.files import check_writable, pack, plain
+from spokewise.jit import cores
+from spokewise.problem import Outcome, Problem
+from spokewise.provenance import provenance
+from spokewise.recipe import Recipe
+from spokewise.registry import Registry, installed
+from spokewise.result import RESULT_FORMAT, Result
+from spokewise.search import Search
+from spokewise.study import Study
+
+Path: TypeAlias = str | os.PathLike[str]
+Listener: TypeAlias = Callable[[str, Mapping[str, Any]], None]
+
+
+def solve(
+    recipe: Recipe | Mapping[str, Any] | Path,
+    *,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    out: Path | None = None,
+    start: Result | Path | None = None,
+    resume: bool = False,
+    registry: Registry | None = None,
+    listeners: Iterable[Listener] = (),
+) -> Result:
+    """Solve a recipe, given as a Recipe, as its tables or as a file. Ctrl-C returns the best solution so far.
+
+    Args:
+        time_limit: in seconds.
+        workers: the most threads and processes together. The default is every core.
+        out: where to write the result, and again each time that it improves.
+        start: an earlier result, whose design is tried first.
+        resume: whether to skip the steps that an earlier solve with the same `out` finished.
+        registry: the plugins, if not just the installed ones.
+        listeners: each is called with the name and the fields of every event.
+    """
+    with catching_signals():
+        run = Run(as_recipe(recipe), time_limit, workers, out, registry, listeners)
+        return run.solve(start, resume)
+
+
+def evaluate(recipe: Recipe | Mapping[str, Any] | Path, given: Mapping[str, Any], **options: Any) -> Result:
+    """Price a design. What `given` leaves open is chosen as well as it can be. The options are those of `solve`."""
+    recipe = as_recipe(recipe)
+    return solve(attrs.evolve(recipe, given={**recipe.given, **given}), **options)
+
+
+def as_recipe(recipe: Recipe | Mapping[str, Any] | Path) -> Recipe:
+    """A Recipe from itself, its tables or its file."""
+    if isinstance(recipe, Recipe):
+        return recipe
+    return Recipe.of(recipe) if isinstance(recipe, Mapping) else Recipe.load(recipe)
+
+
+def context_for(recipe: Recipe, registry: Registry | None = None, **fields: Any) -> Context:
+    """The context in which a recipe is solved."""
+    return Context(registry or installed(), recipe.decomposer, recipe.executor, recipe.seed, **fields)
+
+
+@contextlib.contextmanager
+def blaming(recipe: Recipe) -> Iterator[None]:
+    """Name the recipe's file, or the command line, in input errors that name no file."""
+    try:
+        yield
+    except InputError as error:
+        changed = any(f"{error.place}.".startswith(f"{key}.") for key in recipe.folders)
+        error.file = error.file or (f"{recipe.file}, as changed" if changed and recipe.file else recipe.file)
+        raise
+
+
+class Run:
+    """One solve of one recipe. Making it reads the data, and refuses whatever can be refused before solving."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        time_limit: float | None = None,
+        workers: int | None = None,
+        out: Path | None = None,
+        registry: Registry | None = None,
+        listeners: Iterable[Listener] = (),
+    ) -> None:
+        if time_limit is not None and not time_limit >= 0:
+            raise InputError(f"must be a number of seconds, not {time_limit}", place="time limit")
+        if workers is not None and workers < 1:
+            raise InputError(f"must be at least 1, not {workers}", place="workers")
+        if out is not None:
+            check_writable(out)
+        clock, self.recipe, self.out = Clock.of(time_limit), recipe, out
+        self.context = context_for(recipe, registry, workers=workers or cores(), listeners=(self._hear, *listeners))
+        self.problem: Problem | None = None
+        self.notes: list[str] = []
+        self._checkpoint: Checkpoint | None = None
+        self._improved: Search | None = None
+        self._due = 1.0
+        with blaming(recipe):
+            if recipe.decomposer:
+                decomposers_for(recipe.decomposer, self.context)
+            self.read = Study.read(recipe, self.context)
+            self.study = Study.of(recipe, self.context, self.read)
+        inputs = [source.path for source in self.read.sources.values()] + [recipe.file] * bool(recipe.file)
+        if out is not None and os.path.realpath(out) in [os.path.realpath(str(path)) for path in inputs]:
+            raise InputError("is one of the inputs, which the result would replace", out)
+        self.context.clock = Clock(time.monotonic(), clock.deadline)
+
+    def solve(self, start: Result | Path | None = None, resume: bool = False) -> Result:
+        """Solve, audit, and write the result if there is a place for it."""
+        study, context = self.study, self.context
+        with blaming(self.recipe):
+            designs = self._resume(resume) + self._designs(start)
+            try:
+                self.problem = None if study.sampler else study.problem(context)
+                outcome = study.solve(context, self.problem, designs)
+            except Stopped as error:
+                outcome = Outcome("stopped", reason=str(error))
+            except MemoryError:
+                cause = "there is not enough memory; use fewer nodes or scenarios, or the default decomposer"
+                raise Refusal(cause) from None
+            self._improved, cut_short = None, context.clock.expired
+            result = self._result(outcome, final=True)
+        if self.out is not None:
+            result.save(self.out)
+        if self._checkpoint:
+            self._checkpoint.write(now=True) if cut_short else self._checkpoint.discard()
+        return result
+
+    def _resume(self, resume: bool) -> list[np.ndarray]:
+        if self.out is None or (os.path.exists(self.out) and not os.path.isfile(self.out)):
+            if resume:
+                raise InputError("needs --out, the result file of the solve to resume", place="--resume")
+            return []
+        origin = provenance(self.recipe, self.study, self.read)
+        written = attrs.evolve(self.recipe, data={}).table() | {"data": origin["recipe"].get("data")}
+        self._checkpoint = Checkpoint(self.out, {**origin, "recipe": pack(written)}, self.context)
+        if not resume:
+            return []
+        self._checkpoint.load()
+        earlier = Result.load(self.out) if os.path.exists(self.out) else None
+        return self._designs(earlier) if earlier and earlier.found else []
+
+    def _designs(self, start: Result | Path | None) -> list[np.ndarray]:
+        if start is None:
+            return []
+        result = start if isinstance(start, Result) else Result.load(start)
+        if not result.found:
+            raise InputError("holds no design to start from", result.file)
+        size = len(self.study.formulate(self.study.instance).design)
+        try:
+            points = result.get("front") or [result]
+            if any(point["design"]["size"] != size for point in points):
+                raise InputError("its design belongs to another model or other nodes", result.file)
+            return [recording.design_in(point) for point in points]
+        except (KeyError, TypeError, IndexError):
+            raise InputError("is damaged", result.file, "design") from None
+
+    def _hear(self, event: str, fields: Mapping[str, Any]) -> None:
+        if event == "note" and fields["text"] not in self.notes:
+            self.notes.append(fields["text"])
+        elif event == "checkpoint" and self._checkpoint:
+            self._checkpoint.write()
+        elif event == "incumbent" and fields["search"].problem is self.problem and not self.study.objectives:
+            self._improved = fields["search"]
+        if self._improved and self.out is not None and self._checkpoint and fields["seconds"] >= self._due:
+            search, self._improved = self._improved, None
+            bound = -np.inf if self.context.doubts else search.bound
+            outcome = attrs.evolve(search.outcome(), status="feasible", bound=bound, reason="the solve had not ended")
+            self._result(outcome, final=False).save(self.out)
+            self._due = max(fields["seconds"] + 1, 10 * self.context.clock.elapsed - 9 * fields["seconds"])
+
+    def _result(self, outcome: Outcome, final: bool) -> Result:
+        study, context = self.study, self.context
+        if outcome.status == "infeasible" and not study.given:
+            outcome = attrs.evolve(outcome, reason=study.model.diagnose(study.instance) or outcome.reason)
+        elif outcome.status == "infeasible":
+            outcome = attrs.evolve(outcome, reason=study.model.diagnose_given(study.instance, study.given))
+        fields = {"format": RESULT_FORMAT, **self._point(outcome, extras=final and outcome.front is None)}
+        solution = {key: fields.pop(key) for key in ("design", "recourse") if key in fields}
+        fields["seconds"] = context.clock.elapsed
+        if outcome.front is not None:
+            points = [attrs.evolve(point, sign=outcome.sign) for point in outcome.front]
+            fields["front"] = [self._point(point, extras=False) for point in points]
+        fields["history"] = plain([(t, outcome.sign * low, outcome.sign * high) for t, low, high in outcome.history])
+        fields["notes"] = [*study.instance.notes, *self.notes]
+        plugins = [study.model, *study.handlers, *filter(None, [study.objectives])] if outcome.x is not None else []
+        tables = [table for plugin in plugins for table in plugin.summarise(fields)]  # type: ignore[attr-defined]
+        summary = {"summary": plain(Result({}).adding(*tables)["summary"])}
+        origin = provenance(self.recipe, study, self.read)
+        return Result(fields | summary | origin | {"facts": pack(context.facts)} | solution)
+
+    def _point(self, outcome: Outcome, extras: bool) -> dict[str, Any]:
+        study, context = self.study, self.context
+        fields = recording.verdict(outcome)
+        more = plain({"reason": outcome.reason, "counts": outcome.counts, **outcome.fields})
+        if outcome.x is None:
+            return fields | more
+        shown, problem = (study, self.problem) if self.problem else recording.setting(study, more, context)
+        answer = recording.answer_for(shown, problem, outcome, context)
+        recording.audit(answer, None if study.sampler else fields["objective"])
+        fields |= recording.description(answer)
+        for handler in study.handlers if extras else ():
+            with contextlib.suppress(Stopped):
+                more |= plain(handler.extras(answer, context))
+        return fields | more | recording.saved_solution(answer)
