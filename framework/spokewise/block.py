@@ -111,6 +111,13 @@ class Block(ABC):
             raise AuditError(f"recourse row {broken.argmax() + 1} is broken")
         return {name: form.at(both) for name, form in recourse.outputs.items()}
 
+    def unreduced(self) -> Block:
+        """The same block, with plans of the same form, whose `recourse` leaves out no variable for being costly.
+
+        A handler that moves the costs, or sets several scenarios' costs on one recourse, uses this one.
+        """
+        return self
+
     def unwrap(self, plan: Plan) -> Mapping[Block, Plan]:
         """For a block that a handler made around others: their plans within this one, for the Model to describe."""
         return {}

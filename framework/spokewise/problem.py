@@ -69,6 +69,10 @@ class Heuristic(ABC):
         `near` is a fractional point to round, quickly, as it happens often. With None, search from scratch.
         """
 
+    def centre(self, design: Design) -> np.ndarray | None:
+        """A fractional point near which cuts are strong, for a cutting-plane method to start from."""
+        return None
+
 
 @attrs.frozen(eq=False, slots=False)
 class Problem:

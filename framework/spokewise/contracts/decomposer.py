@@ -39,5 +39,9 @@ class Decomposer(Plugin, ABC):
         """Solve a problem that fits, beginning from the designs in `start`."""
         search = Search(problem, context, self.gap, self.solver, tuple(start))
         with contextlib.suppress(Stopped):
-            self.run(search)
+            if (problem.design.lower >= problem.design.upper).all():  # nothing is left to choose
+                search.offer(problem.design.lower)
+                search.prove(np.inf)
+            else:
+                self.run(search)
         return search.outcome()

@@ -42,6 +42,11 @@ class Traffic:
         origin, destination, first, second = np.unravel_index(keys, (n,) * 4)
         return cls(origin, destination, first, second, amounts)
 
+    def leg_costs(self, distance: np.ndarray, factors: Sequence[float]) -> np.ndarray:
+        """The cost of collection, of transfer and of distribution."""
+        legs = (self.origin, self.first), (self.first, self.second), (self.second, self.destination)
+        return np.array([factor * (self.amount @ distance[leg]) for factor, leg in zip(factors, legs, strict=True)])
+
     def fields(self, names: Sequence[str], hubs: np.ndarray) -> dict[str, Any]:
         """The keys `hubs`, `throughput`, `allocation` and `links`, for the hubs at these positions."""
         n, two = len(names), self.first != self.second

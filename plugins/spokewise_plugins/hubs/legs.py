@@ -1,0 +1,89 @@
+"""The costs of the three legs of a route, and the cheapest routes over a set of hubs."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from spokewise import kernel
+
+FAR = 1e150
+"""The cost of a route that does not exist. It is finite, so kernels may use fast arithmetic."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class Legs:
+    """A unit from i to j through the hubs k and l costs `collect[i, k] + transfer[k, l] + distribute[l, j]`.
+
+    Attributes:
+        factors: collection, transfer and distribution.
+        usable: marks the links k → l that work. Without it, all do.
+    """
+
+    distance: np.ndarray
+    factors: tuple[float, float, float]
+    usable: np.ndarray | None = None
+
+    @property
+    def n(self) -> int:
+        """The number of nodes."""
+        return len(self.distance)
+
+    @property
+    def collect(self) -> np.ndarray:
+        """From a node to a hub."""
+        return self.factors[0] * self.distance
+
+    @property
+    def transfer(self) -> np.ndarray:
+        """Between hubs, and FAR where the link does not work."""
+        cost = self.factors[1] * self.distance
+        return cost if self.usable is None else np.where(self.usable | np.eye(self.n, dtype=bool), cost, FAR)
+
+    @property
+    def distribute(self) -> np.ndarray:
+        """From a hub to a node."""
+        return self.factors[2] * self.distance
+
+    @cached_property
+    def dearest(self) -> float:
+        """No route that exists costs more."""
+        return sum(self.factors) * float(self.distance.max())
+
+    def among(self, hubs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The three matrices for these hubs only: nodes × hubs, hubs × hubs and hubs × nodes."""
+        rows = self.distance.take(hubs, 0)
+        between = self.factors[1] * rows.take(hubs, 1)
+        if self.usable is not None:
+            between[~(self.usable[np.ix_(hubs, hubs)] | np.eye(len(hubs), dtype=bool))] = FAR
+        return self.factors[0] * self.distance.take(hubs, 1), between, self.factors[2] * rows
+
+    def cheapest(self, hubs: np.ndarray, most: float = FAR) -> np.ndarray:
+        """The cost of each pair's cheapest route over these hubs, or `most` if that is less."""
+        collect, transfer, distribute = self.among(hubs)
+        return min_plus(min_plus(collect, transfer, FAR), distribute, most)
+
+    def best_routes(self, hubs: np.ndarray, origin: np.ndarray, destination: np.ndarray) -> tuple[np.ndarray, ...]:
+        """For each pair (columns) and each first hub (rows): the cheapest route's cost, and its second hub."""
+        collect, transfer, distribute = self.among(hubs)
+        onward, second = np.empty((len(hubs), self.n)), np.empty((len(hubs), self.n), np.int64)
+        for k in range(len(hubs)):
+            costs = transfer[k][:, None] + distribute
+            onward[k] = costs.min(0)
+            second[k] = hubs[np.where(costs[k] <= onward[k], k, costs.argmin(0))]
+        return collect.T[:, origin] + onward[:, destination], second[:, destination]
+
+
+@kernel(fastmath=True)
+def min_plus(left: np.ndarray, right: np.ndarray, most: float) -> np.ndarray:
+    """The matrix product with (min, +) in place of (+, ×), capped at `most`."""
+    out = np.full((left.shape[0], right.shape[1]), most)
+    for i in range(left.shape[0]):
+        row = out[i]
+        for k in range(left.shape[1]):
+            first, onward = left[i, k], right[k]
+            for j in range(len(row)):
+                row[j] = min(row[j], first + onward[j])
+    return out

@@ -1,0 +1,79 @@
+"""Local search over sets of hubs, for any model that can price the sets one hub larger than a given one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from spokewise import INF, Clock
+
+Scan: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""Given some hubs and some other nodes, the cost of those hubs together with each one of the nodes."""
+
+
+@attrs.frozen(eq=False)
+class HubSets:
+    """The sets that hold every node marked `must` and only nodes marked `may`, with `count` hubs if that is given."""
+
+    must: np.ndarray
+    may: np.ndarray
+    count: int | None = None
+
+    def rounded(self, z: np.ndarray, room: np.ndarray | None = None, need: float = 0.0) -> np.ndarray:
+        """The hubs that are most open in `z`. If their number is free, enough of them to have room for `need`."""
+        order = np.argsort(-(z + 2.0 * self.must - 4.0 * ~self.may), kind="stable")[: self.may.sum()]
+        count = self.count or max(1, round(z.sum()), self.must.sum())
+        if room is not None and not self.count:
+            count = max(count, int(np.searchsorted(np.cumsum(room[order]), need * (1 - 1e-12))) + 1)
+        return np.sort(order[:count])
+
+    def others(self, hubs: np.ndarray) -> np.ndarray:
+        """The nodes that may be added."""
+        free = self.may.copy()
+        free[hubs] = False
+        return np.flatnonzero(free)
+
+    def greedy(self, scan: Scan, clock: Clock) -> np.ndarray:
+        """Add the best hub until there are enough, or until no further one pays. Out of time, add them all at once."""
+        hubs, value = np.flatnonzero(self.must), INF
+        while len(others := self.others(hubs)) and len(hubs) < (self.count or INF):
+            costs = scan(hubs, others)
+            if not self.count and value < INF and costs.min() >= value:
+                break
+            if clock.expired:
+                return np.append(hubs, others[np.argsort(costs)[: self.count - len(hubs) if self.count else 1]])
+            hubs, value = np.append(hubs, others[costs.argmin()]), costs.min()
+        return hubs
+
+    def descend(self, hubs: np.ndarray, scan: Scan, clock: Clock, near: np.ndarray | None = None) -> np.ndarray:
+        """Swap, close and open hubs while that helps. Row k of `near` lists the nodes that may take hub k's place."""
+        if not len(hubs):
+            return hubs
+
+        def price(some: np.ndarray) -> float:
+            return float(scan(some[:-1], some[-1:])[0]) if len(some) else INF
+
+        value, failures = price(hubs), 0
+        while failures < len(hubs) and not clock.expired:
+            hubs, others, moves = np.roll(hubs, 1), self.others(hubs), []
+            if not self.must[hubs[-1]]:
+                swaps = others if near is None else np.intersect1d(others, near[hubs[-1]])
+                moves += [_best(hubs[:-1], swaps, scan)] + ([] if self.count else [(price(hubs[:-1]), hubs[:-1])])
+            if not self.count and failures == len(hubs) - 1:
+                moves.append(_best(hubs, others, scan))
+            cost, moved = min(moves, key=lambda move: move[0], default=(INF, hubs))
+            if cost < (value - 1e-10 * abs(value) if value < INF else INF):
+                hubs, value, failures = moved, cost, 0
+            else:
+                failures += 1
+        return np.sort(hubs)
+
+
+def _best(hubs: np.ndarray, others: np.ndarray, scan: Scan) -> tuple[float, np.ndarray]:
+    if not len(others):
+        return INF, hubs
+    costs = scan(hubs, others)
+    return float(costs.min()), np.append(hubs, others[costs.argmin()])
