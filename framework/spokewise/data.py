@@ -113,7 +113,7 @@ def _with_array(instance: Instance, name: str, value: Any, readers: list[Reader]
         instance,
         names=instance.names or found.names,
         arrays={**instance.arrays, name: found.arrays[name]},
-        sources={key: source for key, source in instance.sources.items() if key != name},
+        scenarios={**instance.scenarios, **found.scenarios},
         notes=(*instance.notes, *found.notes),
     )
 

@@ -111,11 +111,13 @@ class Inputs:
     Attributes:
         arrays: the arrays that the recipe's plugins read.
         sources: the files opened so far, by `[data]` key.
+        shared: what a reader keeps from one call to the next, under its name.
     """
 
     recipe: Recipe
     arrays: Mapping[str, Array]
     sources: dict[str, Source] = attrs.field(factory=dict)
+    shared: dict[str, Any] = attrs.field(factory=dict)
 
     def open(self, key: str, value: Any) -> Any:
         """The DataFile that the value of a `[data]` key names. Data that is held in memory passes through."""

@@ -34,8 +34,12 @@ class Benchmark(Reader):
             return 0.0
         if _AMPL.search(head):
             return 0.8
-        words = uncommented(body(head)[0]).split()[:200][: -1 if len(file.text) > len(head) else None]
-        return 0.5 if words and all(NUMBER.fullmatch(word) for word in words) else 0.05 * bool(words)
+        text = body(head)[0]
+        if not uncommented(head[: len(head) - len(text)]).strip():
+            return 0.5 * bool(text)
+        # Below a title, one number on a line tells it from a table with a header.
+        rows = [row.split() for row in uncommented(text).strip().splitlines()[:5]]
+        return 0.4 * bool(rows and len(rows[0]) == 1 and all(NUMBER.fullmatch(w) for row in rows for w in row[:9]))
 
     def read(self, file: DataFile, inputs: Inputs) -> Instance:
         if file.part:

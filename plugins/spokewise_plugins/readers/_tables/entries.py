@@ -1,0 +1,117 @@
+"""Entries are values by label, whichever shape their table had. Nodes matches the labels to positions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spokewise import suggest
+from spokewise.contracts.reader import check_nodes
+from spokewise_plugins.readers._tables.amounts import is_text
+from spokewise_plugins.readers._tables.sheet import Sheet, Where, count, label, listing, loose
+
+
+@attrs.frozen(eq=False)
+class Axis:
+    """The label of each entry along one axis.
+
+    Attributes:
+        sets: the distinct labels. A table that has both numbers and names has two lists, of one length.
+        index: for each entry, the position of its label in these lists.
+        where: the row and column of the label at a position.
+    """
+
+    sets: list[list[str]]
+    index: np.ndarray
+    where: Where
+
+    @classmethod
+    def of(cls, sheet: Sheet, column: int, rows: Sequence[int]) -> Axis:
+        """The labels in a column."""
+        cells, positions = sheet.column(column, rows), dict[str, int]()
+        codes: dict[Any, int] = {c: positions.setdefault(label(c), len(positions)) for c in dict.fromkeys(cells)}
+        index = np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells))
+        return cls([list(positions)], index, lambda k: (rows[int((index == k).argmax())], column))
+
+    def marks(self, test: Callable[[str], bool]) -> np.ndarray:
+        """Which entries have a label that passes a test."""
+        return np.array([test(name) for name in self.sets[0]], bool)[self.index]
+
+
+@attrs.frozen(eq=False)
+class Entries:
+    """The values of one array, NaN where a cell is blank.
+
+    Attributes:
+        nodes: one axis for values by site, and two for values by pair.
+        layers: the period, class and scenario axes that the table has.
+        where: the row and column of an entry.
+        probability: that of each entry's scenario, if the table says.
+    """
+
+    sheet: Sheet
+    nodes: list[Axis]
+    values: np.ndarray
+    where: Where
+    layers: dict[str, Axis] = attrs.field(factory=dict)
+    probability: np.ndarray | None = None
+
+
+def names_first(sets: list[list[str]]) -> list[list[str]]:
+    """Lists of labels, with names before numbers."""
+    return sorted(sets, key=lambda labels: not any(map(is_text, labels)))
+
+
+@attrs.frozen
+class Nodes:
+    """The nodes' names, then any other lists by which tables may call them. `source` says where they come from."""
+
+    sets: list[list[str]]
+    source: str
+
+    @classmethod
+    def of(cls, entries: Entries) -> Nodes:
+        """The nodes that a table mentions. Spellings that differ only in case or accents are one node, unless both
+        stand in one list of a matrix."""
+        first, sheet = entries.nodes[0], entries.sheet
+        listed = len(entries.nodes) == 1 or len(entries.values) == len(first.sets[0]) * len(entries.nodes[1].sets[0])
+        sets = names_first([labels for labels in first.sets if len(set(labels)) == len(labels)] or first.sets)
+        others = [name for axis in entries.nodes[1:] for name in names_first(axis.sets)[0]]
+        names: dict[str, str] = {}
+        apart = listed and len(entries.nodes) == 2 and set(sets[0]) == set(others)
+        for name in [*sets[0], *others]:
+            names.setdefault(name if apart else loose(name), name)
+        check_nodes(len(names), sheet.file, sheet.name)
+        return cls(sets if list(names.values()) == sets[0] else [list(names.values())], sheet.title)
+
+    def match(self, axis: Axis, sheet: Sheet, spare: bool = False) -> np.ndarray:
+        """The node of each entry. A label that is no node is an error, or with `spare` gives -1."""
+        tries = [(labels, known, _find(labels, known)) for labels in names_first(axis.sets) for known in self.sets]
+        labels, known, found = max(tries, key=lambda attempt: (attempt[2] >= 0).sum())
+        if (found < 0).any() and (not spare or (found < 0).all() or len(set(found[found >= 0])) < len(known)):
+            k = int((found < 0).argmax())
+            more = f" (nor are {count(int((found < 0).sum()) - 1, 'more name')})" * int((found < 0).sum() > 1)
+            cause = f'"{labels[k][:60]}" is not in {self.source}{more}; {suggest(labels[k][:60], known)}'
+            raise sheet.error(cause, *axis.where(k))
+        for other, _, also in tries:
+            if other is not labels and (also >= 0).all() and (clash := (also != found) & (found >= 0)).any():
+                if not any(np.array_equal(t[2], found) for t in tries if t[0] is other):
+                    k = int(clash.argmax())
+                    raise sheet.error(f'"{labels[k]}" and "{other[k]}" are two sites in {self.source}', *axis.where(k))
+        if unknown := [name for name, k in zip(labels, found, strict=True) if k < 0]:
+            sheet.note(f"left out, as they are not in {self.source}: {listing(unknown)}")
+        if respelt := [(name, known[k]) for name, k in zip(labels, found, strict=True) if k >= 0 and name != known[k]]:
+            more = f", and likewise {len(respelt) - 1:,} more" * (len(respelt) > 1)
+            sheet.note(f'"{respelt[0][0]}" is taken for "{respelt[0][1]}"{more}')
+        return found[axis.index]
+
+
+def _find(labels: list[str], known: list[str]) -> np.ndarray:
+    """The position of each label: as it is spelt, or else without case and accents if that fits just one."""
+    exact, alike = {label(name): k for k, name in enumerate(known)}, dict[str, int]()
+    for name, k in exact.items():
+        alike[loose(name)] = -1 if loose(name) in alike else k
+    return np.array([exact[name] if name in exact else alike.get(loose(name), -1) for name in labels], np.int64)

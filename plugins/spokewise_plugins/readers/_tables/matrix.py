@@ -1,0 +1,137 @@
+"""Matrices with one or two header rows, and as many columns of labels."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+
+from spokewise.contracts.reader import check_nodes
+from spokewise_plugins.readers._tables.amounts import is_number, is_text, parse
+from spokewise_plugins.readers._tables.entries import Axis, Entries
+from spokewise_plugins.readers._tables.headings import is_total
+from spokewise_plugins.readers._tables.sheet import Sheet, label, loose
+
+
+def read_matrix(sheet: Sheet, decimal: str | None, known: Collection[str]) -> Entries | None:
+    """The entries, if the labels along a row come again down a column. `known` holds labels that are surely sites."""
+    if not (frame := _frame(sheet, known)):
+        return None
+    heads, sides = frame
+    check_nodes(len(sheet.labels(heads[0])) - sides[-1] - 3, sheet.file, sheet.name)
+    sheet.skip([row for row in sheet.filled(40) if row < heads[0]], "a title")
+    rows = [row for row in range(heads[-1] + 1, len(sheet.rows)) if any(map(label, sheet.rows[row]))]
+    check_nodes(len(rows) - 100, sheet.file, sheet.name)
+    width = max(len(sheet.rows[row]) for row in [*heads, *rows])
+    check_nodes(width - 100, sheet.file, sheet.name)
+    columns = list(range(sides[-1] + 1, width))
+    across = {k: [label(sheet.cell(row, k)) for row in heads] for k in columns}
+    down = {row: [label(sheet.cell(row, k)) for k in sides] for row in rows}
+
+    # A row of text alone, which names no column, is a remark. So is what has a label neither beside nor above it.
+    names = {loose(name) for labels in across.values() for name in labels} | set(map(loose, known))
+    headed = [k for k in columns if any(across[k])]
+    empty = [row for row in rows if not any(label(sheet.cell(row, k)) for k in headed)]
+    remarks = [row for row in empty if not any(name and loose(name) in names for name in down[row])]
+    sheet.skip(remarks, "not part of the matrix")
+    rows = sorted(set(rows) - set(remarks))
+    columns = [k for k in columns if any(across[k]) or any(map(label, sheet.column(k, rows)))]
+    if not rows or not headed:
+        return None
+
+    def at(k: int) -> tuple[int, int]:
+        return rows[k // len(columns)], columns[k % len(columns)]
+
+    cells = [sheet.cell(row, k) for row in rows for k in columns]
+    for i, row in enumerate(rows):  # people cross out the diagonal
+        for j in (j for j, k in enumerate(columns) if across[k][0] in down[row]):
+            if label(cells[i * len(columns) + j]).lower() in ("x", "n/a", "na", "*"):
+                cells[i * len(columns) + j] = ""
+    values = parse(sheet, cells, at, decimal).reshape(len(rows), len(columns))
+    tall = _without_totals(sheet, values, [down[row] for row in rows], [(row, None) for row in rows], known)
+    wide = _without_totals(sheet, values.T, [across[k] for k in columns], [(None, k) for k in columns], known)
+    rows, columns = [rows[i] for i in tall], [columns[j] for j in wide]
+    if not rows or not columns:
+        return None
+    origin, destination = np.divmod(np.arange(len(rows) * len(columns)), len(columns))
+    axes = [
+        _axis(sheet, [down[row] for row in rows], origin, [(row, sides[0]) for row in rows]),
+        _axis(sheet, [across[k] for k in columns], destination, [(heads[0], k) for k in columns]),
+    ]
+    return Entries(sheet, axes, values[np.ix_(tall, wide)].ravel(), at)
+
+
+def _frame(sheet: Sheet, known: Collection[str]) -> tuple[list[int], list[int]] | None:
+    """The header rows and the label columns."""
+    top, sure = sheet.filled(40), set(map(loose, known))
+    for position, head in enumerate(top[:-1]):
+        cells = sheet.labels(head)
+        if sum(map(bool, cells)) < 2 and not (len(top) == 2 and cells[:1] == [""]):
+            continue
+        if any(map(is_number, cells[:1])) and _width(sheet, top[position + 1]) <= len(cells):
+            return None  # data, with no header above it
+        below = range(head + 1, min(len(sheet.rows), head + 6000))
+        margin = next((k for k in range(10) if any(map(label, sheet.column(k, [head, *below[:50]])))), 0)
+        sides = [[loose(label(cell)) for cell in sheet.column(k, below)] for k in (margin, margin + 1)]
+        if sheet.delimiter and cells[0] and loose(cells[0]) in sides[0] and _width(sheet, below[0]) == len(cells) + 1:
+            sheet.rows[head], cells = ("", *sheet.rows[head]), ["", *cells]  # R writes no cell for the corner
+        first, second = ({loose(name) for name in sheet.labels(row)[margin + 2 :]} for row in top[position:][:2])
+        corner = [sheet.cell(row, k) for row in top[position:][:2] for k in (margin, margin + 1)]
+        blank = not any(is_number(cell) or loose(label(cell)) in {*first, *second} - {""} for cell in corner)
+        if blank and any(_alike(first, a) and _alike(second, b) for a, b in (sides, sides[::-1])):
+            return [head, top[position + 1]], [margin, margin + 1]
+        if not any(map(is_number, corner[:2])) and loose(label(corner[1])) not in {*sides[0], *sure}:
+            if any(_alike(first, side) for side in sides) and any(map(is_text, sides[0] + sides[1])):
+                # Two columns of labels, of which the header repeats one.
+                if label(corner[1]) == "" or any(map(is_text, sides[1])) or _alike(first, sides[1]):
+                    return [head], [margin, margin + 1]
+        labels = {loose(name) for name in cells[margin + 1 :]}
+        if not is_number(corner[0]) and (_alike(labels, sides[0]) or (_alike(labels, sure) and len(labels) > 1)):
+            if sum(map(is_text, sheet.labels(top[position + 1])[margin + 1 :])) <= max(1, len(labels) // 2):
+                return [head], [margin]
+    return None
+
+
+def _width(sheet: Sheet, row: int) -> int:
+    return len(sheet.labels(row))
+
+
+def _alike(labels: set[str], others: Collection[str]) -> bool:
+    """Whether at least half of the labels are among the others."""
+    labels = {name for name in labels if name and not is_total(name)}
+    return bool(labels) and 2 * len(labels & set(others)) >= len(labels)
+
+
+def _without_totals(
+    sheet: Sheet,
+    values: np.ndarray,
+    labels: list[list[str]],
+    places: list[tuple[int | None, int | None]],
+    known: Collection[str],
+) -> list[int]:
+    """The lines of the matrix that are not totals."""
+    likely = [
+        k
+        for k, names in enumerate(labels)
+        if not any(names) or any(is_total(name, surely=False) and name not in known for name in names)
+    ]
+    rest = np.nansum(np.delete(values, likely, 0), 0)
+    dropped = set()
+    for k in likely:
+        adds_up = np.allclose(np.nan_to_num(values[k]), rest * ~np.isnan(values[k]), rtol=1e-3, atol=0)
+        if not adds_up and not any(labels[k]):
+            raise sheet.error("has numbers, but no label", *places[k])
+        if adds_up or any(map(is_total, labels[k])):
+            dropped.add(k)
+            doubt = "" if adds_up else ", although it is not the sum of the others"
+            sheet.note(f"left out as totals: {sheet.place(*places[k])}{doubt}")
+    return [k for k in range(len(labels)) if k not in dropped]
+
+
+def _axis(sheet: Sheet, labels: list[list[str]], index: np.ndarray, places: list[tuple[int, int]]) -> Axis:
+    sets = [list(names) for names in zip(*labels, strict=True)]
+    if good := [names for names in sets if all(names) and len(set(names)) == len(names)]:
+        return Axis(good, index, places.__getitem__)
+    names = max(sets, key=lambda names: len(set(names)))
+    k = next(k for k, name in enumerate(names) if not name or name in names[:k])
+    raise sheet.error(f'"{names[k][:60]}" is in the matrix twice' if names[k] else "a label is missing", *places[k])

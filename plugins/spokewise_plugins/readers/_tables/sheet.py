@@ -1,0 +1,127 @@
+"""A Sheet is a grid of cells, with what is needed to point at one of them."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+
+from spokewise import InputError
+
+MOST_CELLS = 30_000_000
+Where = Callable[[int], tuple[int | None, int | None]]
+"""From a position in a list to the row and the column of its cell."""
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad\x1a"))
+_BARE = str.maketrans({"ı": "i", "ø": "o", "ł": "l", "đ": "d", "’": "'", "‘": "'", "–": "-", "—": "-"})
+
+
+def label(cell: Any) -> str:
+    """A cell as a name. Text stays text, so "007" and "NA" are names; a workbook's 7.0 is "7"."""
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    text = str(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.encode(errors="replace").decode())
+    return " ".join(text.translate(_INVISIBLE).split())
+
+
+def loose(name: str) -> str:
+    """A name without letter case and accents.
+
+    >>> loose("İSTANBUL") == loose("Istanbul"), loose("Zürich")
+    (True, 'zurich')
+    """
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    return "".join(c for c in letters if not "\u0300" <= c <= "\u036f").translate(_BARE)
+
+
+def words(heading: str) -> list[str]:
+    """The words of a heading, such as "FixedCost (EUR)", without what stands in brackets."""
+    bare = re.sub(r"[(\[][^)\]]*[)\]]", " ", heading[:200])
+    return re.findall(r"[^\W_]+", loose(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare)))
+
+
+def listing(names: Sequence[str], most: int = 6) -> str:
+    """Some names in quotes, for a message."""
+    more = f" and {len(names) - most:,} more" * (len(names) > most)
+    return ", ".join(f'"{name[:60]}"' for name in names[:most]) + more
+
+
+def count(number: int, noun: str) -> str:
+    """A number with its noun: "1 row", "2 rows"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+@attrs.define(eq=False)
+class Sheet:
+    """Cells are text or floats, and "" where they are blank. Rows may differ in length.
+
+    Attributes:
+        file: the path, or None for a table in memory.
+        name: the sheet of a workbook, or the key of a table in memory.
+        delimiter: what parts the cells of a text file.
+        notes: what the user should know about how it was read.
+    """
+
+    rows: list[Sequence[Any]]
+    file: str | None = None
+    name: str = ""
+    delimiter: str = ""
+    notes: list[str] = attrs.field(factory=list)
+
+    @property
+    def title(self) -> str:
+        """What notes call the sheet."""
+        return "#".join(filter(None, [re.split(r"[/\\]", self.file or "")[-1], self.name]))
+
+    def cell(self, row: int, column: int) -> Any:
+        """A cell, or "" beyond the end of its row."""
+        return self.rows[row][column] if column < len(self.rows[row]) else ""
+
+    def column(self, column: int, rows: Sequence[int]) -> list[Any]:
+        """The cells of a column in the given rows."""
+        return [cells[column] if column < len(cells) else "" for cells in map(self.rows.__getitem__, rows)]
+
+    def labels(self, row: int) -> list[str]:
+        """A row as names, up to its last filled cell."""
+        names = [label(cell) for cell in self.rows[row]]
+        while names and not names[-1]:
+            names.pop()
+        return names
+
+    def filled(self, most: int) -> list[int]:
+        """The first rows that are not blank."""
+        found = []
+        for k, row in enumerate(self.rows):
+            if any(label(cell) for cell in row):
+                found.append(k)
+                if len(found) == most:
+                    break
+        return found
+
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        """A position as a spreadsheet shows it."""
+        letters, rest = "", 0 if column is None else column + 1
+        while rest:
+            rest, digit = divmod(rest - 1, 26)
+            letters = chr(65 + digit) + letters
+        return ", ".join(filter(None, [row is not None and f"row {row + 1}", letters and f"column {letters}"]))
+
+    def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
+        """An error that names the file, the sheet and the cell."""
+        sheet = f'sheet "{self.name}"' if self.file and self.name else self.name
+        return InputError(cause, self.file, ", ".join(filter(None, [sheet, self.place(row, column)])))
+
+    def note(self, text: str) -> None:
+        """Tell the user something, once."""
+        if (note := f"{self.title}: {text}.") not in self.notes:
+            self.notes.append(note)
+
+    def skip(self, rows: Sequence[int], what: str) -> None:
+        """Tell the user of rows that hold no data."""
+        if len(rows):
+            numbers = ", ".join(str(row + 1) for row in rows[:5]) + f" and {len(rows) - 5:,} more" * (len(rows) > 5)
+            self.note(f"left out as {what}: row{'s' * (len(rows) > 1)} {numbers}")

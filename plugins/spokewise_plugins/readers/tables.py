@@ -1,0 +1,83 @@
+"""Planners' tables. The work is done in `_tables`, which is imported only when a recipe has some."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import attrs
+
+from spokewise import Instance, option
+from spokewise.contracts.reader import DataFile, Inputs, Reader
+
+if TYPE_CHECKING:
+    from spokewise_plugins.readers._tables.session import Session
+
+
+@attrs.frozen(eq=False)
+class Tables(Reader):
+    """Flows, sites and distances from CSV, TSV, xlsx, xls, ods and TNTP files, and from data frames."""
+
+    name = "tables"
+
+    flows: Any = option(None, help='A table of origin, destination and amount, or a matrix: "book.xlsx#Sheet".')
+    sites: Any = option(None, help="A table of sites, with latitude and longitude or x and y, costs and capacities.")
+    distances: Any = option(None, help="A table or matrix of distances. Without it, the coordinates give them.")
+    columns: Mapping[str, str] | None = option(None, help='Headings that are not the usual ones: {origin = "Depot"}.')
+    decimal: Literal[".", ","] | None = option(None, help='The decimal mark, where "1,234" could be read both ways.')
+    encoding: str | None = option(None, help='The code page of text files that are not Unicode, such as "cp1254".')
+
+    def recognises(self, file: DataFile) -> float:
+        if is_workbook(file) or is_tntp(file):
+            return 0.95
+        lines = file.text[:100_000].splitlines()[:2]
+        cornered = len(lines) == 2 and lines[0].startswith("\t") and not lines[1].startswith("\t")
+        return 0.6 if cornered else 0.3
+
+    def read(self, file: DataFile, inputs: Inputs) -> Instance:
+        if self.flows is not None:
+            raise file.error("is a table, and so is `flows`; give each table as `flows`, `sites` or `distances`")
+        return self._session(inputs).assemble(None, {**self._opened(inputs), "flows": file})
+
+    def assemble(self, instance: Instance | None, inputs: Inputs) -> Instance | None:
+        if self.name in inputs.shared or all(table is None for table in (self.flows, self.sites, self.distances)):
+            return instance
+        return self._session(inputs).assemble(instance, self._opened(inputs))
+
+    def read_array(self, file: DataFile, name: str, nodes: tuple[str, ...], inputs: Inputs) -> Instance:
+        return self._session(inputs).single(file, name, nodes)
+
+    def convert(self, value: Any, name: str, nodes: tuple[str, ...], inputs: Inputs) -> Instance | None:
+        if hasattr(value, "to_numpy"):
+            axes = [
+                axis for axis in (getattr(value, "index", None), getattr(value, "columns", None)) if axis is not None
+            ]
+            if all(type(axis).__name__ == "RangeIndex" and axis.start == 0 for axis in axes):
+                return None  # it has no labels, so it counts as an array
+        elif not isinstance(value, Mapping):
+            return None
+        return self._session(inputs).single(value, name, nodes)
+
+    def adjust(self, instance: Instance, inputs: Inputs) -> Instance:
+        return self._session(inputs).finish(instance) if self.name in inputs.shared or self.columns else instance
+
+    def _opened(self, inputs: Inputs) -> dict[str, Any]:
+        tables = {"flows": self.flows, "sites": self.sites, "distances": self.distances}
+        return {key: inputs.open(key, value) for key, value in tables.items() if value is not None}
+
+    def _session(self, inputs: Inputs) -> Session:
+        from spokewise_plugins.readers._tables.session import Session
+
+        if self.name not in inputs.shared:
+            inputs.shared[self.name] = Session(inputs, self.columns or {}, self.decimal, self.encoding)
+        return inputs.shared[self.name]
+
+
+def is_workbook(file: Any) -> bool:
+    """Whether it is a file that begins as xlsx, ods or xls files do."""
+    return isinstance(file, DataFile) and file.content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def is_tntp(file: Any) -> bool:
+    """Whether it is a file with TNTP metadata."""
+    return isinstance(file, DataFile) and not is_workbook(file) and "<NUMBER OF ZONES>" in file.text[:2000].upper()
