@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import os
 import time
 from collections.abc import Callable
@@ -114,7 +115,7 @@ def spread(function: Callable[..., None], count: int, *arguments: Any, workers: 
         return
     pieces = min(count - 1, 6 * workers)
     edges = [1 + (count - 1) * k // pieces for k in range(pieces + 1)]
-    slices = iter(list(zip(edges, edges[1:], strict=False)))
+    slices = iter(list(itertools.pairwise(edges)))
 
     def work() -> None:
         for first, last in slices:

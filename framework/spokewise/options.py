@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import math
+import sys
 import types
 import typing
 from collections.abc import Mapping
@@ -48,6 +50,15 @@ def option_fields(cls: type) -> dict[str, attrs.Attribute]:
     return {field.name: field for field in attrs.fields(cls) if field.init} if attrs.has(cls) else {}
 
 
+def option_type(cls: type, name: str) -> Any:
+    """The type of one option. Only its own annotation is evaluated, so others may use names that are not imported."""
+    for base in cls.__mro__:
+        if name in (annotations := inspect.get_annotations(base)):
+            holder = types.SimpleNamespace(__annotations__={name: annotations[name]})
+            return typing.get_type_hints(holder, getattr(sys.modules.get(base.__module__), "__dict__", {}))[name]
+    return Any
+
+
 def configure(cls: type[T], table: Mapping[str, Any], place: str = "") -> T:
     """Build `cls` from a recipe table, refusing unknown keys, missing keys and values of the wrong type."""
     fields = option_fields(cls)
@@ -58,7 +69,7 @@ def configure(cls: type[T], table: Mapping[str, Any], place: str = "") -> T:
         for name, field in fields.items():
             if field.default is attrs.NOTHING and name not in table:
                 raise InputError(f"is required. {field.metadata.get('help', '')}".strip(), place=name)
-        hints = typing.get_type_hints(cls) if table else {}
+        hints = {key: option_type(cls, key) for key in table}
         values = {}
         for key, value in table.items():
             try:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import json
 from collections.abc import Iterator
-from typing import Any, get_type_hints
+from typing import Any
 
 import attrs
 import click
@@ -37,7 +37,7 @@ def plugins_command(registry: Registry) -> click.Command:
 
 
 def _lines(name: str, cls: Any, origin: str) -> Iterator[str]:
-    from spokewise.options import in_words, option_fields, to_table
+    from spokewise.options import in_words, option_fields, option_type, to_table
 
     text = (cls.help if isinstance(cls, click.Command) else inspect.getdoc(cls)) or ""
     yield f"  {name}{'' if origin == 'spokewise' else f' (from {origin})'}: {text.strip().partition(chr(10))[0]}"
@@ -45,5 +45,5 @@ def _lines(name: str, cls: Any, origin: str) -> Iterator[str]:
     for key, field in fields.items():
         default = field.default.factory() if isinstance(field.default, attrs.Factory) else field.default  # type: ignore[arg-type]
         shown = " (required)" if default is attrs.NOTHING else f" = {json.dumps(to_table(default), default=str)}"
-        kind = in_words(get_type_hints(cls).get(key, Any))
+        kind = in_words(option_type(cls, key))
         yield f"      {key}{'' if default is None else shown}: {field.metadata.get('help', '')} [{kind}]"

@@ -105,7 +105,7 @@ class LinearProgram:
     def add_columns(
         self, cost: ArrayLike, lower: ArrayLike = 0.0, upper: ArrayLike = INF, entries: Rows | None = None
     ) -> np.ndarray:
-        """Add a column for each cost, and return their numbers. Row k of `entries` holds the k-th one's coefficients."""
+        """Add a column per cost, and return their numbers. Row k of `entries` holds the k-th one's coefficients."""
         cost = np.asarray(cost, dtype=float).ravel()
         low, high, first = filled(lower, len(cost)), filled(upper, len(cost)), self.width
         check((cost,), low, high)

@@ -21,7 +21,7 @@ from spokewise.solver.backend import backend
 from spokewise.solver.lp import LinearProgram, check, check_rows, cost_scale
 
 SMALL, BRIEF, GRACE = 30_000, 1.0, 0.8
-"""Programs with fewer nonzeros get this many seconds in this process. A child is killed this long after the deadline."""
+"""Programs with fewer nonzeros get this many seconds in-process. A child is killed this long after the deadline."""
 
 
 @attrs.frozen(eq=False)

@@ -15,7 +15,7 @@ from spokewise_plugins.hubs.traffic import Traffic
 class Routing(Block):
     """The design is one variable for each hub. The output is "cost", and the parts are the origins.
 
-    A plan lists routes: `pair` (n · origin + destination), `first`, `second` and `share`. Unserved flow has the hubs -1.
+    A plan lists routes: `pair` (n · origin + destination), `first`, `second` and `share`. Unserved flow has hubs -1.
 
     Attributes:
         available: 1 where a hub works, and 0 where it has failed.

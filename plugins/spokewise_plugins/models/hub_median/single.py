@@ -1,4 +1,4 @@
-"""Good designs for single allocation: open, close and swap hubs, and reallocate and exchange nodes within capacities."""
+"""Good designs for single allocation: open, close and swap hubs, and move and exchange nodes within capacities."""
 
 from __future__ import annotations
 
