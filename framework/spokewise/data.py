@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from spokewise.registry import Registry
 
 
+@np.errstate(all="ignore")  # Instance.array refuses what is not finite, and names the entry
 def load_instance(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> Instance:
     """Read `[data]`. Each of the declared `arrays` may have a key there: a file, a list, an array or one number."""
     if isinstance(recipe.data, Instance):
@@ -27,17 +28,21 @@ def load_instance(recipe: Recipe, arrays: Mapping[str, Array], registry: Registr
     table = {str(key): value for key, value in recipe.data.items() if value is not None}
     classes = registry.all("readers").values()
     keys = ["file", "names", *(key for cls in classes for key in option_fields(cls))]
-    named = {*arrays, *recipe.random, *_words(to_table(recipe.uncertainty))}
+    shared = {name: array for cls in classes for name, array in cls.arrays.items()}
+    named = {*shared, *arrays, *recipe.random, *_words(to_table(recipe.uncertainty))}
     try:
         for key in table:
             if key not in keys and key not in named:
-                raise InputError(f"unknown key; {suggest(key, [*arrays, *keys])}", place=f"data.{key}")
+                raise InputError(f"unknown key; {suggest(key, [*arrays, *keys, *shared])}", place=f"data.{key}")
         readers = [configure(cls, {k: table[k] for k in option_fields(cls) if k in table}, "data") for cls in classes]
-        inputs = Inputs(recipe, arrays)
+        inputs = Inputs(recipe, {**shared, **arrays})
         instance = _base(table, readers, inputs)
         for name in (key for key in table if key not in keys):
             instance = _with_array(instance, name, table[name], readers, inputs)
-        instance = attrs.evolve(_named(instance, arrays), sources={**instance.sources, **inputs.sources})
+        instance = attrs.evolve(
+            _named(instance, inputs.arrays, any(array.node_axes for array in arrays.values())),
+            sources={**instance.sources, **inputs.sources},
+        )
         instance = _checked(instance, instance.sources["file"].path if "file" in table else None)
         for reader in readers:
             instance = reader.adjust(instance, inputs)
@@ -118,7 +123,7 @@ def _with_array(instance: Instance, name: str, value: Any, readers: list[Reader]
     )
 
 
-def _named(instance: Instance, declared: Mapping[str, Array]) -> Instance:
+def _named(instance: Instance, declared: Mapping[str, Array], required: bool) -> Instance:
     """Where nothing names the nodes, number them from 1."""
     if instance.names:
         return instance
@@ -127,7 +132,7 @@ def _named(instance: Instance, declared: Mapping[str, Array]) -> Instance:
     sizes = [shape[-1] for name, shape in shaped if name in declared and declared[name].node_axes > 1]
     sizes += [shape[-1] for name, shape in shaped if name in declared and declared[name].node_axes]
     sizes += [shape[-1] for name, shape in shaped if name not in declared and shape[-2:] == shape[-1:] * 2]
-    if not (sizes and sizes[0]) and any(array.node_axes for array in declared.values()):
+    if not (sizes and sizes[0]) and required:
         raise InputError("has no nodes; give a `file`, tables, or arrays with an entry for each node", place="data")
     check_nodes(count := sizes[0] if sizes else 0, place="data")
     return attrs.evolve(instance, names=tuple(map(str, range(1, count + 1))))

@@ -9,7 +9,7 @@ import stat
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 
@@ -135,7 +135,12 @@ class Reader(Plugin):
 
     The instance comes from `read` if the table has `file`, or else from `assemble`. Then `read_array` serves each
     array that has a key of its own, and last every reader may `adjust` the whole.
+
+    Attributes:
+        arrays: arrays that `[data]` accepts whichever the model is.
     """
+
+    arrays: ClassVar[Mapping[str, Array]] = {}
 
     def recognises(self, file: DataFile) -> float:
         """How sure it is that the file has this reader's format, from 0 (it has not) to 1. The surest reads it."""

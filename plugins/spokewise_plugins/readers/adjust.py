@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from spokewise import InputError, Instance, option
+from spokewise import Array, InputError, Instance, option
 from spokewise.contracts.reader import Inputs, Reader
-
-NODE_AXES = {"flow": 2, "distance": 2, "latitude": 1, "longitude": 1, "x": 1, "y": 1}
+from spokewise_plugins.readers._geography import COORDINATES, with_distances
+from spokewise_plugins.readers._suspicion import suspicions
 
 
 @attrs.frozen
@@ -18,21 +19,23 @@ class Adjust(Reader):
     """Keeps the first nodes, scales flows and distances, and warns of suspicious data."""
 
     name = "adjust"
+    arrays: ClassVar[Mapping[str, Array]] = dict.fromkeys(COORDINATES, Array(1, "Where each node lies."))
 
     first_nodes: int | None = option(None, help="Keep only this many nodes, from the first on.", minimum=1)
     normalize_flow: bool = option(False, help="Scale the flows to sum to 1, after first_nodes.")
     distance_scale: float = option(1.0, help="Multiply the distances as read.", minimum=0)
 
     def adjust(self, instance: Instance, inputs: Inputs) -> Instance:
-        with np.errstate(all="ignore"):  # the model refuses what is not finite, and names the entry
-            if self.first_nodes is not None:
-                instance = _first(instance, self.first_nodes, inputs)
-            if self.normalize_flow:
-                total = _total_flow(instance)
-                instance = _each(instance, lambda name, values: values / total if name == "flow" else values)
-            if (scale := self.distance_scale) != 1:
-                instance = _each(instance, lambda name, values: values * scale if name == "distance" else values)
-        return instance
+        if self.first_nodes is not None:
+            instance = _first(instance, self.first_nodes, inputs)
+        if "distance" in inputs.arrays:
+            instance = with_distances(instance)
+        if self.normalize_flow:
+            total = _total_flow(instance)
+            instance = _each(instance, lambda name, values: values / total if name == "flow" else values)
+        if (scale := self.distance_scale) != 1:
+            instance = _each(instance, lambda name, values: values * scale if name == "distance" else values)
+        return attrs.evolve(instance, notes=(*instance.notes, *suspicions(instance)))
 
 
 def _each(instance: Instance, change: Callable[[str, np.ndarray], np.ndarray]) -> Instance:
@@ -48,7 +51,7 @@ def _first(instance: Instance, count: int, inputs: Inputs) -> Instance:
     n = instance.n
     if count > n:
         raise InputError(f"is {count}, but the data has only {n} nodes", place="data.first_nodes")
-    declared = NODE_AXES | {name: array.node_axes for name, array in inputs.arrays.items()}
+    declared = {"flow": 2, "distance": 2} | {name: array.node_axes for name, array in inputs.arrays.items()}
 
     def cut(name: str, values: np.ndarray) -> np.ndarray:
         unknown = 2 if values.shape[-2:] == (n, n) else int(values.shape[-1:] == (n,))
@@ -56,7 +59,7 @@ def _first(instance: Instance, count: int, inputs: Inputs) -> Instance:
         if axes and set(values.shape[-axes:]) not in ({n}, {count}):
             found = " × ".join(map(str, values.shape))
             raise instance.error(name, f"has the shape {found}, which fits neither {n} nodes nor the first {count}")
-        return values[(..., *[slice(count)] * axes)].copy()
+        return values[(slice(None),) * (values.ndim - axes) + (slice(count),) * axes].copy()
 
     return attrs.evolve(_each(instance, cut), names=instance.names[:count])
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from spokewise import InputError, Instance, option, suggest
 from spokewise.contracts.reader import DataFile, Inputs, Reader, check_nodes
+from spokewise_plugins.readers._geography import straight
 from spokewise_plugins.readers._plain import NUMBER, ampl_table, body, flows_first, uncommented, values_of
 
 FACTORS = ("collection", "transfer", "distribution")
@@ -54,9 +55,7 @@ class Benchmark(Reader):
         values = values_of(text, line, file)[1:]
         layout = self.layout or _layout(int(n), len(values), text, file)
         parts = _split(values, int(n), layout, file, inputs)
-        notes = [f"{file.name}: the text above line {line} is taken as a comment."] * bool(
-            file.text[: -len(text)].strip()
-        )
+        notes = _comment(file, text, line)
         if self.layout is None and layout[:2] == CAB:
             notes += _put_flows_first(parts, file)
         return _instance(int(n), parts, notes, file)
@@ -74,6 +73,7 @@ class Benchmark(Reader):
         if len(values) == 1:
             return Instance((), {name: values[0]})
         width = widths[0] if len(set(widths)) == 1 and len(widths) > 1 else 1
+        notes = _comment(file, text, line)
         if axes == 2:
             side = width if n != width > 1 and len(values) == width**2 else n or math.isqrt(len(values))
             if len(values) % side**2 or (len(values) > side**2 and width != side):
@@ -81,7 +81,7 @@ class Benchmark(Reader):
             values = values.reshape((-1, side, side) if len(values) > side**2 else (side, side))
         elif width > 1 and len(values) != n:
             values = values.reshape(-1, width)
-        return Instance((), {name: values})
+        return Instance((), {name: values}, notes=tuple(notes))
 
     def _ampl(self, file: DataFile, header: re.Match[str]) -> Instance:
         """Rows of i, j, flow and distance under `param: W C :=`, as in O'Kelly's file of the CAB data."""
@@ -92,6 +92,12 @@ class Benchmark(Reader):
         parts = dict(zip(layout, matrices, strict=True))
         notes = [] if self.layout else _put_flows_first(parts, file)
         return Instance(names, parts, notes=tuple(notes))
+
+
+def _comment(file: DataFile, text: str, line: int) -> list[str]:
+    """A note on the text above the numbers, if there is any."""
+    above = uncommented(file.text[: -len(text)]).strip()
+    return [f"{file.name}: the text above line {line} is taken as a comment."] * bool(above)
 
 
 def _layout(n: int, count: int, text: str, file: DataFile) -> tuple[str, ...]:
@@ -157,6 +163,5 @@ def _instance(n: int, parts: dict[str, np.ndarray], notes: list[str], file: Data
         raise file.error("a cost factor at its end is negative")
     if "coordinates" in parts:
         x, y = parts["x"], parts["y"] = parts.pop("coordinates").T.copy()
-        with np.errstate(over="ignore"):
-            parts.setdefault("distance", np.hypot(x[:, None] - x, y[:, None] - y) / 1000)
+        parts.setdefault("distance", straight(x, y) / 1000)
     return Instance(range(1, n + 1), parts, hints=hints, notes=tuple(notes))

@@ -48,13 +48,7 @@ class Tables(Reader):
         return self._session(inputs).single(file, name, nodes)
 
     def convert(self, value: Any, name: str, nodes: tuple[str, ...], inputs: Inputs) -> Instance | None:
-        if hasattr(value, "to_numpy"):
-            axes = [
-                axis for axis in (getattr(value, "index", None), getattr(value, "columns", None)) if axis is not None
-            ]
-            if all(type(axis).__name__ == "RangeIndex" and axis.start == 0 for axis in axes):
-                return None  # it has no labels, so it counts as an array
-        elif not isinstance(value, Mapping):
+        if not isinstance(value, Mapping) and (not hasattr(value, "to_numpy") or is_unlabelled(value)):
             return None
         return self._session(inputs).single(value, name, nodes)
 
@@ -81,3 +75,9 @@ def is_workbook(file: Any) -> bool:
 def is_tntp(file: Any) -> bool:
     """Whether it is a file with TNTP metadata."""
     return isinstance(file, DataFile) and not is_workbook(file) and "<NUMBER OF ZONES>" in file.text[:2000].upper()
+
+
+def is_unlabelled(frame: Any) -> bool:
+    """Whether a frame or series only numbers its rows and columns from 0, so that it counts as an array."""
+    axes = [getattr(frame, name) for name in ("index", "columns") if hasattr(frame, name)]
+    return all(type(axis).__name__ == "RangeIndex" and axis.start == 0 for axis in axes)

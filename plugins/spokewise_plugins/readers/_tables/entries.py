@@ -97,10 +97,10 @@ class Nodes:
             cause = f'"{labels[k][:60]}" is not in {self.source}{more}; {suggest(labels[k][:60], known)}'
             raise sheet.error(cause, *axis.where(k))
         for other, _, also in tries:
-            if other is not labels and (also >= 0).all() and (clash := (also != found) & (found >= 0)).any():
-                if not any(np.array_equal(t[2], found) for t in tries if t[0] is other):
-                    k = int(clash.argmax())
-                    raise sheet.error(f'"{labels[k]}" and "{other[k]}" are two sites in {self.source}', *axis.where(k))
+            agrees = any(np.array_equal(nodes, found) for same, _, nodes in tries if same is other)
+            if not agrees and (also >= 0).all() and (clash := (also != found) & (found >= 0)).any():
+                k = int(clash.argmax())
+                raise sheet.error(f'"{labels[k]}" and "{other[k]}" are two sites in {self.source}', *axis.where(k))
         if unknown := [name for name, k in zip(labels, found, strict=True) if k < 0]:
             sheet.note(f"left out, as they are not in {self.source}: {listing(unknown)}")
         if respelt := [(name, known[k]) for name, k in zip(labels, found, strict=True) if k >= 0 and name != known[k]]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from spokewise import InputError
 from spokewise_plugins.readers._tables.sheet import Sheet
+from spokewise_plugins.readers.tables import is_unlabelled
 
 
 def read_memory(value: Any, key: str) -> Sheet:
@@ -46,7 +47,7 @@ def _cell(cell: Any) -> str | float:
         return cell
     if isinstance(cell, float):
         return float(cell) if cell == cell else ""
-    if isinstance(cell, Real) and not isinstance(cell, bool) and abs(cell) < 1e15:
+    if isinstance(cell, Real) and not isinstance(cell, bool) and cell < 1e15 and not cell < -1e15:
         return float(cell)
     return "" if cell is None or str(cell) in ("<NA>", "NaT", "nan") else str(cell)
 
@@ -55,6 +56,8 @@ def _frame(frame: Any) -> list[Any]:
     """The frame as a spreadsheet would show it. An index that only numbers the rows is left out."""
     headings = [heading if isinstance(heading, tuple) else (heading,) for heading in frame.columns]
     head, body = list(zip(*headings, strict=False)), frame.to_numpy(object) if hasattr(frame, "index") else frame.rows()
+    if is_unlabelled(frame):
+        return list(body)
     index = getattr(frame, "index", None)
     square = index is not None and len(index) == len(headings) and set(index) == set(frame.columns)
     numbered = index is None or (index.dtype.kind in "iu" and not any(index.names) and not square)

@@ -21,6 +21,7 @@ _USUAL = {
     "x": "x, easting, xcoord",
     "y": "y, northing, ycoord",
     "fixed_cost": "fixed cost, fixed costs, fixed hub cost, hub cost, fixedcost, opening cost, setup cost, fixkosten",
+    "link_cost": "fixed link cost",
     "capacity": "capacity, capacities, cap, kapazitat",
     "period": "period",
     "class": "class",

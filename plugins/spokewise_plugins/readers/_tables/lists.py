@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from spokewise.contracts.reader import check_nodes
+from spokewise_plugins.readers._geography import COORDINATES
 from spokewise_plugins.readers._tables.amounts import is_number, is_text, parse
 from spokewise_plugins.readers._tables.entries import Axis, Entries, names_first
 from spokewise_plugins.readers._tables.headings import Headings, advice, is_total, likeness
@@ -16,7 +17,6 @@ from spokewise_plugins.readers._tables.sheet import Sheet, label, listing
 HEAD = 40
 """The header is among this many rows that are not blank."""
 LAYERS = ("scenario", "period", "class")
-COORDINATES = ("latitude", "longitude", "x", "y")
 
 
 @attrs.define

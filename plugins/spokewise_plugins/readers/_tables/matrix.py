@@ -75,20 +75,23 @@ def _frame(sheet: Sheet, known: Collection[str]) -> tuple[list[int], list[int]] 
         sides = [[loose(label(cell)) for cell in sheet.column(k, below)] for k in (margin, margin + 1)]
         if sheet.delimiter and cells[0] and loose(cells[0]) in sides[0] and _width(sheet, below[0]) == len(cells) + 1:
             sheet.rows[head], cells = ("", *sheet.rows[head]), ["", *cells]  # R writes no cell for the corner
+        if (name := loose(label(sheet.cell(head, margin)))) and name in {*sides[0], *sure}:
+            return None  # the corner is a site, so this row is data too
         first, second = ({loose(name) for name in sheet.labels(row)[margin + 2 :]} for row in top[position:][:2])
         corner = [sheet.cell(row, k) for row in top[position:][:2] for k in (margin, margin + 1)]
         blank = not any(is_number(cell) or loose(label(cell)) in {*first, *second} - {""} for cell in corner)
         if blank and any(_alike(first, a) and _alike(second, b) for a, b in (sides, sides[::-1])):
             return [head, top[position + 1]], [margin, margin + 1]
-        if not any(map(is_number, corner[:2])) and loose(label(corner[1])) not in {*sides[0], *sure}:
-            if any(_alike(first, side) for side in sides) and any(map(is_text, sides[0] + sides[1])):
-                # Two columns of labels, of which the header repeats one.
-                if label(corner[1]) == "" or any(map(is_text, sides[1])) or _alike(first, sides[1]):
-                    return [head], [margin, margin + 1]
+        beside = loose(label(corner[1]))
+        titled = not any(map(is_number, corner[:2])) and beside not in {*sides[0], *sure} - {""}
+        named = any(map(is_text, sides[1][: len(cells)])) or (not beside and any(sides[1]))
+        if titled and (_alike(first, sides[1]) or (named and _alike(first, sides[0]))):
+            return [head], [margin, margin + 1]  # the header repeats one of two columns of labels
         labels = {loose(name) for name in cells[margin + 1 :]}
-        if not is_number(corner[0]) and (_alike(labels, sides[0]) or (_alike(labels, sure) and len(labels) > 1)):
-            if sum(map(is_text, sheet.labels(top[position + 1])[margin + 1 :])) <= max(1, len(labels) // 2):
-                return [head], [margin]
+        alike = _alike(labels, sides[0]) or (_alike(labels, sure) and len(labels) > 1)
+        worded = sum(map(is_text, sheet.labels(top[position + 1])[margin + 1 :])) > max(1, len(labels) // 2)
+        if alike and not worded and not is_number(corner[0]):
+            return [head], [margin]
     return None
 
 
@@ -97,9 +100,9 @@ def _width(sheet: Sheet, row: int) -> int:
 
 
 def _alike(labels: set[str], others: Collection[str]) -> bool:
-    """Whether at least half of the labels are among the others."""
+    """Whether at least half of the labels, and both of two, are among the others."""
     labels = {name for name in labels if name and not is_total(name)}
-    return bool(labels) and 2 * len(labels & set(others)) >= len(labels)
+    return 2 * len(labels & set(others)) >= max(len(labels), 1) + (len(labels) == 2)
 
 
 def _without_totals(

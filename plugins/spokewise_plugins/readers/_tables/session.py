@@ -11,14 +11,14 @@ import numpy as np
 from spokewise import InputError, Instance, suggest
 from spokewise.contracts.reader import DataFile, Inputs, check_nodes
 from spokewise.data import numbers
-from spokewise_plugins.readers._geography import great_circle
+from spokewise_plugins.readers._geography import COORDINATES
 from spokewise_plugins.readers._tables.arrays import arrange
 from spokewise_plugins.readers._tables.entries import Entries, Nodes
 from spokewise_plugins.readers._tables.headings import ROLES, Headings, advice, likeness
-from spokewise_plugins.readers._tables.lists import COORDINATES, Listing, bare_pairs, pair_listing, site_listing
+from spokewise_plugins.readers._tables.lists import Listing, bare_pairs, pair_listing, site_listing
 from spokewise_plugins.readers._tables.matrix import read_matrix
 from spokewise_plugins.readers._tables.sheet import Sheet, listing, loose
-from spokewise_plugins.readers.tables import is_tntp, is_workbook
+from spokewise_plugins.readers.tables import is_tntp, is_unlabelled, is_workbook
 
 _ROLES = {"flows": "flow", "sites": "site", "distances": "distance"}
 
@@ -211,17 +211,16 @@ class Session:
         return instance
 
     def _with_distances(self, instance: Instance) -> Instance:
-        """Distances from the coordinates, or else from a column beside the flows."""
-        if "latitude" in instance and "longitude" in instance:
-            return instance.replace(distance=great_circle(instance.arrays["latitude"], instance.arrays["longitude"]))
-        if "x" in instance and "y" in instance:
-            x, y = instance.arrays["x"], instance.arrays["y"]
-            return instance.replace(distance=np.hypot(x[..., None] - x[..., None, :], y[..., None] - y[..., None, :]))
+        """Distances from a column beside the flows. Without one, the coordinates will have to give them."""
+        given = {*instance.arrays, *self.inputs.recipe.data}
+        placed = {"latitude", "longitude"} <= given or {"x", "y"} <= given
         for table in self.listings.values():
             if len(table.nodes) == 2 and (found := table.find(["distance"])):
+                if placed and "distance" not in self.finder.named:
+                    break  # such a column seldom has every pair
                 entries = attrs.evolve(table.entries("distance", found["distance"]), layers={})
                 return _merged(instance, self._arranged(entries, "distance"))
-        if "distance" in self.inputs.arrays:
+        if "distance" in self.inputs.arrays and not placed:
             cause = "has no distances; give `sites` with latitude and longitude or x and y, or give `distances`"
             raise InputError(cause, place="data")
         return instance
@@ -231,6 +230,8 @@ def _is_bare(value: Any) -> bool:
     """Whether a value is numbers without labels."""
     if isinstance(value, np.ndarray):
         return value.dtype.kind in "biuf"
+    if hasattr(value, "to_numpy"):
+        return is_unlabelled(value) and value.shape == (len(value),) * 2 and _is_bare(value.to_numpy())
     rows = value if isinstance(value, list | tuple) and value else [None]
     return all(isinstance(r, list | tuple) and len(r) == len(rows) and str not in map(type, r) for r in rows)
 

@@ -108,7 +108,7 @@ class Sheet:
         while rest:
             rest, digit = divmod(rest - 1, 26)
             letters = chr(65 + digit) + letters
-        return ", ".join(filter(None, [row is not None and f"row {row + 1}", letters and f"column {letters}"]))
+        return ", ".join(filter(None, [None if row is None else f"row {row + 1}", letters and f"column {letters}"]))
 
     def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
         """An error that names the file, the sheet and the cell."""

@@ -100,7 +100,9 @@ def _decode(file: DataFile, encoding: str | None, sheet: Sheet) -> str:
 def _code_page(sample: bytes) -> str | None:
     for page, letters in _ALPHABETS:
         text = sample.decode(page, "replace")
-        foreign = re.sub(f"[\0-\x7f{letters}{letters.upper()}\xa0°€–—’“”]|£(?![^\\W\\d])|[²³](?!\\w)", "", text)
+        foreign = re.sub(
+            f"[\0-\x7f{letters}{letters.upper()}\xa0°€–—’]|(?<!\\w)“|”(?!\\w)|£(?![^\\W\\d])|[²³](?!\\w)", "", text
+        )
         if not foreign and not re.search("[^\0-\x7f]{5}", text):
             return page
     from charset_normalizer import from_bytes

@@ -49,9 +49,7 @@ def read_trips(file: DataFile) -> Entries:
         raise sheet.error("has no trips")
     origins, destinations, values, rows = map(np.array, zip(*trips, strict=True))
     if not math.isclose(stated := facts.get("TOTAL OD FLOW", values.sum()), values.sum(), rel_tol=1e-4):
-        sheet.note(
-            f"the trips sum to {values.sum():,.10g}, but <TOTAL OD FLOW> is {stated:,.10g}, so the file may be cut short"
-        )
+        sheet.note(f"may be cut short: it sums to {values.sum():,.10g}, but <TOTAL OD FLOW> is {stated:,.10g}")
     zones = [[str(k + 1) for k in range(n)]]
     axes = [Axis(zones, index, lambda _: (None, None)) for index in (origins, destinations)]
     return Entries(sheet, axes, values, lambda k: (int(rows[k]), None))

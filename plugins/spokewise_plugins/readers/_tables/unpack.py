@@ -13,6 +13,10 @@ from typing import Any
 MOST_MEMORY = 4 << 30
 
 
+def _cell(cell: Any) -> float | str:
+    return float(cell) if type(cell) in (int, float) else sys.intern(str(cell))
+
+
 def sheets(content: bytes, wanted: str, most_cells: int) -> dict[str, Any]:
     """The rows of each sheet by name: None if another sheet is wanted, and False if it is too large."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
@@ -24,8 +28,7 @@ def sheets(content: bytes, wanted: str, most_cells: int) -> dict[str, Any]:
             sheet = book.get_sheet_by_name(name)
             height, width = sheet.end or (0, 0)
             found[name] = (height + 1) * (width + 1) <= most_cells and [
-                tuple(float(cell) if type(cell) in (int, float) else sys.intern(str(cell)) for cell in row)
-                for row in sheet.to_python(skip_empty_area=False)
+                tuple(map(_cell, row)) for row in sheet.to_python(skip_empty_area=False)
             ]
     return found
 

@@ -44,7 +44,7 @@ def _unpack(file: DataFile, wanted: str) -> dict[str, Any]:
         raise file.error(f"cannot be unpacked: {error.strerror}") from None
     if child.returncode:
         said = child.stderr.decode(errors="replace").strip()
-        if "memory" in said.lower():
+        if "memory" in said.lower() or "cell limit" in said.lower():
             raise file.error("is too large to unpack; look for a stray cell far from the table, or save it as CSV")
         detail = said.rpartition("\n")[2].partition(": ")[2][:100]
         raise file.error(f"is damaged, has a password, or is not a workbook{f' ({detail})' * bool(detail)}")

@@ -1,0 +1,105 @@
+"""The command `init`."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import shlex
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from spokewise.cli.recipes import settings_option
+from spokewise_plugins.commands._recipes import RecipeCommand, is_recipe, recipe_of
+
+if TYPE_CHECKING:
+    from spokewise import Instance, Recipe, Registry
+
+
+@click.command("init", cls=RecipeCommand)
+@click.argument("file", metavar="[DATA]", required=False)
+@settings_option
+@click.option("--out", default="recipe.toml", metavar="RECIPE.toml", show_default=True, help="Write the recipe here.")
+@click.pass_obj
+def init(registry: Registry, file: str | None, settings: tuple[str, ...], out: str, **flags: Any) -> None:
+    """Write a commented recipe for your data."""
+    from spokewise import InputError, Study
+    from spokewise.files import replacing
+    from spokewise.run import context_for
+    from spokewise.table import show
+
+    if is_recipe(file):
+        raise click.UsageError("DATA must be a data file. To say where the recipe goes, use --out.")
+    if os.path.lexists(out):
+        raise InputError("exists already; choose another name with --out", out)
+    recipe = recipe_of(registry, file, settings, flags)
+    instance = Study.read(recipe, context_for(recipe, registry))
+    text = "\n".join(_lines(recipe, instance, registry, os.path.realpath(os.path.dirname(out)))) + "\n"
+    if re.search("[\ud800-\udfff]", text):
+        raise InputError("a recipe cannot hold a file name that is not valid Unicode; rename the file", out)
+    with replacing(out) as draft:
+        draft.write_text(text, encoding="utf-8")
+    for note in instance.notes:
+        click.echo(f"Note: {show(note)}")
+    click.echo(show(f"Wrote {out} for {instance.n} nodes. Next: spokewise solve {shlex.quote(out)}"))
+
+
+def _lines(recipe: Recipe, instance: Instance, registry: Registry, folder: str) -> Iterator[str]:
+    from spokewise.options import option_fields
+
+    tables = recipe.table()
+    data, model = tables.pop("data"), tables.pop("model")
+    cls = registry.get("models", model["use"])
+    options = option_fields(cls)
+    for key, source in instance.sources.items():
+        if key in data:
+            part = data[key].rpartition(os.path.basename(source.path) + "#")
+            data[key] = _relative(source.path, folder) + f"#{part[2]}" * bool(part[1])
+    if "hubs" in options and "fixed_cost" not in instance and "hubs" not in instance.hints:
+        model.setdefault("hubs", min(3, instance.n))
+
+    yield "# A Spokewise recipe. Paths start from this file's folder. `spokewise plugins` describes every key."
+    yield from (f"{key} = {_toml(value)}" for key, value in tables.items())
+    yield "\n[data]"
+    shown = {key: field for reader in registry.all("readers").values() for key, field in option_fields(reader).items()}
+    examples: dict[str, Any] = {"first_nodes": min(20, instance.n), "normalize_flow": True, "distance_scale": 1.609}
+    helps = {key: field.metadata.get("help", "") for key, field in shown.items()}
+    helps |= {key: f"{array.help} A file, a list or one number." for key, array in cls.arrays.items()}
+    examples |= {key: f"{key}.csv" for key in ("fixed_cost", "capacity") if key in cls.arrays and key not in instance}
+    yield from _table(data, examples, helps)
+    yield "\n[model]"
+    some = list(instance.names[:2])
+    examples = {"hubs": min(3, instance.n), "transfer": 0.75, "collection": 1.0, "distribution": 1.0}
+    examples |= {"allocation": "single", "candidates": some, "open": some[:1], "closed": some[1:]}
+    helps = {key: field.metadata.get("help", "") for key, field in options.items()}
+    yield from _table(model, {key: value for key, value in examples.items() if key in options}, helps)
+
+
+def _table(given: Mapping[str, Any], examples: Mapping[str, Any], helps: Mapping[str, str]) -> Iterator[str]:
+    """The keys that are set, then others as comments, each with its help."""
+    for key, value in {**given, **{k: v for k, v in examples.items() if k not in given}}.items():
+        line = f"{'# ' * (key not in given)}{_key(key)} = {_toml(value)}"
+        yield f"{line:<30}  # {' '.join(helps[key].split())}" if helps.get(key) else line
+
+
+def _relative(path: str, folder: str) -> str:
+    """The path from the folder, unless they share nothing but the root."""
+    try:
+        shared = os.path.commonpath([path, folder])
+    except ValueError:  # another drive
+        return path
+    return path if os.path.dirname(shared) == shared else os.path.relpath(path, folder).replace(os.sep, "/")
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_key(key)} = {_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
