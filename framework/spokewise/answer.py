@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from spokewise.block import Block, Plan
+from spokewise.block import Block, Plan, Weights
 from spokewise.clock import Unstoppable
 from spokewise.errors import AuditError
 from spokewise.instance import Instance
@@ -20,6 +20,7 @@ from spokewise.problem import Problem, Solution
 if TYPE_CHECKING:
     from spokewise.context import Context
     from spokewise.study import Study
+    from spokewise.terms import Term
 
 
 @attrs.frozen(eq=False)
@@ -84,7 +85,13 @@ class Answer:
         found = [(self._chance(leaves[path][0]), *leaves[path]) for path in leaves if len(path) == depth]
         found = [(chance, *rest) for chance, *rest in found if chance > 0]
         total = sum(chance for chance, *_ in found)
-        cases = [self.case(instance, chance / total, problem) for chance, instance, problem in found]
+        cases: list[Case] = []
+        for chance, instance, problem in found:
+            if split := self.study.splits.get(instance.case):
+                outcomes = enumerate(split(self.x))
+                cases += [self.case(one, share * chance / total, key=f"outcome {k}") for k, (share, one) in outcomes]
+            else:
+                cases.append(self.case(instance, chance / total, problem))
         return cases or [self.case(self.instance)]
 
     @cached_property
@@ -99,12 +106,27 @@ class Answer:
         """The expectation over `cases` of a number or an array."""
         return sum(case.probability * of(case) for case in self.cases)
 
+    def value(self, term: Term) -> float:
+        """The value of a term over the solution's blocks, or over blocks that a handler has wrapped in those."""
+
+        def of(block: Block, weights: Weights) -> float:
+            outputs = self.solution.outputs.get(block) or block.audit(self.x, self._known[block])
+            return sum(weight * outputs[name] for name, weight in weights.items())
+
+        return term.value(self.x, of)
+
     def case(self, instance: Instance, probability: float = 1.0, problem: Problem | None = None, key: str = "") -> Case:
         """The design on an instance, which `key` tells from others. Raises AuditError if it has no recourse there."""
         problem = problem or self.study.formulate(instance)
         plans = {block: self._known[block] for block in problem.blocks if block in self._known}
-        if len(plans) == len(problem.blocks) and all(block in self.solution.outputs for block in plans):
+        if (
+            problem.blocks
+            and len(plans) == len(problem.blocks)
+            and all(block in self.solution.outputs for block in plans)
+        ):
             return Case(probability, instance, problem, self.solution)
+        if fault := problem.design.fault(self.x):
+            raise AuditError(fault)
         pricer = Pricer(problem, self.context.solver, Unstoppable())
         for objective in problem.objectives.values():
             for block, weights in objective.loss.uses():

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from spokewise.contracts.model import Model
     from spokewise.contracts.objectives import MultiObjective
     from spokewise.recipe import Recipe
+
+T = TypeVar("T")
+Split: TypeAlias = Callable[[np.ndarray], Iterable[tuple[float, Instance]]]
+"""Given a design, the probability and the instance of each outcome that makes a difference to it."""
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +56,8 @@ class Study:
         handlers: outermost first.
         given: the recipe's `[given]` table.
         leaves: the first instance that the stack reached in each scenario, with the model's problem for it.
+        splits: for a leaf that stands for many outcomes, such as independent failures, how it falls into them.
+        records: what handlers noted while rewriting, to describe the answer with.
     """
 
     model: Model
@@ -60,7 +66,9 @@ class Study:
     objectives: MultiObjective | None = None
     given: Mapping[str, Any] = attrs.field(factory=dict)
     leaves: dict[Any, tuple[Instance, Problem]] = attrs.field(factory=dict, init=False, repr=False)
-    _built: dict[Any, tuple[Instance, Problem]] = attrs.field(factory=dict, init=False, repr=False)
+    splits: dict[Any, Split] = attrs.field(factory=dict, init=False, repr=False)
+    records: dict[Any, Any] = attrs.field(factory=dict, init=False, repr=False)
+    _built: dict[Any, tuple[Instance, Any]] = attrs.field(factory=dict, init=False, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Study, (self.model, self.instance, self.handlers, self.objectives, self.given)
@@ -118,9 +126,13 @@ class Study:
 
     def formulate(self, instance: Instance) -> Problem:
         """The model's problem for a scenario. It is made once, so handlers that meet there share its blocks."""
-        key = instance.case, tuple((name, id(values)) for name, values in instance.arrays.items())
+        return self.once(None, instance, lambda: self.model.formulate(instance))
+
+    def once(self, what: Any, instance: Instance, make: Callable[[], T]) -> T:
+        """Make something once for a scenario, so that every objective gets the same arrays and blocks."""
+        key = what, instance.case, tuple((name, id(values)) for name, values in instance.arrays.items())
         if key not in self._built:
-            self._built[key] = instance, self.model.formulate(instance)
+            self._built[key] = instance, make()
         return self._built[key][1]
 
     def stack(self, objective: str, context: Context) -> Stack:
@@ -150,16 +162,20 @@ class Study:
             return self.sampler.solve(self.within, context)
         problem = problem or self.problem(context)
         outcome = self.objectives.solve(problem, context) if self.objectives else context.solve(problem)
+        if outcome.status == "infeasible" and problem.limits and not outcome.reason:
+            others = f" and {len(problem.limits) - 1} more" * (len(problem.limits) > 1)
+            outcome = attrs.evolve(outcome, reason=f"no design meets the {problem.limits[0].name}{others}")
         return _doubted(attrs.evolve(outcome, sign=self.reported(problem, context).sign), context.doubts)
 
 
 def _doubted(outcome: Outcome, doubts: list[str]) -> Outcome:
-    """An outcome that rests on an unproven fact proves nothing itself."""
+    """An outcome that rests on an unproven fact is not proven, and its bound holds only for the fact as saved."""
     if not doubts:
         return outcome
     status = {"optimal": "feasible", "infeasible": "stopped"}.get(outcome.status, outcome.status)
+    reason = doubts[0] + "; the bound is for the values that were found" * bool(np.isfinite(outcome.bound))
     front = outcome.front and tuple(_doubted(point, doubts) for point in outcome.front)
-    return attrs.evolve(outcome, status=status, bound=-np.inf, reason=doubts[0], front=front)  # type: ignore[arg-type]
+    return attrs.evolve(outcome, status=status, reason=reason, front=front)  # type: ignore[arg-type]
 
 
 def _completed(instance: Instance, handled: bool) -> Instance:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, runtime_checkable
 
 import attrs
 import numpy as np
@@ -19,6 +19,14 @@ if TYPE_CHECKING:
     from spokewise.problem import Outcome, Problem
     from spokewise.study import Stack, Study
     from spokewise.table import Table
+
+
+@runtime_checkable
+class Averages(Protocol):
+    """A Model for which scenarios that differ only in certain arrays may be replaced by their mean."""
+
+    def linear_in(self, instance: Instance) -> Collection[str]:
+        """The arrays that no constraint depends on, and in which each objective is jointly linear at every design."""
 
 
 @attrs.frozen

@@ -1,0 +1,34 @@
+"""Conditional value at risk, as in Rockafellar and Uryasev, "Optimization of conditional value-at-risk"."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import attrs
+
+from spokewise import Context, CVaR, InputError, Instance, Objective, Problem, Stack, Sum, option
+from spokewise_plugins.uncertainty._scenarios import ScenarioHandler
+
+
+@attrs.frozen
+class ConditionalValueAtRisk(ScenarioHandler):
+    """Optimise the mean over the worst scenarios, or a mix of that and the mean over all."""
+
+    name: ClassVar[str] = "cvar"
+    title: ClassVar[str] = "CVaR of"
+
+    alpha: float = option(
+        0.9, help="The worst scenarios are those in the last 1 - alpha of the probability.", minimum=0
+    )
+    weight: float = option(1.0, help="The weight of the CVaR. The mean has the rest.", minimum=0, maximum=1)
+
+    def __attrs_post_init__(self) -> None:
+        if self.alpha >= 1:
+            raise InputError(f"must be below 1, not {self.alpha:g}; the limit is the handler worst-case", place="alpha")
+
+    def rewrite(self, inner: Stack, instance: Instance, context: Context) -> Problem:
+        branches = self.branches(inner, instance, likely=True)
+        losses, chances = [b.problem.objective.loss for b in branches], [b.probability for b in branches]
+        weight = self.weight if self.alpha and branches[1:] else 0.0
+        mix = Sum([CVaR(losses, chances, self.alpha), Sum(losses, chances)], [weight, 1 - weight])
+        return self.joined(inner, instance, branches, Objective(mix, branches[0].problem.objective.sign))

@@ -1,0 +1,179 @@
+"""The exact expectation: over a list of scenarios, and over the `[random.*]` arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import attrs
+import numpy as np
+
+from spokewise import (
+    Context,
+    Design,
+    Instance,
+    Objective,
+    OnDesign,
+    Output,
+    Problem,
+    Scenario,
+    Stack,
+    Sum,
+    Switched,
+    Table,
+    option,
+)
+from spokewise.contracts.uncertainty import Averages
+from spokewise.distributions import Bernoulli, RandomArray, random_arrays
+from spokewise_plugins.uncertainty._failures import Failures, patterns
+from spokewise_plugins.uncertainty._information import information_tables, worth_of_information
+from spokewise_plugins.uncertainty._scenarios import DEFAULT, Branch, ScenarioHandler, every_outcome
+
+if TYPE_CHECKING:
+    from spokewise import Answer
+
+
+@attrs.frozen
+class Expected(ScenarioHandler):
+    """Optimise the exact expected value, over listed scenarios and over random arrays such as failures."""
+
+    name: ClassVar[str] = "expected"
+    title: ClassVar[str] = "Expected"
+    takes_random: ClassVar[bool] = True
+
+    merge: bool | None = option(
+        None, help="Whether to merge scenarios where that loses nothing. Default: in lists of more than 12."
+    )
+    vss: bool = option(False, help="Report what the design saves over the one for the mean data with no failures.")
+    evpi: bool = option(False, help="Report what knowing the scenario in advance would save.")
+
+    def rewrite(self, inner: Stack, instance: Instance, context: Context) -> Problem:
+        if self.scenarios == DEFAULT and DEFAULT not in instance.scenarios and instance.random:
+            return self._over_random(inner, instance)
+        cases = [(chance, case) for chance, case in self.cases(inner, instance) if chance > 0]
+        if len(inner.study.handlers) == 1 and (len(cases) > 12 if self.merge is None else self.merge):
+            cases = inner.study.once("merged", instance, lambda: self._merged(inner, instance)).cases(self.scenarios)
+        branches = [Branch(chance, case, self._over_random(inner, case)) for chance, case in cases]
+        return self.joined(inner, instance, branches, _mean(branches))
+
+    def _merged(self, inner: Stack, instance: Instance) -> Instance:
+        """The instance with one scenario for all that differ only in arrays that may be averaged."""
+        listed = [scenario for scenario in instance.scenarios[self.scenarios] if scenario.probability > 0]
+        names, groups = sorted({name for s in listed for name in s.arrays}), dict[Any, list[Scenario]]()
+        linear = (
+            []
+            if instance.random
+            else _linear(inner, instance.replace(**{n: a for s in listed for n, a in s.arrays.items()}))
+        )
+        for scenario in listed:
+            arrays = [(name, scenario.arrays.get(name, instance.arrays.get(name))) for name in names]
+            key = tuple(None if a is None else (a.shape, name in linear or a.tobytes()) for name, a in arrays)
+            groups.setdefault(key, []).append(scenario)
+        if len(groups) == len(instance.scenarios[self.scenarios]):
+            return instance
+        merged = []
+        for group in groups.values():
+            total, arrays_ = sum(s.probability for s in group), dict(group[0].arrays)
+            for name in (name for name in names if name in linear and group[1:]):
+                if name in group[0].arrays or name in instance:
+                    values = [s.arrays.get(name, instance.arrays.get(name)) for s in group]
+                    if not min(v.min() for v in values) >= 0:  # a mean must not hide what the model would refuse
+                        return instance
+                    arrays_[name] = sum(s.probability / total * v for s, v in zip(group, values, strict=True))
+            first = group[0].label or f"{self.scenarios} {instance.scenarios[self.scenarios].index(group[0]) + 1}"
+            merged.append(Scenario(total, arrays_, f"{first} and {len(group) - 1} more" if group[1:] else first))
+        return instance.with_scenarios(self.scenarios, merged)
+
+    def _over_random(self, inner: Stack, instance: Instance) -> Problem:
+        """Take the mean of the arrays that allow it, wrap the blocks for failures, and list what is left."""
+        if not instance.random or any(isinstance(handler, Expected) for handler in inner.handlers):
+            return inner(instance)
+        rest = inner.study.once(("means", inner.handlers), instance, lambda: _with_means(inner, instance))
+        if not rest.random:
+            return inner(rest)
+        if not inner.handlers and (problem := _with_failures(inner, rest)):
+            return problem
+        key = DEFAULT if DEFAULT not in rest.scenarios else "outcomes"
+        branches = [Branch(chance, case, inner(case)) for chance, case in every_outcome(inner, rest, key).cases(key)]
+        return Problem.common([branch.problem for branch in branches]).aim(_mean(branches))
+
+    def extras(self, answer: Answer, context: Context) -> Mapping[str, Any]:
+        return worth_of_information(self, answer, context) if self.vss or self.evpi else {}
+
+    def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
+        return [*super().summarise(fields), *(information_tables(fields) if self.vss or self.evpi else ())]
+
+
+def _mean(branches: Sequence[Branch]) -> Objective:
+    losses = [branch.problem.objective.loss for branch in branches]
+    return Objective(Sum(losses, [branch.probability for branch in branches]), branches[0].problem.objective.sign)
+
+
+def _linear(inner: Stack, instance: Instance) -> Collection[str]:
+    return inner.model.linear_in(instance) if isinstance(inner.model, Averages) and not inner.handlers else ()
+
+
+def _with_means(inner: Stack, instance: Instance) -> Instance:
+    randoms = random_arrays(inner.model, instance)
+    instance = instance.replace(**{name: random.nominal for name, random in randoms.items()})
+    means = {name: random.mean for name, random in randoms.items() if name in _linear(inner, instance)}
+    left = {name: table for name, table in instance.random.items() if name not in means}
+    return attrs.evolve(instance.replace(**means), random=left)
+
+
+def _with_failures(inner: Stack, instance: Instance) -> Problem | None:
+    """The problem with its blocks wrapped, if the one random array only switches design variables off."""
+    study, ((name, random), *others) = inner.study, random_arrays(inner.model, instance).items()
+    if others or not isinstance(random.distribution, Bernoulli) or random.draws < random.nominal.size:
+        return None
+    p = np.where(random.nominal != 0, random.parameters[1], 0.0)
+    problem = study.formulate(instance).only(inner.objective)
+    worst = study.once(
+        "worst", instance, lambda: inner.model.formulate(instance.replace(**{name: random.nominal * (p == 1)}))
+    )
+    flat, width = problem.objective.loss.flat, len(problem.design)
+    forms = flat.design, worst.objectives[inner.objective].loss.flat.design
+    if flat.convex or problem.limits or not np.array_equal(*(np.append(f.dense(width), f.constant) for f in forms)):
+        return None
+    blocks = study.formulate(instance).blocks
+    found = [block.switches(name) if isinstance(block, Switched) else None for block in blocks]
+    columns = found[0] if found else None
+    if columns is None or not all(np.array_equal(columns, other) for other in found):  # type: ignore[arg-type]
+        return None
+    if len(np.unique(columns)) < p.size:
+        return None
+    chances = np.ones(width)
+    chances[columns.ravel()] = p.ravel()
+    wrapped = study.once(
+        "failures", instance, lambda: {block: Failures(block, chances[: block.width]) for block in blocks}
+    )
+    inner(instance)
+    study.splits[instance.case] = _Outcomes(instance, name, random, columns)
+
+    def expectation(objective: Objective) -> Objective:
+        own = objective.loss.flat
+        outputs = [(Output(wrapped[b], out), w) for b, weights in own.blocks.items() for out, w in weights.items()]
+        terms, weights = zip((OnDesign(own.design), 1.0), *outputs, strict=True)
+        return Objective(Sum(terms, weights), objective.sign)
+
+    required = tuple(expectation(Objective(term)).loss for term in problem.required)
+    design = Design.common([problem.design, worst.design])
+    return attrs.evolve(problem, design=design, required=required).aim(expectation(problem.objective))
+
+
+@attrs.frozen(eq=False)
+class _Outcomes:
+    """The outcomes that differ in the failures of the variables that a design uses."""
+
+    instance: Instance
+    name: str
+    random: RandomArray
+    columns: np.ndarray
+
+    def __call__(self, x: np.ndarray) -> Iterator[tuple[float, Instance]]:
+        nominal, p = self.random.parameters
+        deciding = (x[self.columns].reshape(p.shape) != 0) & (nominal != 0) & (p > 0) & (p < 1)
+        for works, chance in zip(*patterns(p[deciding]), strict=True):
+            values = nominal * (p > 0)
+            values[deciding] *= works
+            yield float(chance), self.instance.replace(**{self.name: values})

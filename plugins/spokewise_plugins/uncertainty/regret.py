@@ -1,0 +1,76 @@
+"""Regret: how much worse a design is in a scenario than the best design for that scenario alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import attrs
+
+from spokewise import INF, AuditError, Context, InputError, Instance, Limit, Objective, Problem, Stack, Sum, option
+from spokewise_plugins.uncertainty._hindsight import optima
+from spokewise_plugins.uncertainty._scenarios import Branch
+from spokewise_plugins.uncertainty.worst_case import WorstCase
+
+
+@attrs.frozen
+class Regret(WorstCase):
+    """Minimise the largest regret over a list of scenarios, or keep every regret within a limit."""
+
+    name: ClassVar[str] = "regret"
+    title: ClassVar[str] = "Regret in"
+
+    relative: bool = option(False, help="Whether each regret is a share of that scenario's optimum.")
+    p_robust: float | None = option(
+        None, help="Optimise the expected value instead, with no relative regret above this.", minimum=0
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.p_robust is not None and not self.recourse:
+            raise InputError("cannot be false together with p_robust", place="recourse")
+
+    def rewrite(self, inner: Stack, instance: Instance, context: Context) -> Problem:
+        branches = self.branches(inner, instance)
+        bests = _hindsight(branches, inner, context)
+        branches = [attrs.evolve(branch, best=best) for branch, best in zip(branches, bests, strict=True)]
+        first, losses = branches[0].problem, [branch.problem.objective.loss for branch in branches]
+        if self.p_robust is not None:
+            mean = Objective(Sum(losses, [branch.probability for branch in branches]), first.objective.sign)
+            limits = [
+                Limit(loss, best + self.p_robust * abs(best), f"limit on the regret in {branch.label}")
+                for branch, loss, best in zip(branches, losses, bests, strict=True)
+            ]
+            return self.joined(inner, instance, branches, mean).aim(mean, limits)
+        if self.relative and 0 in bests:
+            cause = f"the optimum of {branches[bests.index(0)].label} is 0, so a regret cannot be a share of it"
+            raise InputError(cause, place="uncertainty.regret.relative")
+        units = [1 / abs(best) if self.relative else 1.0 for best in bests]
+        regrets = [Sum([loss], [unit], -unit * best) for loss, unit, best in zip(losses, units, bests, strict=True)]
+        return self.joined(inner, instance, branches, Objective(self.largest(regrets, inner, len(first.design))))
+
+
+def _hindsight(branches: Sequence[Branch], inner: Stack, context: Context) -> list[float]:
+    """Each branch's least loss, kept as a fact. One without a solution makes the whole infeasible, so any will do."""
+    keys = [_key(branch.instance, inner) for branch in branches]
+    missing = {key: branch.problem for key, branch in zip(keys, branches, strict=True) if key not in context.facts}
+    if missing and context.replay:
+        raise AuditError(f'the result lacks the fact "{next(iter(missing))}"')
+    for key, best in zip(missing, optima(list(missing.values()), context) if missing else (), strict=True):
+        context.facts[key] = best.value
+        if not best.proven:
+            context.doubts.append(f"the {key} is not proven")
+    return [context.facts[key] if context.facts[key] < INF else 1.0 for key in keys]
+
+
+def _key(instance: Instance, inner: Stack) -> str:
+    """Samples take turns under one list name, so the key holds their labels, and those of the lists still to come."""
+    applied = []
+    for key, k in instance.case:
+        label = instance.scenarios[key][k].label
+        alone = label and sum(scenario.label == label for scenario in instance.scenarios[key]) == 1
+        applied.append(f'{key} "{label}"' if alone else f"{key} {k + 1}")
+    ahead = {getattr(handler, "scenarios", None) for handler in inner.handlers} - {key for key, _ in instance.case}
+    lists = [listed for key, listed in instance.scenarios.items() if key in ahead and listed[0].label]
+    over = "".join(f' over "{listed[0].label}" to "{listed[-1].label}"' for listed in lists)
+    within = "".join(f" under {handler.name}" for handler in inner.handlers)
+    return f"best {inner.objective} in {', '.join(applied)}{within}{over}"
