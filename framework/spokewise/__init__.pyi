@@ -5,6 +5,7 @@ from .block import Plan as Plan
 from .block import Recourse as Recourse
 from .block import Weights as Weights
 from .capabilities import Budget as Budget
+from .capabilities import Budgeted as Budgeted
 from .capabilities import SharesRecourse as SharesRecourse
 from .capabilities import Switched as Switched
 from .capabilities import TakesBudget as TakesBudget
@@ -71,6 +72,7 @@ from .terms import OnDesign as OnDesign
 from .terms import Output as Output
 from .terms import Sum as Sum
 from .terms import Term as Term
+from .tree import Frontier as Frontier
 from .verification import restore as restore
 from .verification import verify as verify
 

@@ -8,7 +8,7 @@ from typing import Protocol, runtime_checkable
 import attrs
 import numpy as np
 
-from spokewise.block import Block, Weights
+from spokewise.block import Block, Plan, Weights
 
 
 @attrs.frozen(eq=False)
@@ -21,6 +21,24 @@ class Budget:
     array: str
     change: np.ndarray
     gamma: float
+
+    def worst(self, harm: np.ndarray) -> np.ndarray:
+        """The shares that hurt most, given what each entry's full change adds to the loss."""
+        shares = np.zeros(harm.size)
+        shares[np.argsort(-harm.ravel(), kind="stable")] = np.clip(self.gamma - np.arange(harm.size), 0, 1)
+        return shares.reshape(harm.shape) * (harm > 0)
+
+
+@runtime_checkable
+class Budgeted(Protocol):
+    """A block that is a worst case under a budget. Its plan may hold the adversary's shares, as "worst"."""
+
+    @property
+    def budget(self) -> Budget | None:
+        """What the adversary may do."""
+
+    def harm(self, x: np.ndarray, plan: Plan) -> np.ndarray:
+        """What the full change of each entry of the array adds to the loss under this plan."""
 
 
 @runtime_checkable

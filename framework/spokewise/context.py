@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import attrs
 import numpy as np
 
-from spokewise.choice import choose_decomposer
+from spokewise.choice import choose_decomposer, decomposers_for
 from spokewise.clock import Clock
 from spokewise.errors import AuditError
 from spokewise.problem import Outcome, Problem
@@ -67,6 +67,12 @@ class Context:
     def within(self, label: str, **changes: Any) -> Context:
         """The context for an inner solve. It shares memory, facts and doubts unless `changes` replaces them."""
         return attrs.evolve(self, label=f"{self.label}, {label}" if self.label else label, **changes)
+
+    def exact(self) -> Context:
+        """The context for an optimum that defines the problem, such as one in hindsight. Its decomposer can prove it."""
+        if not self.decomposer or any(one.proves for one in decomposers_for(self.decomposer, self)):
+            return self
+        return attrs.evolve(self, decomposer={"solver": self.solver})
 
     def rng(self, *key: object) -> np.random.Generator:
         """A generator that depends only on the seed and on `key`, and so not on the order or place of the work."""

@@ -66,6 +66,7 @@ class Instance:
         scenarios: named lists of scenarios.
         hints: option values that the file brings, for a Model to use where the recipe is silent.
         sources: the file behind each `[data]` key, or behind each array.
+        origins: where an array came from, in words, if `sources` does not say it.
         random: the recipe's `[random.<array>]` tables, for the handlers to read.
         notes: what the readers want the user to know.
         case: the (list, position) of each scenario that has been applied.
@@ -76,6 +77,7 @@ class Instance:
     scenarios: Mapping[str, tuple[Scenario, ...]] = attrs.field(factory=dict, kw_only=True)
     hints: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
     sources: Mapping[str, Source] = attrs.field(factory=dict, kw_only=True)
+    origins: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
     random: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict, kw_only=True)
     notes: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     case: tuple[tuple[str, int], ...] = attrs.field(default=(), kw_only=True)
@@ -124,7 +126,8 @@ class Instance:
         shape = self.arrays[name].shape if name in self.arrays else ()
         entry = ", ".join(self.names[k] if size == self.n else str(k + 1) for k, size in zip(at, shape, strict=False))
         within = "".join(f"{key}[{position + 1}]." for key, position in self.case)
-        return InputError(cause, source and source.path, within + (f"{name}[{entry}]" if entry else name))
+        file = self.origins.get(name) or (source and source.path)
+        return InputError(cause, file, within + (f"{name}[{entry}]" if entry else name))
 
     def nodes(self, names: Iterable[str | int], place: str) -> np.ndarray:
         """The positions of the named nodes. An unknown name is an error at `place`."""

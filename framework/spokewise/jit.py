@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any, TypeVar, overload
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor
 
+    from spokewise.clock import Clock
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 on_compile: list[Callable[[str], None]] = []
@@ -99,29 +101,35 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, f"spokewise-{process}")
 
 
-def spread(function: Callable[..., None], count: int, *arguments: Any, workers: int) -> None:
+def spread(
+    function: Callable[..., None], count: int, *arguments: Any, workers: int, clock: Clock | None = None
+) -> None:
     """Call `function(first, last, *arguments)` over slices of `range(count)`, on up to `workers` threads.
 
     Each item must write only its own part of the output, and then the result does not depend on the thread count.
-    The first item is timed, and work too small to pay for the threads stays on this one.
+    The first item is timed, and work too small to pay for the threads stays on this one. With a `clock`, Stopped is
+    raised between slices.
     """
-    if workers <= 1 or count <= 2:
+    if count <= 2 or (workers <= 1 and clock is None):
         function(0, count, *arguments)
         return
     start = time.perf_counter()
     function(0, 1, *arguments)
-    if (time.perf_counter() - start) * count < 1e-3:
+    if (expected := (time.perf_counter() - start) * count) < 1e-3:
         function(1, count, *arguments)
         return
-    pieces = min(count - 1, 6 * workers)
-    edges = [1 + (count - 1) * k // pieces for k in range(pieces + 1)]
-    slices = iter(list(itertools.pairwise(edges)))
+    pieces = min(count - 1, max(6 * workers, int(10 * expected)))
+    slices = iter(list(itertools.pairwise(1 + (count - 1) * k // pieces for k in range(pieces + 1))))
 
     def work() -> None:
         for first, last in slices:
+            if clock:
+                clock.check()
             function(first, last, *arguments)
 
     others = [_pool(os.getpid(), workers - 1).submit(work) for _ in range(workers - 1)]
-    work()
-    for other in others:
-        other.result()
+    try:
+        work()
+    finally:
+        for other in others:
+            other.result()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -22,7 +22,13 @@ if TYPE_CHECKING:
 
 @attrs.frozen
 class Decomposer(Plugin, ABC):
-    """Offers designs and proves bounds to a Search, which alone decides whether the outcome is optimal."""
+    """Offers designs and proves bounds to a Search, which alone decides whether the outcome is optimal.
+
+    Attributes:
+        proves: false for a method that may end with a gap. Optima that define a problem are then left to another.
+    """
+
+    proves: ClassVar[bool] = True
 
     gap: float = option(1e-6, help="Relative gap within which a solution counts as optimal.", minimum=0, maximum=1)
     solver: Literal["cbc", "highs"] = option("cbc", help='The LP and MILP solver. "highs" needs the highs extra.')

@@ -13,6 +13,7 @@ from spokewise.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from spokewise.answer import Answer
+    from spokewise.context import Context
     from spokewise.design import Design
     from spokewise.instance import Array, Instance, Scenario
     from spokewise.problem import Problem
@@ -47,8 +48,9 @@ class Model(Plugin, ABC):
         return None
 
     def uncertain(self, instance: Instance, array: str) -> np.ndarray | None:
-        """Marks the entries of an array that a budget of uncertainty may move, or None if there are none.
+        """The entries of an array that a budget of uncertainty may move, or None if there are none.
 
+        An entry is 1 where a rise hurts, -1 where a fall hurts, and 0 where it is certain.
         The array must enter nothing but the outputs, and those linearly.
         """
         return None
@@ -67,6 +69,10 @@ class Model(Plugin, ABC):
     def describe(self, answer: Answer) -> Mapping[str, Any]:
         """Keys for the result file. They must follow from the answer alone, as `verify` recomputes them."""
         return {"variables": {name: answer.x[columns] for name, columns in answer.problem.design.groups.items()}}
+
+    def extras(self, answer: Answer, context: Context) -> Mapping[str, Any]:
+        """Keys for the result file that take further solves."""
+        return {}
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
         """Short tables for the terminal and the report, from the keys of the result."""

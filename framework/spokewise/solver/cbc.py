@@ -23,6 +23,8 @@ ffi.cdef(
     """
     void Cbc_loadProblem(void *model, int columns, int rows, const int *start, const int *index, const double *value,
         const double *lower, const double *upper, const double *cost, const double *row_lower, const double *row_upper);
+    void Cbc_setRowName(void *model, int index, const char *name);
+    void Cbc_setColName(void *model, int index, const char *name);
     void Cbc_setRowLower(void *model, int index, double value);
     void Cbc_setRowUpper(void *model, int index, double value);
     """,
@@ -96,9 +98,12 @@ class Cbc(Backend):
         self.set_row_bounds(first + ranged, rows.lower[ranged], rows.upper[ranged])
 
     def remove(self, rows: np.ndarray, columns: np.ndarray) -> None:
+        # Deleting overruns CLP's list of names unless the last row or column has one.
         if len(rows):
+            lib.Cbc_setRowName(self.model, lib.Cbc_getNumRows(self.model) - 1, b"r")
             lib.Cbc_deleteRows(self.model, len(rows), _ints(rows))
         if len(columns):
+            lib.Cbc_setColName(self.model, lib.Cbc_getNumCols(self.model) - 1, b"c")
             lib.Cbc_deleteCols(self.model, len(columns), _ints(columns))
 
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:

@@ -164,6 +164,10 @@ class LinearProgram:
         if not self._stale:
             self._model.set_costs(columns, values * self.scale)
 
+    def reset(self) -> None:
+        """Make the next solve start afresh."""
+        self._stale = True
+
     def program(self) -> Program:
         """A copy of the LP as it stands."""
         sides = self.lower.copy(), self.upper.copy(), np.zeros(self.width, bool)
@@ -185,7 +189,10 @@ class LinearProgram:
             fresh, self._stale = self._stale, False
             if state == "optimal":
                 x, duals, reduced = self._model.lp_solution()
-                if np.isfinite(x).all() and np.isfinite(duals).all():
+                if np.abs(x).max(initial=0) > 1e18:  # CBC stops at bounds of its own making
+                    if fresh:
+                        return self._without("unbounded")
+                elif np.isfinite(x).all() and np.isfinite(duals).all():
                     value = self.constant + float((self.cost * x).sum())
                     return LpSolution("optimal", value, x, duals / self.scale, reduced / self.scale)
             elif state == "infeasible" or (state == "unbounded" and fresh):

@@ -17,6 +17,7 @@ class LocalSearch(Decomposer):
     """Run the model's heuristics, then raise, lower and swap design variables while that helps. It proves nothing."""
 
     name: ClassVar[str] = "local-search"
+    proves: ClassVar[bool] = False
 
     moves: int = option(5000, help="Stop after this many moves in a row that do not help.", minimum=0)
 

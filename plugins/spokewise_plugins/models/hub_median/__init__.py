@@ -129,6 +129,8 @@ class HubMedian(RoutedModel):
         """Flows, unless they load capacities, and distances and fixed costs."""
         if array not in ("flow", "distance", "fixed_cost") or (array == "flow" and "capacity" in instance):
             return None
+        if array == "distance":
+            return ~np.eye(instance.n, dtype=bool)
         return np.ones((instance.n,) * self.arrays[array].node_axes, bool)
 
     def describe(self, answer: Answer) -> Mapping[str, Any]:

@@ -1,0 +1,55 @@
+"""Benders decomposition: the one engine, with the papers' variants as options."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+import attrs
+import numpy as np
+
+from spokewise import Context, CutGenerator, Decomposer, Fit, Problem, Search, option
+from spokewise.choice import CutChoice
+
+
+@attrs.frozen
+class Benders(Decomposer):
+    """Branch and cut on the design, with each block replaced by cuts."""
+
+    name: ClassVar[str] = "benders"
+
+    cuts: tuple[str | Mapping[str, Any] | CutGenerator, ...] = option(
+        (), help="Cut generators, by name or as tables. Without it, the best that fits each block."
+    )
+    search: Literal["tree", "iterative"] = option(
+        "tree", help="One branch and cut over a warm LP, or a MILP master solved anew for each round."
+    )
+    aggregation: Literal["auto", "single", "block", "multi"] | int = option(
+        "auto", help="Cuts in a round: one, one per block (scenario), one per part, or this many groups.", minimum=1
+    )
+    stabilise: float = option(
+        0.5, help="How far from the LP solution towards a centre to cut first.", minimum=0, maximum=0.99
+    )
+    fixing: Literal["reduced-cost", "probing", "none"] = option(
+        "reduced-cost", help="How to rule variables out. Probing also tries each leading variable in the root LP."
+    )
+    heuristics: bool = option(True, help="Whether to use the model's heuristics and the designs of earlier solves.")
+    root_cuts: bool = option(False, help="Whether an iterative search first cuts the LP relaxation, as a tree does.")
+    rounds: int | None = option(None, help="Stop an iterative search after so many masters.", minimum=1)
+
+    def fit(self, problem: Problem, context: Context) -> Fit:
+        design = problem.design
+        if not np.isfinite(design.upper - design.lower).all():
+            return Fit.no("a design variable has no bound")
+        choice = CutChoice(self.cuts, context)
+        worst = min((choice.fit(block) for block in problem.directions), key=lambda fit: fit.rank, default=Fit(5))
+        if not worst:
+            return worst
+        # Cuts cannot close the gap of integer or coupled blocks, so the search would list designs.
+        weak = problem.coupled or any(block.integer for block in problem.directions)
+        return Fit(5 if weak else min(max(worst.rank, 5), 50))
+
+    def run(self, search: Search) -> None:
+        from spokewise_plugins.decomposers.benders.engine import solve
+
+        solve(self, search)

@@ -1,0 +1,85 @@
+"""Which variable to branch on: by priority, then by pseudo-costs that strong branching starts off."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spokewise import INF
+
+if TYPE_CHECKING:
+    from spokewise_plugins.decomposers.benders.master import Point
+    from spokewise_plugins.decomposers.benders.relaxation import Relaxation
+    from spokewise_plugins.decomposers.benders.tree import Node
+
+TRIALS = 4
+"""The most variables that are tried at one node."""
+
+
+class Branching:
+    """Keeps, for each variable and direction, how much a unit step has raised the bound."""
+
+    def __init__(self, relaxation: Relaxation) -> None:
+        self.relaxation, self.design = relaxation, relaxation.design
+        self.gains, self.counts = np.zeros((2, 2, relaxation.size))
+
+    def learn(self, node: Node | None, point: Point) -> None:
+        """Record what the branch to a node achieved."""
+        if node is not None and node.branch is not None:
+            column, step, before = node.branch
+            self._record(column, step, point.bound - before)
+
+    def choose(self, point: Point, lower: np.ndarray, upper: np.ndarray) -> tuple[int, tuple[float, float]]:
+        """A variable that is not fixed, or -1, and the bounds known for its two branches."""
+        design, size = self.design, self.relaxation.size
+        x, free = point.x[:size], design.integer & (lower[:size] < upper[:size])
+        columns = np.flatnonzero(free & (np.abs(x - np.round(x)) > 1e-6))
+        if not len(columns):
+            return (int(np.argmax(np.where(free, design.priority + 1.0 * (x > 0), -INF))) if free.any() else -1), (
+                -INF,
+                -INF,
+            )
+        columns = columns[design.priority[columns] == design.priority[columns].max()]
+        steps = np.stack([x[columns] % 1, 1 - x[columns] % 1])
+        counts, usual = self.counts[:, columns], (self.gains.sum(1) + 1e-3) / (self.counts.sum(1) + 1e-3)
+        rises = steps * np.where(counts > 0, self.gains[:, columns] / np.maximum(counts, 1), usual[:, None])
+        known = np.full(steps.shape, -INF)
+        order = np.argsort(-_score(rises), kind="stable")
+        for k in order[: 2 * TRIALS][counts.min(0)[order[: 2 * TRIALS]] == 0][: TRIALS * (len(columns) > 1)]:
+            j = columns[k]
+            for side, (low, high) in enumerate(((lower[j], np.floor(x[j])), (np.ceil(x[j]), upper[j]))):
+                known[side, k] = self._trial(j, low, high, lower, upper)
+                rises[side, k] = min(known[side, k], self.relaxation.cutoff, point.bound + 1e4) - point.bound
+                self._record(j, (2 * side - 1) * steps[side, k], rises[side, k])
+            if known[:, k].max() >= self.relaxation.cutoff:
+                return int(j), (known[0, k], known[1, k])
+        k = int(_score(rises).argmax())
+        return int(columns[k]), (known[0, k], known[1, k])
+
+    def probe(self, point: Point, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Fix to 0, in place, each leading variable that lifts the LP past the cutoff when it is 1."""
+        relaxation, columns = self.relaxation, self.design.leading
+        for j in columns[relaxation.binary[columns] & (point.x[columns] < 1e-6) & (upper[columns] == 1)]:
+            if (bound := self._trial(j, 1, 1, lower, upper)) >= relaxation.cutoff:
+                relaxation.frontier.discard(max(bound / relaxation.scale, relaxation.search.cutoff))
+                upper[j] = 0
+                relaxation.propagate(lower, upper)
+                relaxation.search.counts["probed out"] += 1
+
+    def _trial(self, column: int, low: float, high: float, lower: np.ndarray, upper: np.ndarray) -> float:
+        lower, upper, master = lower.copy(), upper.copy(), self.relaxation.master
+        lower[column], upper[column] = low, high
+        self.relaxation.propagate(lower, upper)
+        master.restrict(lower, upper)
+        found = master.solve(self.relaxation.cutoff, 0.05)
+        return INF if found is None else found.bound
+
+    def _record(self, column: int, step: float, rise: float) -> None:
+        if abs(step) > 1e-6 and np.isfinite(rise):
+            self.gains[int(step > 0), column] += max(rise, 0) / abs(step)
+            self.counts[int(step > 0), column] += 1
+
+
+def _score(rises: np.ndarray) -> np.ndarray:
+    return np.maximum(rises, 1e-6).prod(0)

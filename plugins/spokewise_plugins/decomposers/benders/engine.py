@@ -1,0 +1,73 @@
+"""Assembles a Benders solve, and holds the iterative search of the papers."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spokewise import INF, Search, Stopped
+from spokewise.solver import solve_milp
+from spokewise.tree import Frontier
+from spokewise_plugins.decomposers.benders.relaxation import Infeasible, Relaxation
+from spokewise_plugins.decomposers.benders.separation import Separation
+from spokewise_plugins.decomposers.benders.tree import Tree
+
+if TYPE_CHECKING:
+    from spokewise_plugins.decomposers.benders import Benders
+
+
+def solve(options: Benders, search: Search) -> None:
+    """Run the search. It starts over, rescaled, if the incumbent shrinks ten-thousandfold."""
+    if options.heuristics:
+        search.seed()
+    for x in search.start:
+        search.offer(x)
+    separation = Separation(search, options.cuts)
+    while not (search.done or search.unbounded):
+        try:
+            relaxation = Relaxation(options, search, separation, Frontier(search))
+        except Infeasible:
+            search.prove(INF)
+            return
+        tree = Tree(relaxation)
+        if options.search == "iterative":
+            _iterate(relaxation, tree)
+        if not search.done:
+            tree.run()
+        if not 0 < search.size * relaxation.scale < 1:
+            search.reason = "the remaining gap is within the solver's tolerances"
+            return
+
+
+def _iterate(relaxation: Relaxation, tree: Tree) -> None:
+    """Solve the MILP master and cut at its solution, until the gap closes or only branching can close it."""
+    search, master, design = relaxation.search, relaxation.master, relaxation.design
+    if relaxation.options.root_cuts:
+        bound, _ = tree.tighten(search.bound, relaxation.lower, relaxation.upper)
+        relaxation.frontier.prove(bound)
+    last = None
+    while not search.done:
+        if search.counts["masters"] == relaxation.options.rounds:
+            search.reason = "the limit on rounds was reached"
+            raise Stopped(search.reason)
+        master.restrict(relaxation.lower, relaxation.upper)
+        program, columns = master.program(design.integer)
+        start = None if search.x is None else search.x[columns[columns < len(design)]]
+        found = solve_milp(program, search.solver, search.gap / 4, search.clock, start)
+        search.counts["masters"] += 1
+        x = np.zeros(len(master.cost))
+        if found.x is not None:
+            x[columns] = np.clip(np.where(program.integer, np.round(found.x), found.x), program.lower, program.upper)
+            search.offer(x[: len(design)])
+        relaxation.frontier.prove(found.bound / relaxation.scale)
+        if search.done:
+            return
+        search.clock.check()
+        if found.x is None:
+            return
+        repeated, last = last is not None and np.array_equal(last, x[: len(design)]), x[: len(design)]
+        if repeated or not relaxation.cut(x):
+            if not design.binary.all():
+                return
+            relaxation.exclude(x)

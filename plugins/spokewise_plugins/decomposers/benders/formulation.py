@@ -1,0 +1,99 @@
+"""The master program: the design, a variable for each group of blocks, the objective tree and the limits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import attrs
+import numpy as np
+
+from spokewise import INF, Builder, Cuts, Linear, Problem, Program, Rows, Term
+from spokewise.linear import form_rows
+from spokewise.problem import direction
+from spokewise.terms import Flat
+from spokewise_plugins.decomposers.benders.bundles import Bundle, lowest, shares
+
+TYPICAL, GROUPS = 1e4, 600
+"""The size to which the objective and each bundle are scaled, and the most groups that "auto" makes."""
+
+
+class Formulation:
+    """Groups the blocks of a problem, and then writes the master once first cuts show how large things are.
+
+    Attributes:
+        scale: the master's objective is the loss times this.
+    """
+
+    def __init__(self, problem: Problem, aggregation: str | int) -> None:
+        self.problem, self.scale = problem, 1.0
+        self.limits = [limit for limit in problem.limits if limit.value < INF]
+        terms = [problem.objective.loss, *(limit.term for limit in self.limits)]
+        flats = list(dict.fromkeys(flat for term in terms for flat in _flats(term)))
+        sums = [{(b, way): length for b, w in f.blocks.items() for length, way in [direction(w)]} for f in flats]
+        self._shares = dict(zip(flats, shares(sums, aggregation, GROUPS), strict=True))
+        self.bundles = list(dict.fromkeys(bundle for some in self._shares.values() for _, bundle in some))
+
+    def program(self, first: Mapping[Bundle, Cuts], point: np.ndarray, size: float) -> Program:
+        """The master without cuts. `first` bounds each bundle near `point`, and `size` is the incumbent's, or 0."""
+        design, builder = self.problem.design, Builder()
+        builder.columns(len(design), design.lower, design.upper)
+        for bundle, cuts in first.items():
+            level, slope = np.abs(cuts.at(point)).sum(), 0.1 * cuts.slopes.largest().sum()
+            bundle.unit = (min(max(level, slope), 100 * level) if level > 1e-6 * slope else slope or TYPICAL) / TYPICAL
+            floors, least = np.full(bundle.groups + bundle.families, -INF), lowest(cuts, design.lower, design.upper)
+            np.maximum.at(floors, cuts.part, least - 1e-9 * np.abs(least))
+            bundle.first, bundle.least = builder.width, bundle.total(cuts, least)
+            builder.columns(bundle.groups, floors[: bundle.groups] / bundle.unit)
+        estimates = builder.width
+        objective = self._write(self.problem.objective.loss, builder)
+        for limit in self.limits:
+            form, extent = self._write(limit.term, builder), max(abs(limit.value), self._size(limit.term, point))
+            builder.add(form_rows([form], upper=limit.value + 2 * self.problem.tolerance * extent))
+        program = _balanced(builder.program(objective), len(design), estimates)
+        self.scale = TYPICAL / (size or self._size(self.problem.objective.loss, point) or TYPICAL)
+        scaled = {"cost": program.cost * self.scale, "constant": program.constant * self.scale}
+        return attrs.evolve(program, **scaled, rows=Rows.stack([normalised(design.rows), program.rows]))
+
+    def _write(self, term: Term, builder: Builder) -> Linear:
+        flat = term.flat
+        forms = [(w, Linear.of(b.first + np.arange(b.groups), b.unit)) for w, b in self._shares[flat]]
+        for weight, node in flat.convex:
+            forms.append((weight, node.epigraph(builder, [self._write(child, builder) for child in node.children])))
+        return Linear.combine([(1.0, flat.design), *forms])
+
+    def _size(self, term: Term, point: np.ndarray) -> float:
+        flat, form = term.flat, term.flat.design
+        size = abs(form.constant) + np.abs(form.values * point[form.indices]).sum()
+        size += sum(weight * bundle.unit * TYPICAL for weight, bundle in self._shares[flat])
+        size += sum(weight * max(self._size(child, point) for child in node.children) for weight, node in flat.convex)
+        return float(size or np.abs(form.values).max(initial=0))
+
+
+def normalised(rows: Rows) -> Rows:
+    """The same rows, where the largest entry of each is between 1 and 1000."""
+    largest = np.where(rows.lengths > 0, rows.largest(), 1.0)
+    return rows.scaled(np.clip(largest, 1, 1e3) / np.maximum(largest, 1e-300))
+
+
+def _flats(term: Term) -> Iterator[Flat]:
+    yield term.flat
+    for _, node in term.flat.convex:
+        for child in node.children:
+            yield from _flats(child)
+
+
+def _balanced(program: Program, design: int, estimates: int) -> Program:
+    """Scale the tree's rows so that a group's variable has the entry 1, and then its own columns likewise."""
+    rows = program.rows
+    if not len(rows):
+        return program
+    own = rows.only((rows.indices >= design) & (rows.indices < estimates)).largest()
+    largest = np.where(rows.lengths > 0, rows.largest(), 1.0)
+    rows = rows.scaled(1 / np.maximum(np.where(own > 0, own, largest / 1e2), largest / 1e6))
+    unit = np.ones(len(program))
+    unit[estimates:] = rows.transposed(len(program)).largest()[estimates:]
+    unit[unit == 0] = 1
+    rows = attrs.evolve(rows, values=rows.values / unit[rows.indices])
+    return attrs.evolve(
+        program, cost=program.cost / unit, lower=program.lower * unit, upper=program.upper * unit, rows=rows
+    )

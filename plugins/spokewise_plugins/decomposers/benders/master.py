@@ -1,0 +1,232 @@
+"""The master LP. The solver sees a working set of its rows and columns, and the bound is recomputed over all of them.
+
+So a bound never rests on the solver's status or tolerances: any duals give a true one.
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from spokewise import INF, Clock, Program, Rows, SolverError
+from spokewise.solver import LinearProgram
+from spokewise_plugins.decomposers.benders.store import RowStore, box_bound
+
+VIOLATED = 2e-6
+"""A row counts as violated from here. Rows are scaled so that the values they bound add up to about 1e4."""
+
+FEW, POOL = 120, 6_000_000
+"""With so few design variables left the LP holds them all. Past so many entries, old cuts leave the pool."""
+
+
+@attrs.frozen(eq=False)
+class Point:
+    """An LP solution over all columns.
+
+    Attributes:
+        value: its objective, which is `bound` once no column is missing.
+        up, down: how much `bound` rises if a variable is a step above its lower bound, or below its upper.
+    """
+
+    x: np.ndarray
+    value: float
+    bound: float
+    up: np.ndarray
+    down: np.ndarray
+
+
+class Master:
+    """Minimises a program whose first columns are the design. Columns outside the working set are 0.
+
+    Attributes:
+        lower, upper: the bounds at the node in hand.
+        columns: the working set.
+        rows: for each row of the LP its number in the store, or `-1 - j` for the row that keeps j below its parent.
+    """
+
+    def __init__(self, program: Program, parent: np.ndarray, solver: str, clock: Clock, start: np.ndarray) -> None:
+        self.cost, self.constant, self.parent, self.clock = program.cost, program.constant, parent, clock
+        self.lower, self.upper = program.lower.copy(), program.upper.copy()
+        self.size, self.children = len(parent), np.flatnonzero(parent >= 0)
+        self.store, self.lp = RowStore(), LinearProgram(solver)
+        self.columns, self.rows = np.empty(0, np.int64), np.empty(0, np.int64)
+        self.place = np.full(len(program), -1)
+        self.permanent, self.hard = len(program.rows), np.ones(len(program.rows), bool)
+        self._idle_columns, self._idle_rows = np.empty(0, np.int64), np.empty(0, np.int64)
+        self._used, self._turn = np.zeros(self.permanent, np.int64), 0
+        self.store.extend(program.rows)
+        self._add_columns(np.concatenate([np.flatnonzero(start), np.arange(self.size, len(program))]))
+        self.restrict(self.lower, self.upper)
+        self._add_rows(np.arange(self.permanent))
+
+    def restrict(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Move to a node with these bounds, which must agree with `parent`."""
+        self.lower, self.upper = lower, upper
+        self.lp.set_bounds(np.arange(len(self.columns)), lower[self.columns], upper[self.columns])
+        live = upper != 0
+        self._add_columns(np.flatnonzero((lower != 0) | (live & (live[: self.size].sum() <= FEW))))
+
+    def add(self, cuts: Rows, hard: bool, active: bool = True) -> None:
+        """Add rows of the form `>=` to the pool and, if `active`, to the LP. `hard` ones can make it infeasible."""
+        numbers = self.store.extend(cuts)
+        self.hard = np.concatenate([self.hard, np.full(len(cuts), hard)])
+        self._used = np.concatenate([self._used, np.full(len(cuts), self._turn)])
+        if active:
+            self._add_rows(numbers)
+
+    def solve(self, cutoff: float, slack: float = 0.0) -> Point | None:
+        """Solve the LP, or prove it infeasible and return None.
+
+        Columns are priced in until the bound reaches `cutoff`, or lacks less than `slack` times the value's distance
+        from it.
+        """
+        if (self.lower > self.upper).any():
+            return None
+        doubts = 0
+        while True:
+            found = self.lp.solve(self.clock)
+            if found.status != "optimal":
+                verdict = self._rescue() if found.status == "infeasible" else None
+                if verdict is False or (verdict is None and doubts and found.status == "infeasible"):
+                    return None
+                if verdict is None:
+                    if doubts:
+                        raise SolverError("the master LP is unbounded")
+                    doubts += 1
+                    self.lp.reset()
+                continue
+            x = np.zeros(len(self.cost))
+            x[self.columns] = np.clip(found.x, self.lp.lower, self.lp.upper)
+            reduced, bound, up, down = self._bound(self.cost, self.rows, found.duals, x)
+            point = Point(x, found.value + self.constant, bound + self.constant, up, down)
+            self._age(found.x, found.duals, found.reduced)
+            if point.bound >= cutoff:
+                return point
+            enough = 1e-6 + slack * np.clip(cutoff - point.value, 0, 100)
+            more = point.value - point.bound > enough and self._price(reduced, down)
+            if not (self._recall(x) or more):
+                return point
+
+    def tidy(self, upper: np.ndarray, patience: int) -> None:
+        """Take out of the LP what has been idle for more than `patience` solves, and what has the upper bound 0."""
+        rows, columns = self.rows, self.columns
+        design = columns < self.size
+        idle = self._idle_columns > np.where(upper[columns] == 0, 0, patience if len(columns) > FEW else 10**9)
+        leaving = design & idle & (self.lower[columns] == 0)
+        staying = self.parent[columns[design & ~leaving]]
+        leaving[self.place[staying[staying >= 0]]] = False
+        dropped = (rows >= self.permanent) & (self._idle_rows > patience)
+        if leaving.sum() + dropped.sum() > 0.1 * (len(rows) + len(columns)) + 5:
+            dropped[rows < 0] = leaving[self.place[-1 - rows[rows < 0]]]
+            self.lp.remove(np.flatnonzero(dropped), np.flatnonzero(leaving))
+            self.place[columns[leaving]] = -1
+            self.rows, self._idle_rows = rows[~dropped], self._idle_rows[~dropped]
+            self.columns, self._idle_columns = columns[~leaving], self._idle_columns[~leaving]
+            self.place[self.columns] = np.arange(len(self.columns))
+
+    def shrink(self, live: np.ndarray) -> None:
+        """Forget the entries of columns that are 0 for good and, if the pool is large, the cuts unused for longest."""
+        store, active = self.store, self.rows[self.rows >= 0]
+        age = self._turn - self._used
+        age[active] = age[: self.permanent] = -1
+        order = np.argsort(age, kind="stable")
+        fits = np.cumsum(np.diff(store.indptr)[order]) <= POOL / 2
+        kept = np.sort(order[fits | (age[order] < 0)])
+        store.keep(kept, live | (self.place >= 0))
+        self.rows[self.rows >= 0] = np.searchsorted(kept, active)
+        self.hard, self._used = self.hard[kept], self._used[kept]
+
+    def program(self, integer: np.ndarray) -> tuple[Program, np.ndarray]:
+        """The whole master as a MILP over the columns that are not 0, and those columns."""
+        columns = np.flatnonzero((self.upper != 0) | (self.lower != 0))
+        place = np.full(len(self.cost), -1)
+        place[columns] = np.arange(len(columns))
+        rows = [self.store.take(np.arange(len(self.store)), place), self._ties(self.children, place)]
+        marks = np.append(integer, np.zeros(len(place) - self.size, bool))[columns]
+        sides = self.lower[columns], self.upper[columns]
+        return Program(self.cost[columns], *sides, marks, Rows.stack(rows), self.constant), columns
+
+    def _bound(
+        self, cost: np.ndarray, rows: np.ndarray, duals: np.ndarray, x: np.ndarray
+    ) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
+        reduced, constant = self.store.priced(cost, rows[rows >= 0], duals[rows >= 0])
+        least, up, down = box_bound(reduced, self.lower, self.upper, self.parent, x)
+        return reduced, constant + least, up, down
+
+    def _price(self, reduced: np.ndarray, down: np.ndarray) -> bool:
+        """Add the columns that would lower the bound most, and say whether there were any."""
+        gain = np.where((self.place[: self.size] < 0) & (self.upper[: self.size] > 0), down[: self.size], 0)
+        wanted = np.flatnonzero(gain > 1e-9)
+        heads, tails = wanted[self.parent[wanted] < 0], wanted[self.parent[wanted] >= 0]
+        most = 10 if len(self.children) else max(15, len(self.columns) // 20)
+        heads = heads[np.argsort(-gain[heads], kind="stable")[:most]]
+        welcome = self.place[: self.size] >= 0
+        welcome[heads] = True
+        tails = tails[welcome[self.parent[tails]]]
+        tails = tails[np.argsort(reduced[tails], kind="stable")[: max(400, self.permanent * 2)]]
+        return self._add_columns(np.concatenate([heads, tails]))
+
+    def _recall(self, x: np.ndarray) -> bool:
+        """Bring violated cuts back from the pool, and say whether there were any."""
+        waiting = np.ones(len(self.store), bool)
+        waiting[self.rows[self.rows >= 0]] = False
+        if not len(numbers := np.flatnonzero(waiting)):
+            return False
+        shortfall = self.store.shortfall(numbers, x)
+        worst = np.argsort(-shortfall, kind="stable")[: max(30, len(x) - self.size)]
+        self._add_rows(chosen := numbers[worst[shortfall[worst] > max(VIOLATED, 0.01 * shortfall.max())]])
+        return len(chosen) > 0
+
+    def _rescue(self) -> bool | None:
+        """Minimise the LP's infeasibility. Return True if columns were added, False if none can help, else None."""
+        kept = np.flatnonzero(
+            (self.rows < 0) | self.hard[np.maximum(self.rows, 0)] if len(self.hard) else self.rows < 0
+        )
+        rows, lp = self.lp.rows.take(kept), LinearProgram(self.lp.solver)
+        lp.add_columns(np.zeros(len(self.columns)), self.lp.lower, self.lp.upper)
+        lp.add_rows(rows)
+        for sign, side in ((1, rows.lower), (-1, rows.upper)):
+            loose = np.flatnonzero((self.rows[kept] >= 0) & (np.abs(side) < INF))
+            lp.add_columns(np.ones(len(loose)), entries=Rows.of(loose[:, None], sign))
+        found, x = lp.solve(self.clock), np.zeros(len(self.cost))
+        x[self.columns] = found.x[: len(self.columns)]
+        reduced, bound, _, down = self._bound(np.zeros(len(x)), self.rows[kept], found.duals, x)
+        if bound > 1e-7:
+            return False
+        missing = np.flatnonzero((self.place < 0) & (self.upper != 0))
+        return self._price(reduced, down) or self._add_columns(missing) or None
+
+    def _age(self, x: np.ndarray, duals: np.ndarray, reduced: np.ndarray) -> None:
+        self._turn += 1
+        self._idle_rows = np.where(np.abs(duals) > 1e-12, 0, self._idle_rows + 1)
+        self._idle_columns = np.where(np.abs(x) > 1e-9, 0, self._idle_columns + 1)
+        self._used[self.rows[(self.rows >= 0) & (self._idle_rows == 0)]] = self._turn
+
+    def _add_columns(self, columns: np.ndarray) -> bool:
+        if not len(new := columns[self.place[columns] < 0]):
+            return False
+        parents = self.parent[new[new < self.size]]
+        new = np.unique(np.concatenate([new, parents[parents >= 0]]))
+        new = new[self.place[new] < 0]
+        order, general = np.full(len(self.place), -1), np.flatnonzero(self.rows >= 0)
+        order[new] = np.arange(len(new))
+        entries = self.store.take(self.rows[general], order).transposed(len(new)).remap(general)
+        self.place[new] = self.lp.add_columns(self.cost[new], self.lower[new], self.upper[new], entries)
+        self.columns = np.concatenate([self.columns, new])
+        self._idle_columns = np.concatenate([self._idle_columns, np.zeros(len(new), np.int64)])
+        if len(tied := new[new < self.size][self.parent[new[new < self.size]] >= 0]):
+            self._note_rows(-1 - tied, self._ties(tied, self.place))
+        return True
+
+    def _ties(self, children: np.ndarray, place: np.ndarray) -> Rows:
+        children = children[place[children] >= 0]
+        return Rows.of(np.stack([place[children], place[self.parent[children]]], 1), [1, -1], upper=0)
+
+    def _add_rows(self, numbers: np.ndarray) -> None:
+        if len(numbers):
+            self._note_rows(numbers, self.store.take(numbers, self.place))
+
+    def _note_rows(self, numbers: np.ndarray, rows: Rows) -> None:
+        self.lp.add_rows(rows)
+        self.rows = np.concatenate([self.rows, numbers])
+        self._idle_rows = np.concatenate([self._idle_rows, np.zeros(len(numbers), np.int64)])

@@ -1,0 +1,94 @@
+"""Asks the blocks for cuts: where, and what is kept for the next solve."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spokewise import FEASIBILITY, Cuts, Design, Query, Rows, Search
+from spokewise.choice import CutChoice
+from spokewise_plugins.decomposers.benders.bundles import Key
+
+REMEMBERED = 2_000_000
+"""The most entries of cuts that are kept for later solves over the same blocks."""
+
+
+@attrs.frozen(eq=False)
+class Round:
+    """Every block's cuts at one point, which hold for the designs within `lower` and `live`."""
+
+    point: np.ndarray
+    lower: np.ndarray
+    live: np.ndarray
+    cuts: dict[Key, Cuts]
+
+    def feasibility(self) -> Rows:
+        """The feasibility cuts, as rows of the form `>=` whose largest entry or side is 100."""
+        found = [(cuts, cuts.part == FEASIBILITY) for cuts in self.cuts.values()]
+        cuts = Cuts.join(cuts.take(np.flatnonzero(marks)) for cuts, marks in found if marks.any())
+        rows = attrs.evolve(cuts.slopes, values=-cuts.slopes.values, lower=cuts.constant)
+        return rows.scaled(100 / np.maximum(np.maximum(rows.largest(), np.abs(rows.lower)), 1e-300))
+
+
+class Separation:
+    """The separators of one problem.
+
+    Attributes:
+        tuned: whether all the cuts are tuned for their blocks.
+        interior: a point well inside the design's bounds that meets its rows, if one is known.
+    """
+
+    def __init__(self, search: Search, specs: Sequence[Any]) -> None:
+        problem, choice = search.problem, CutChoice(specs, search.context)
+        self.search, self.design, self.separators = search, problem.design, {}
+        for block, ways in problem.directions.items():
+            search.clock.check()
+            self.separators |= {(block, way): choice.separator(block, dict(way), problem.design) for way in ways}
+        self.tuned = all(choice.fit(block).rank >= 50 for block in problem.directions)
+        self.interior = _interior(problem.design)
+        memory = search.context.memory
+        self._rounds: deque[tuple[int, Round]] = memory.setdefault("benders rounds", deque())
+        self.points: deque[np.ndarray] = memory.setdefault(("benders points", len(self.design)), deque(maxlen=2))
+
+    def at(self, point: np.ndarray, upper: np.ndarray, centre: np.ndarray | None = None) -> Round:
+        """Cuts at a point, for the designs that are 0 wherever `upper` is."""
+        live = (upper[: len(point)] != 0) | (point != 0) | (self.design.lower != 0)
+        inside = (self.design.lower + self.design.upper) / 2 if self.interior is None else self.interior
+        query, cuts = Query(point, live, live * (inside if centre is None else (inside + centre) / 2)), {}
+        for key, separator in self.separators.items():
+            self.search.clock.check()
+            cuts[key] = separator.separate(query)
+        self.search.counts["rounds"] += 1
+        found = Round(point, self.design.lower, live, cuts)
+        if (live | (self.design.upper == 0)).all():
+            self._rounds.append((sum(len(some.slopes.values) + 50 for some in cuts.values()), found))
+            while sum(size for size, _ in self._rounds) > REMEMBERED or len(self._rounds) > 200:
+                self._rounds.popleft()
+        return found
+
+    def remembered(self) -> list[Round]:
+        """The rounds of earlier solves that hold for this problem."""
+        lower, needed = self.design.lower, self.design.upper != 0
+        return [
+            found
+            for _, found in self._rounds
+            if len(found.point) == len(lower)
+            and all(key in found.cuts for key in self.separators)
+            and (found.lower <= lower).all()
+            and found.live[needed].all()
+        ]
+
+
+def _interior(design: Design) -> np.ndarray | None:
+    """The highest point, up to 0.9, on the diagonal of the bounds that meets the rows."""
+    span, rows = design.upper - design.lower, design.rows
+    base, rate = rows.dot(design.lower), rows.dot(span)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ends = np.sort([(rows.lower - base) / rate, (rows.upper - base) / rate], axis=0)[:, rate != 0]
+    low, high = ends[0].max(initial=0), ends[1].min(initial=1)
+    point = design.lower + min(high, max(0.9, (low + high) / 2)) * span
+    return point if low <= high + 1e-12 and high >= 0 and (rows.violation(point) < 1e-9).all() else None

@@ -1,0 +1,157 @@
+"""The master's rows, over all columns, and the compiled passes over them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spokewise import INF, Rows, kernel
+
+
+class RowStore:
+    """Rows in compressed sparse form, with room to grow."""
+
+    def __init__(self) -> None:
+        self.indptr, self.lower, self.upper = np.zeros(1, np.int64), np.empty(0), np.empty(0)
+        self.indices, self.values = np.empty(0, np.int32), np.empty(0)
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return int(self.indptr[-1])
+
+    def extend(self, rows: Rows) -> np.ndarray:
+        """Append rows, and return their numbers."""
+        start, end = self.size, self.size + len(rows.values)
+        if end > len(self.values):
+            indices, values = np.empty(2 * end, np.int32), np.empty(2 * end)
+            indices[:start], values[:start] = self.indices[:start], self.values[:start]
+            self.indices, self.values = indices, values
+        self.indices[start:end], self.values[start:end] = rows.indices, rows.values
+        self.indptr = np.concatenate([self.indptr, start + rows.indptr[1:]])
+        self.lower, self.upper = np.concatenate([self.lower, rows.lower]), np.concatenate([self.upper, rows.upper])
+        return np.arange(len(self) - len(rows), len(self))
+
+    def take(self, rows: np.ndarray, columns: np.ndarray) -> Rows:
+        """These rows, with column j renamed `columns[j]`, or left out where that is negative."""
+        matrix = _take(self.indptr, self.indices, self.values, rows, columns)
+        return Rows(*matrix, self.lower[rows], self.upper[rows], np.zeros(len(rows), bool))
+
+    def keep(self, rows: np.ndarray, columns: np.ndarray) -> None:
+        """Keep only these rows, and in them only the marked columns."""
+        kept = self.take(rows, np.where(columns, np.arange(len(columns)), -1))
+        self.indptr, self.indices, self.values = kept.indptr, kept.indices, kept.values
+        self.lower, self.upper = kept.lower, kept.upper
+
+    def shortfall(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """How far each of these rows is below its lower side at `x`."""
+        return self.lower[rows] - _levels(self.indptr, self.indices, self.values, rows, x)
+
+    def priced(self, cost: np.ndarray, rows: np.ndarray, duals: np.ndarray) -> tuple[np.ndarray, float]:
+        """The costs, and the constant, once these rows are priced out. Duals of the wrong sign count as 0."""
+        side = np.where(duals > 0, self.lower[rows], self.upper[rows])
+        used = (duals != 0) & (np.abs(side) < INF)
+        reduced = _reduce(self.indptr, self.indices, self.values, rows[used], duals[used], cost.copy())
+        return reduced, float(duals[used] @ side[used])
+
+
+@kernel
+def _take(
+    indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, rows: np.ndarray, columns: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    most = 1
+    for row in rows:
+        most += indptr[row + 1] - indptr[row]
+    starts, index, value = np.zeros(len(rows) + 1, np.int64), np.empty(most, np.int32), np.empty(most)
+    count = 0
+    for k in range(len(rows)):
+        for entry in range(indptr[rows[k]], indptr[rows[k] + 1]):
+            if columns[indices[entry]] >= 0:
+                index[count], value[count] = columns[indices[entry]], values[entry]
+                count += 1
+        starts[k + 1] = count
+    return starts, index[:count].copy(), value[:count].copy()
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _levels(indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+    levels = np.empty(len(rows))
+    for k in range(len(rows)):
+        level = 0.0
+        for entry in range(np.uint64(indptr[rows[k]]), np.uint64(indptr[rows[k] + 1])):
+            level += values[entry] * x[np.uint32(indices[entry])]
+        levels[k] = level
+    return levels
+
+
+@kernel
+def _reduce(
+    indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, rows: np.ndarray, duals: np.ndarray, cost: np.ndarray
+) -> np.ndarray:
+    for k in range(len(rows)):
+        dual = duals[k]
+        for entry in range(np.uint64(indptr[rows[k]]), np.uint64(indptr[rows[k] + 1])):
+            cost[np.uint32(indices[entry])] -= dual * values[entry]
+    return cost
+
+
+@kernel
+def box_bound(
+    reduced: np.ndarray, lower: np.ndarray, upper: np.ndarray, parent: np.ndarray, x: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The least of `reduced · x` within the bounds and with no variable above its parent.
+
+    Also returns how much that rises if a variable is a whole step above its lower bound, and below its upper bound.
+    A side without a bound has a reduced cost that is only round-off, which is charged at twice the LP's value `x`.
+    """
+    total, up, down = reduced.copy(), np.zeros(len(reduced)), np.zeros(len(reduced))
+    for j in range(len(parent)):
+        if parent[j] >= 0 and reduced[j] < 0 and upper[j] >= 1:
+            total[parent[j]] += reduced[j]
+            total[j] = 0.0
+    bound = 0.0
+    for j in range(len(reduced)):
+        side = lower[j] if total[j] > 0 else upper[j]
+        bound += total[j] * side if abs(side) < INF else total[j] * x[j] - abs(total[j]) * (1 + abs(x[j]))
+        up[j], down[j] = max(total[j], 0.0), max(-total[j], 0.0)
+    for j in range(len(parent)):
+        k = parent[j]
+        if k >= 0 and upper[j] >= 1:
+            up[j] += max(total[k], 0.0) * (1 - lower[k])
+            if reduced[j] < 0:
+                without = total[k] - reduced[j]
+                down[j] = min(without * lower[k], without * upper[k]) - min(total[k] * lower[k], total[k] * upper[k])
+    return bound, up, down
+
+
+@kernel
+def merge(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    edges: np.ndarray,
+    width: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Row t of the result is the weighted sum of `rows[edges[t] : edges[t + 1]]`."""
+    most = 1
+    for t in range(len(edges) - 1):
+        length = 0
+        for k in range(edges[t], edges[t + 1]):
+            length += indptr[rows[k] + 1] - indptr[rows[k]]
+        most += min(length, width)
+    starts, index, value = np.zeros(len(edges), np.int64), np.empty(most, np.int32), np.empty(most)
+    place, count = np.full(width, -1), 0
+    for t in range(len(edges) - 1):
+        for k in range(edges[t], edges[t + 1]):
+            for entry in range(indptr[rows[k]], indptr[rows[k] + 1]):
+                j = indices[entry]
+                if place[j] < starts[t]:
+                    place[j], index[count], value[count] = count, j, 0.0
+                    count += 1
+                value[place[j]] += weights[k] * values[entry]
+        starts[t + 1] = count
+    return starts, index[:count], value[:count]
