@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from spokewise.contracts.base import Plugin
+from spokewise.errors import InputError, suggest
 from spokewise.options import option
-from spokewise.problem import Objective, Outcome, Problem
+from spokewise.problem import Limit, Objective, Outcome, Problem
 
 if TYPE_CHECKING:
     from spokewise.context import Context
@@ -22,10 +23,18 @@ class MultiObjective(Plugin, ABC):
     """Solves single-objective problems with `context.solve`, as often as it needs."""
 
     names: tuple[str, ...] = option((), help="The objectives to trade off. Without it, the model's own choice.")
+    limits: Mapping[str, float] | None = option(None, help="The worst value to accept for some of them, by name.")
 
     def wanted(self) -> tuple[str, ...]:
         """The objectives that the options name, in order. Empty leaves the choice to the model."""
         return self.names
+
+    def limited(self, problem: Problem) -> Problem:
+        """The problem under the option `limits`."""
+        goals, worst = problem.objectives, self.limits or {}
+        check_names(worst, problem, "objectives.limits")
+        limits = [Limit(goals[name].loss, goals[name].sign * value, name) for name, value in worst.items()]
+        return attrs.evolve(problem, limits=(*problem.limits, *limits)) if limits else problem
 
     def prepare(self, problem: Problem, context: Context) -> None:
         """Record facts about the whole problem, such as ideal and nadir, before a given design restricts it."""
@@ -41,3 +50,11 @@ class MultiObjective(Plugin, ABC):
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
         """Short tables for the terminal and the report, from the keys of the result."""
         return []
+
+
+def check_names(names: Iterable[str], problem: Problem, place: str) -> None:
+    """Refuse a name that is not one of the problem's objectives."""
+    for name in names:
+        if name not in problem.objectives:
+            cause = f'"{name}" is not among the objectives in play; {suggest(name, problem.objectives)}'
+            raise InputError(cause, place=place)

@@ -1,0 +1,190 @@
+"""The single solves from which every multi-objective method is built."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spokewise import INF, Clock, Context, Limit, Objective, Outcome, Pricer, Problem
+from spokewise.choice import choose_decomposer
+from spokewise.clock import Unstoppable
+
+
+@attrs.frozen(eq=False)
+class Point:
+    """An outcome with the loss and the `Term.size` of every objective. These are empty if it has no solution."""
+
+    outcome: Outcome
+    losses: np.ndarray = attrs.field(factory=lambda: np.empty(0))
+    sizes: np.ndarray = attrs.field(factory=lambda: np.empty(0))
+
+    @property
+    def found(self) -> bool:
+        """Whether there is a solution."""
+        return self.outcome.x is not None
+
+    @property
+    def proven(self) -> bool:
+        """Whether the solution is optimal, or there is known to be none."""
+        return self.outcome.status in ("optimal", "infeasible")
+
+    def changed(self, **changes: Any) -> Point:
+        """The same solution with other fields in its outcome."""
+        return attrs.evolve(self, outcome=attrs.evolve(self.outcome, **changes))
+
+
+class Steps:
+    """Minimises one objective after another under limits, starting each solve from the best earlier solution.
+
+    Objectives are known by position. `top` holds the highest loss allowed for each, and inf where any will do.
+    A proven step goes into the checkpoint, so a resumed method that takes the same steps skips those it had finished.
+
+    Attributes:
+        gap: replaces the decomposer's default gap. One that the recipe sets is kept.
+        points: every solution so far.
+        bounds: what is proven of each objective on its own.
+    """
+
+    def __init__(self, problem: Problem, context: Context, gap: float | None = None) -> None:
+        self.problem, self.context, self.gap = problem, context, gap
+        self.names, self.goals = list(problem.objectives), list(problem.objectives.values())
+        self.free = np.full(len(self.names), INF)
+        self.bounds = -self.free
+        self.points: list[Point] = []
+        self.counts: Counter[str] = Counter()
+        design, digest = problem.design, hashlib.sha256(context.label.encode())
+        for values in (design.lower, design.upper, design.rows.indices, design.rows.lower, design.rows.upper):
+            digest.update(values.tobytes())
+        digest.update(repr([self.names, *(float(limit.value) for limit in problem.limits)]).encode())
+        self._scope = digest.hexdigest()[:16]
+
+    def limits(self, top: np.ndarray) -> list[Limit]:
+        """The finite entries of `top` as limits, each named after its objective."""
+        return [Limit(self.goals[k].loss, float(top[k]), self.names[k]) for k in np.flatnonzero(top < INF)]
+
+    def minimise(self, k: int, top: np.ndarray, clock: Clock) -> Point:
+        """The least loss of objective k within `top`."""
+        key = f"{self.names[k]} within {top.tolist()}"
+        if not (point := self.recall(key)):
+            point = self.solve(self.goals[k], self.names[k], self.limits(top), clock, self._start(k, top))
+            self.remember(key, point)
+        if (top == INF).all():
+            self.bounds[k] = max(self.bounds[k], point.outcome.bound)
+        return point
+
+    def lexicographic(self, order: Sequence[int], top: np.ndarray, clock: Clock, share: float = 1.0) -> Point:
+        """Minimise each objective in turn without worsening those before it. The value and bound are the first's.
+
+        Each stage but the last may take `share` of the time that is left.
+        """
+        point = self.minimise(order[0], top, clock.share(share) if order[1:] else clock)
+        return self.break_ties(point, order, top, clock, share)
+
+    def break_ties(self, first: Point, order: Sequence[int], top: np.ndarray, clock: Clock, share: float = 1) -> Point:
+        """The later stages of `lexicographic`, given the first."""
+        point, top, doubt = first, top.copy(), None if first.proven else first.outcome.reason
+        if not first.found:
+            return first
+        for before, k in itertools.pairwise(order):
+            top[before] = point.losses[before]
+            stage = self.minimise(k, top, clock if k == order[-1] else clock.share(share))
+            if stage.outcome.status == "unbounded":
+                return stage
+            if stage.outcome.status != "optimal" and doubt is None:
+                doubt = f"{self.names[k]} is not proven the best among ties: {stage.outcome.reason or 'none was found'}"
+            point = stage if stage.found and stage.losses[k] <= point.losses[k] else point
+        value = float(point.losses[order[0]])
+        verdict = {"status": "optimal" if doubt is None else "feasible", "reason": doubt or ""}
+        kept = {"history": first.outcome.history, "fields": first.outcome.fields}
+        return point.changed(value=value, bound=min(value, first.outcome.bound), **verdict, **kept)
+
+    def solve(
+        self, goal: Objective, name: str, limits: Sequence[Limit], clock: Clock, start: Sequence[np.ndarray] = ()
+    ) -> Point:
+        """Minimise any objective over the problem's design."""
+        if clock.expired and self.points:
+            return Point(Outcome("stopped", reason=why_stopped(clock)))
+        problem, table = self.problem.aim(goal, limits, name), self.context.decomposer
+        context = self.context.within(f"{name}, solve {self.counts['solves'] + 1}", clock=clock)
+        if self.gap is not None and isinstance(table, Mapping) and "gap" not in table:
+            chosen = choose_decomposer(problem, context)
+            outcome = attrs.evolve(chosen, gap=min(self.gap, chosen.gap)).solve(
+                problem, context, (*start, *context.start)
+            )
+            outcome = attrs.evolve(outcome, fields={"method": chosen.name, **outcome.fields})
+        else:
+            outcome = context.solve(problem, start)
+        self.counts.update({**outcome.counts, "solves": 1})  # type: ignore[arg-type]
+        return self._measure(outcome, problem)
+
+    def flatten(self, point: Point) -> dict[str, Any]:
+        """A point as plain data, for another process or the checkpoint."""
+        one = point.outcome
+        plans = [one.plans.get(block) for block in self.problem.blocks] if one.x is not None else []
+        verdict = {"status": one.status, "value": one.value, "bound": one.bound, "reason": one.reason}
+        return {**verdict, "x": one.x, "fields": dict(one.fields), "plans": plans}
+
+    def restore(self, data: Mapping[str, Any]) -> Point:
+        """The inverse of `flatten`. The solution is audited again."""
+        plans = {
+            block: plan for block, plan in zip(self.problem.blocks, data["plans"], strict=False) if plan is not None
+        }
+        fields = {key: value for key, value in data.items() if key != "plans"}
+        return self._measure(Outcome(**fields, plans=plans), self.problem)
+
+    def remember(self, key: str, point: Point) -> None:
+        """Save a step if it is proven."""
+        if point.proven:
+            self.context.save(f"{self._scope}: {key}", self.flatten(point))
+
+    def recall(self, key: str) -> Point | None:
+        """A step that has been saved."""
+        data = self.context.saved.get(f"{self._scope}: {key}")
+        return None if data is None else self.restore(data)
+
+    def _start(self, k: int, top: np.ndarray) -> list[np.ndarray]:
+        if not self.points:
+            return []
+        losses, sizes = np.array([(point.losses, point.sizes) for point in self.points]).transpose(1, 0, 2)
+        fitting = np.flatnonzero((losses <= top + self.problem.tolerance * sizes).all(1))
+        best = [self.points[fitting[losses[fitting, k].argmin()]].outcome.x] if len(fitting) else []
+        return [x for x in best if x is not None]
+
+    def _measure(self, outcome: Outcome, solved: Problem) -> Point:
+        """Complete the plans for every objective, keeping those that the solve rests on."""
+        if outcome.x is None:
+            return Point(outcome)
+        every = attrs.evolve(solved, objectives={"": solved.objective, **self.problem.objectives})
+        solution = Pricer(every, self.context.solver, Unstoppable()).solution(outcome.x, outcome.plans)
+        losses = np.array([solution.value(goal.loss) for goal in self.goals])
+        sizes = np.array([goal.loss.size(outcome.x, solution.of) for goal in self.goals])
+        self.points.append(Point(attrs.evolve(outcome, plans=solution.plans), losses, sizes))
+        return self.points[-1]
+
+    def ends(self, clock: Clock) -> list[Point]:
+        """For each objective, the lexicographic optimum that puts it first. It stops at one that has no solution."""
+        count = len(self.names)
+        ends: list[Point] = []
+        for k in range(count):
+            order = [k, *(j for j in range(count) if j != k)]
+            point = self.lexicographic(order, self.free, clock.share(1 / (count - k)), 0.6)
+            if point.outcome.status == "stopped" and self.points:
+                nearest = min(self.points, key=lambda other: other.losses[order].tolist())
+                point = nearest.changed(status="feasible", bound=-INF, reason=point.outcome.reason)
+            elif point.outcome.status == "stopped":
+                point = self.lexicographic(order, self.free, self.context.clock, 0.6)
+            ends.append(point)
+            if not point.found:
+                break
+        return ends
+
+
+def why_stopped(clock: Clock) -> str:
+    """Why an expired clock has."""
+    return "interrupted" if clock.interrupted else "the time limit was reached"
