@@ -83,7 +83,7 @@ class Answer:
         leaves = self.study.leaves
         depth = max(map(len, leaves), default=0)
         found = [(self._chance(leaves[path][0]), *leaves[path]) for path in leaves if len(path) == depth]
-        found = [(chance, *rest) for chance, *rest in found if chance > 0]
+        found = [leaf for leaf in found if leaf[0] > 0]
         total = sum(chance for chance, *_ in found)
         cases: list[Case] = []
         for chance, instance, problem in found:

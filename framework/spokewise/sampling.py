@@ -29,8 +29,8 @@ def draw(
     """`count` equally likely scenarios, labelled "draw 1" and so on.
 
     Each begins as a scenario of the list `scenarios`, drawn by its probability. Without that it comes from the model's
-    generator or, if nothing else is random, from the list "scenarios". The `[random.*]` arrays are then drawn around
-    it. With `latin`, every draw but those of the model's generator is stratified: a Latin hypercube.
+    generator, or else from the list "scenarios" if there is one. The `[random.*]` arrays are then drawn around it.
+    With `latin`, every draw but those of the model's generator is stratified: a Latin hypercube.
 
     >>> from spokewise import Registry
     >>> model = Registry().make("models", "hub-median", "model")
@@ -41,7 +41,7 @@ def draw(
     """
     own, listed, rest = rng.spawn(3)
     bases = None if scenarios else model.sample(instance, count, own)
-    if bases is None and (scenarios or not instance.random):
+    if bases is None and (scenarios or instance.scenarios.get("scenarios") or not instance.random):
         if not scenarios and not instance.scenarios.get("scenarios"):
             cause = "nothing is random: add a [random.<array>] table, or a list of scenarios to the data"
             raise InputError(cause, place="uncertainty")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
@@ -91,7 +92,7 @@ class Study:
         defaults = model.defaults(instance)
         specs = defaults.get("uncertainty", ()) if recipe.uncertainty is None else recipe.uncertainty
         handlers = tuple(make("uncertainty", spec, f"uncertainty.{k}") for k, spec in enumerate(specs))
-        for k, (outer, inner) in enumerate(zip(handlers, handlers[1:], strict=False)):
+        for k, (outer, inner) in enumerate(itertools.pairwise(handlers)):
             apart = outer.objective and inner.objective and outer.objective != inner.objective
             if isinstance(inner, Sampler) or (outer.depth > inner.depth and not apart):
                 cause = f"{inner.name} cannot stand inside {outer.name}; list it first, as the outermost come first"

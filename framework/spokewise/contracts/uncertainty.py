@@ -14,6 +14,7 @@ from spokewise.options import option
 
 if TYPE_CHECKING:
     from spokewise.answer import Answer
+    from spokewise.block import Block
     from spokewise.context import Context
     from spokewise.instance import Instance
     from spokewise.problem import Outcome, Problem
@@ -27,6 +28,19 @@ class Averages(Protocol):
 
     def linear_in(self, instance: Instance) -> Collection[str]:
         """The arrays that no constraint depends on, and in which each objective is jointly linear at every design."""
+
+
+@runtime_checkable
+class Unreliable(Protocol):
+    """A block that is the mean of another over independent failures of design variables."""
+
+    @property
+    def block(self) -> Block:
+        """The block in which nothing fails."""
+
+    @property
+    def uptime(self) -> np.ndarray:
+        """The chance that each design variable stays on."""
 
 
 @attrs.frozen

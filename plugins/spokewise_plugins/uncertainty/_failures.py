@@ -51,17 +51,17 @@ def patterns(p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @attrs.frozen(eq=False, slots=False)
 class Failures(Block):
-    """The mean of `block`'s outputs when each design variable j stays on only with the chance `p[j]`.
+    """The mean of `block`'s outputs when each design variable j stays on with the chance `uptime[j]`.
 
     Only the failures of variables that a design uses matter to it. A plan has those columns as `over`, and the plans
     of the outcomes. Those that `block` finds without a solver are left out, and found again from the `weight` keys.
     """
 
     block: Block
-    p: np.ndarray
+    uptime: np.ndarray
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Failures, (self.block, self.p)
+        return Failures, (self.block, self.uptime)
 
     @property
     def width(self) -> int:
@@ -83,7 +83,7 @@ class Failures(Block):
     @cached_property
     def unsure(self) -> np.ndarray:
         """The columns that may or may not fail."""
-        return np.flatnonzero((self.p > 0) & (self.p < 1))
+        return np.flatnonzero((self.uptime > 0) & (self.uptime < 1))
 
     def size(self) -> float:
         return 2.0 ** min(len(self.unsure), 300) * self.block.size()
@@ -95,8 +95,8 @@ class Failures(Block):
     def outcomes(self, x: np.ndarray, over: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
         """The probability of each outcome of the columns `over`, and what it leaves of the design."""
         left = np.array(x)
-        left[: self.width] *= self.p > 0
-        for works, chance in zip(*patterns(self.p[over]), strict=True):
+        left[: self.width] *= self.uptime > 0
+        for works, chance in zip(*patterns(self.uptime[over]), strict=True):
             one = left.copy()
             one[over] *= works
             yield float(chance), one
@@ -199,7 +199,7 @@ class _Averaged(Separator):
 
     def _groups(self, point: np.ndarray) -> list[tuple[float, np.ndarray]]:
         """The probability of each group and its mean availability. The one with every failure comes first."""
-        p, used = self.failures.p, self.failures.unsure[point[self.failures.unsure] > 1e-9]
+        p, used = self.failures.uptime, self.failures.unsure[point[self.failures.unsure] > 1e-9]
         used = used[np.argsort(-point[used] * (1 - p[used]), kind="stable")]
         whole = np.abs(point[used] - np.round(point[used])).max(initial=0) < 1e-6
         most = 2 ** min(len(used), MOST_OPEN) if whole else 2 * min(len(used), 16) + 1

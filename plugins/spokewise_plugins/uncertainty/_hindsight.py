@@ -25,6 +25,7 @@ class Best:
 
 def optima(problems: Sequence[Problem], context: Context) -> list[Best]:
     """Solve the problems in half of the time that is left. Raises Stopped if one is left without any solution."""
+    context = context.exact()
     found, half = [Best(INF, False)] * len(problems), context.clock.share(0.5)
     # Each gets its share first, then the open ones get what the others left, and last those without a solution.
     for clock, enough in ((half, False), (half, False), (context.clock.share(0.9), True)):

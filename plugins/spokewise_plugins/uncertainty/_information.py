@@ -2,32 +2,33 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from spokewise import INF, Context, Instance, Pricer, Problem, Scenario, Study, Table
+from spokewise import INF, Context, Instance, Pricer, Scenario, Stopped, Study, Table
 from spokewise.distributions import Bernoulli, random_arrays
 from spokewise.sampling import draw, interval, with_sample
 from spokewise_plugins.uncertainty._hindsight import optima
+from spokewise_plugins.uncertainty._scenarios import mean_array
 
 if TYPE_CHECKING:
-    from spokewise import Answer
     from spokewise_plugins.uncertainty.expected import Expected
 
 EVPI_SAMPLE = 100
 """Random arrays have too many outcomes to solve each, so the EVPI is estimated from this many."""
 
 
-def loss_of(problem: Problem, x: np.ndarray, context: Context) -> float:
+def loss_of(pricer: Pricer, x: np.ndarray) -> float:
     """The loss of a design, or inf if it is infeasible."""
-    if problem.design.fault(x):
+    if pricer.problem.design.fault(x):
         return INF
-    priced = Pricer(problem, context.solver, context.clock).price(x)
+    priced = pricer.price(x)
     if not priced.exact:
-        context.clock.check()
+        pricer.clock.check()
     return priced.value
 
 
@@ -40,54 +41,58 @@ def mean_design(
     """
     instance, means = study.instance, {}
     for name in sorted({name for scenario in scenarios for name in scenario.arrays}):
-        values = [scenario.arrays.get(name, instance.arrays.get(name)) for scenario in scenarios]
-        if all(v is not None for v in values) and not all(np.isin(v, (0, 1)).all() for v in values):  # type: ignore[arg-type]
-            means[name] = sum(s.probability * v for s, v in zip(scenarios, values, strict=True))  # type: ignore[operator]
+        switch = all(np.isin(s.arrays[name], (0, 1)).all() for s in scenarios if name in s.arrays)
+        if not switch and (average := mean_array(name, scenarios, instance)) is not None:
+            means[name] = average
     for name, random in random_arrays(study.model, instance.replace(**means)).items():
         switch = isinstance(random.distribution, Bernoulli) and np.isin(random.nominal, (0, 1)).all()
         means[name] = random.nominal if switch else random.mean
     mean = attrs.evolve(study, instance=attrs.evolve(instance.replace(**means), random={}), given={})
-    inner = context.within("mean data", facts={}, doubts=[])
+    inner = context.exact().within("mean data", facts={}, doubts=[])
     outcome = inner.solve(mean.stack(objective, inner)(mean.instance))
     if outcome.status == "stopped":
         context.clock.check()
     return outcome.x, outcome.status in ("optimal", "infeasible") and not inner.doubts
 
 
-def worth_of_information(handler: Expected, answer: Answer, context: Context) -> dict[str, Any]:
-    """The keys `vss` and `evpi` for the handler's objective alone, whatever else the study trades it off against."""
-    study, name = answer.study, handler.objective or answer.study.names[0]
+def worth_of_information(
+    handler: Expected, study: Study, x: np.ndarray, settled: bool, context: Context
+) -> dict[str, Any]:
+    """The keys `vss` and `evpi` for the handler's objective alone.
+
+    They are for the design `x` if it is `settled`. If it was traded off against something else, they are for the best.
+    """
+    name = handler.objective or study.names[0]
     acting = [attrs.evolve(h, objective=name) for h in study.handlers if h.objective in (None, name)]
     if acting[0] != attrs.evolve(handler, objective=name):
         context.emit("note", text="VSS and EVPI are reported only where expected is the outermost handler.")
         return {}
-    alone, context = Study(study.model, study.instance, tuple(acting)), context.within("value of information")
-    problem, x, proven = alone.stack(name, context)(study.instance), answer.x, True
-    if study.objectives:
-        free = study.model.restrict(study.instance, problem.design, study.given) if study.given else problem.design
-        outcome = context.solve(attrs.evolve(problem, design=free), [x])
+    context = context.within("value of information", facts=dict(context.facts), doubts=[])
+    alone, instance, key = Study(study.model, study.instance, tuple(acting)), study.instance, handler.scenarios
+    problem, proven = alone.stack(name, context)(instance), True
+    if not settled:
+        free = study.model.restrict(instance, problem.design, study.given) if study.given else problem.design
+        outcome = context.exact().solve(attrs.evolve(problem, design=free), [x])
         x, proven = x if outcome.x is None else outcome.x, outcome.status == "optimal"
-    sign, value, fields = problem.objective.sign, loss_of(problem, x, context), dict[str, Any]()
-    listed, within = (
-        study.instance.scenarios.get(handler.scenarios, ()),
-        attrs.evolve(alone, handlers=alone.handlers[1:]),
-    )
+    pricer, listed, fields = Pricer(problem, context.solver, context.clock), instance.scenarios.get(key, ()), {}
+    value = loss_of(pricer, x)
     if handler.vss:
-        plain, sure = mean_design(within, name, listed, context)
-        other = INF if plain is None else loss_of(problem, plain, context)
-        fields["vss"] = _entry(name, sign, value, other, other - value, proven and sure)
+        plain, sure = mean_design(attrs.evolve(alone, handlers=alone.handlers[1:]), name, listed, context)
+        other = INF if plain is None else loss_of(pricer, plain)
+        fields["vss"] = _entry(name, problem.objective.sign, value, other, other - value, proven and sure)
     if handler.evpi:
-        key, instance = handler.scenarios, study.instance
-        if instance.random:
-            sample = draw(study.model, instance, EVPI_SAMPLE, context.rng("evpi"), scenarios=key if listed else None)
-            instance = with_sample(instance, sample, key)
-        fields["evpi"] = evpi(within, name, instance.cases(key), x, value, bool(study.instance.random), context)
-        fields["evpi"]["proven"] &= proven
+        if sampled := bool(instance.random):
+            source = instance if listed else attrs.evolve(instance, scenarios={})
+            drawn = draw(study.model, source, EVPI_SAMPLE, context.rng("evpi"), scenarios=key if listed else None)
+            instance = with_sample(instance, drawn, key)
+        with contextlib.suppress(Stopped):
+            fields["evpi"] = evpi(alone, name, instance.cases(key), x, value, sampled, context)
+            fields["evpi"]["proven"] &= proven
     return fields
 
 
 def evpi(
-    within: Study,
+    study: Study,
     name: str,
     cases: Sequence[tuple[float, Instance]],
     x: np.ndarray,
@@ -95,18 +100,15 @@ def evpi(
     sampled: bool,
     context: Context,
 ) -> dict[str, Any]:
-    """The mean over the cases of how much a design, whose expected loss is `value`, loses to each one's optimum."""
-    context = attrs.evolve(context, facts=dict(context.facts), doubts=[])
-    stack, cases = within.stack(name, context), [case for case in cases if case[0] > 0]
-    problems = [stack(case) for _, case in cases]
+    """How much a design, whose expected loss is `value`, loses to the optimum of each case on average."""
+    chances, instances = zip(*(case for case in cases if case[0] > 0), strict=True)
+    problems = [study.stack(name, context)(instance) for instance in instances]
     bests = optima(problems, context)
-    losses = np.array(
-        [loss_of(problem, x, context) - best.value for problem, best in zip(problems, bests, strict=True)]
-    )
-    saving = float(np.dot([chance for chance, _ in cases], losses))
-    proven = all(best.proven for best in bests) and not context.doubts
-    entry = _entry(name, problems[0].objective.sign, value, value - saving, saving, proven)
-    return entry | ({"interval": interval(saving, losses)[1]} if sampled else {})
+    own = [loss_of(Pricer(problem, context.solver, context.clock), x) for problem in problems]
+    regrets = np.array(own) - [best.value for best in bests]
+    saving, proven = float(np.average(regrets, weights=chances)), all(best.proven for best in bests)
+    entry = _entry(name, problems[0].objective.sign, value, value - saving, saving, proven and not context.doubts)
+    return entry | ({"interval": interval(saving, regrets)[1]} if sampled else {})
 
 
 def sampled_vss(name: str, sign: int, own: np.ndarray, other: np.ndarray, proven: bool) -> dict[str, Any]:

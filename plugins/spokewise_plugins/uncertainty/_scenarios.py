@@ -126,6 +126,17 @@ class ScenarioHandler(UncertaintyHandler):
         return tables
 
 
+def mean_array(name: str, scenarios: Sequence[Scenario], instance: Instance) -> np.ndarray | None:
+    """An array's mean over the scenarios, or None if one lacks it or holds what no mean should hide."""
+    total, mean = sum(scenario.probability for scenario in scenarios), np.zeros(())
+    for scenario in scenarios:
+        values = scenario.arrays.get(name, instance.arrays.get(name))
+        if values is None or not values.min(initial=0) >= 0:
+            return None
+        mean = mean + scenario.probability / total * values
+    return mean
+
+
 def every_outcome(inner: Stack, instance: Instance, key: str) -> Instance:
     """The instance with the joint outcomes of its random arrays as the list `key`. Refuses too many."""
 
@@ -136,7 +147,7 @@ def every_outcome(inner: Stack, instance: Instance, key: str) -> Instance:
         if count > MOST_OUTCOMES:
             cause = f"has more than {MOST_OUTCOMES:,} outcomes to list; sample them with the handler saa, listed first"
             raise Refusal(cause, place=f"random.{max(ranges, key=lambda name: sum(map(len, ranges[name])))}")
-        listed = []
+        listed: list[Scenario] = []
         for joint in itertools.product(*(_outcomes(randoms[name], each) for name, each in ranges.items())):
             arrays = dict(zip(randoms, (values for _, values in joint), strict=True))
             listed.append(Scenario(math.prod(chance for chance, _ in joint), arrays, f"outcome {len(listed) + 1}"))

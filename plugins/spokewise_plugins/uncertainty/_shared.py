@@ -86,7 +86,7 @@ class Shared(Block):
         return sum(place[0].unreduced().size() * (1 + len(place) / 4) for place in self.places)
 
     def recourse(self) -> Recourse:
-        builder, columns = Builder(self.width), {}
+        builder, columns = Builder(self.width), dict[Block, np.ndarray]()
         for place in self.places:
             own = place[0].unreduced().recourse()
             added = builder.columns(len(own), own.lower, own.upper, own.integer)

@@ -14,7 +14,9 @@ from spokewise import Context
 T = TypeVar("T")
 R = TypeVar("R")
 
-_INSIDE = "inside a task"
+INSIDE = "inside a task"
+"""A key of the memory while a task runs."""
+
 _LARGEST = 50_000_000
 """The most bytes of one entry of the memory that are sent along with each task."""
 
@@ -28,15 +30,15 @@ def each(
     its own copy of those, whatever has run before it in its process. Within a task, items run one after another and
     share all of that.
     """
-    if _INSIDE in context.memory:
+    if INSIDE in context.memory:
         yield from (function(item, context) for item in items)
         return
     if lead and items:
-        context.memory[_INSIDE] = True
+        context.memory[INSIDE] = True
         try:
             first, items = function(items[0], context), items[1:]
         finally:
-            del context.memory[_INSIDE]
+            del context.memory[INSIDE]
         yield first
     if items:
         yield from context.map(_Task(function, _packed(context.memory), dict(context.facts)), items)
@@ -50,7 +52,7 @@ class _Task:
 
     def __call__(self, item: Any, context: Context) -> Any:
         memory = {} if context.clock.expired else dict(map(pickle.loads, self.memory))
-        memory[_INSIDE] = True
+        memory[INSIDE] = True
         return self.function(item, attrs.evolve(context, memory=memory, facts=dict(self.facts), doubts=[]))
 
 

@@ -27,7 +27,7 @@ from spokewise.contracts.uncertainty import Averages
 from spokewise.distributions import Bernoulli, RandomArray, random_arrays
 from spokewise_plugins.uncertainty._failures import Failures, patterns
 from spokewise_plugins.uncertainty._information import information_tables, worth_of_information
-from spokewise_plugins.uncertainty._scenarios import DEFAULT, Branch, ScenarioHandler, every_outcome
+from spokewise_plugins.uncertainty._scenarios import DEFAULT, Branch, ScenarioHandler, every_outcome, mean_array
 
 if TYPE_CHECKING:
     from spokewise import Answer
@@ -49,42 +49,37 @@ class Expected(ScenarioHandler):
 
     def rewrite(self, inner: Stack, instance: Instance, context: Context) -> Problem:
         if self.scenarios == DEFAULT and DEFAULT not in instance.scenarios and instance.random:
-            return self._over_random(inner, instance)
+            return self.over_random(inner, instance)
         cases = [(chance, case) for chance, case in self.cases(inner, instance) if chance > 0]
         if len(inner.study.handlers) == 1 and (len(cases) > 12 if self.merge is None else self.merge):
             cases = inner.study.once("merged", instance, lambda: self._merged(inner, instance)).cases(self.scenarios)
-        branches = [Branch(chance, case, self._over_random(inner, case)) for chance, case in cases]
+        branches = [Branch(chance, case, self.over_random(inner, case)) for chance, case in cases]
         return self.joined(inner, instance, branches, _mean(branches))
 
     def _merged(self, inner: Stack, instance: Instance) -> Instance:
         """The instance with one scenario for all that differ only in arrays that may be averaged."""
-        listed = [scenario for scenario in instance.scenarios[self.scenarios] if scenario.probability > 0]
-        names, groups = sorted({name for s in listed for name in s.arrays}), dict[Any, list[Scenario]]()
-        linear = (
-            []
-            if instance.random
-            else _linear(inner, instance.replace(**{n: a for s in listed for n, a in s.arrays.items()}))
-        )
-        for scenario in listed:
-            arrays = [(name, scenario.arrays.get(name, instance.arrays.get(name))) for name in names]
+        listed = instance.scenarios[self.scenarios]
+        changed = {name: values for scenario in listed for name, values in scenario.arrays.items()}
+        linear = () if instance.random else _linear(inner, instance.replace(**changed))
+        groups: dict[Any, list[int]] = {}
+        for k, scenario in enumerate(listed):
+            arrays = [(name, scenario.arrays.get(name, instance.arrays.get(name))) for name in changed]
             key = tuple(None if a is None else (a.shape, name in linear or a.tobytes()) for name, a in arrays)
-            groups.setdefault(key, []).append(scenario)
-        if len(groups) == len(instance.scenarios[self.scenarios]):
-            return instance
+            if scenario.probability > 0:
+                groups.setdefault(key, []).append(k)
         merged = []
-        for group in groups.values():
-            total, arrays_ = sum(s.probability for s in group), dict(group[0].arrays)
-            for name in (name for name in names if name in linear and group[1:]):
-                if name in group[0].arrays or name in instance:
-                    values = [s.arrays.get(name, instance.arrays.get(name)) for s in group]
-                    if not min(v.min() for v in values) >= 0:  # a mean must not hide what the model would refuse
-                        return instance
-                    arrays_[name] = sum(s.probability / total * v for s, v in zip(group, values, strict=True))
-            first = group[0].label or f"{self.scenarios} {instance.scenarios[self.scenarios].index(group[0]) + 1}"
-            merged.append(Scenario(total, arrays_, f"{first} and {len(group) - 1} more" if group[1:] else first))
+        for first, *others in groups.values():
+            group, label = [listed[k] for k in (first, *others)], listed[first].label or f"{self.scenarios} {first + 1}"
+            own = dict(group[0].arrays)
+            for name in (name for name in changed if others and name in linear and (name in own or name in instance)):
+                if (mean := mean_array(name, group, instance)) is None:
+                    return instance
+                own[name] = mean
+            label += f" and {len(others)} more" * bool(others)
+            merged.append(Scenario(sum(scenario.probability for scenario in group), own, label))
         return instance.with_scenarios(self.scenarios, merged)
 
-    def _over_random(self, inner: Stack, instance: Instance) -> Problem:
+    def over_random(self, inner: Stack, instance: Instance) -> Problem:
         """Take the mean of the arrays that allow it, wrap the blocks for failures, and list what is left."""
         if not instance.random or any(isinstance(handler, Expected) for handler in inner.handlers):
             return inner(instance)
@@ -98,7 +93,9 @@ class Expected(ScenarioHandler):
         return Problem.common([branch.problem for branch in branches]).aim(_mean(branches))
 
     def extras(self, answer: Answer, context: Context) -> Mapping[str, Any]:
-        return worth_of_information(self, answer, context) if self.vss or self.evpi else {}
+        if not (self.vss or self.evpi):
+            return {}
+        return worth_of_information(self, answer.study, answer.x, not answer.study.objectives, context)
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
         return [*super().summarise(fields), *(information_tables(fields) if self.vss or self.evpi else ())]
@@ -133,7 +130,8 @@ def _with_failures(inner: Stack, instance: Instance) -> Problem | None:
     )
     flat, width = problem.objective.loss.flat, len(problem.design)
     forms = flat.design, worst.objectives[inner.objective].loss.flat.design
-    if flat.convex or problem.limits or not np.array_equal(*(np.append(f.dense(width), f.constant) for f in forms)):
+    intact, broken = (np.append(form.dense(width), form.constant) for form in forms)
+    if flat.convex or problem.limits or not np.array_equal(intact, broken):
         return None
     blocks = study.formulate(instance).blocks
     found = [block.switches(name) if isinstance(block, Switched) else None for block in blocks]

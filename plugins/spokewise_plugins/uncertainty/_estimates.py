@@ -1,0 +1,138 @@
+"""Choosing among the designs of the replications, and pricing the choice on a sample of its own."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spokewise import INF, Context, Outcome, Pricer, Problem, Refusal, Stopped, Study
+from spokewise.sampling import interval
+from spokewise_plugins.uncertainty._information import loss_of
+from spokewise_plugins.uncertainty._reference import REFERENCE, SELECTION, Samples, priced, undominated
+from spokewise_plugins.uncertainty._replications import Replication
+
+SECTIONS = 10
+"""An objective that is no mean gets its interval from its values on this many sections of the reference sample."""
+
+
+@attrs.frozen(eq=False)
+class Estimate:
+    """A design's outcome on the first `count` scenarios of a sample.
+
+    Attributes:
+        values: independent values, whose spread gives the standard error.
+        failed: the scenarios, counted from 0, in which the design has no recourse. They are left out of the rest.
+    """
+
+    outcome: Outcome
+    sample: str
+    count: int
+    values: np.ndarray = attrs.field(factory=lambda: np.empty(0))
+    failed: Sequence[int] = ()
+
+    @property
+    def spread(self) -> tuple[float, tuple[float, float]]:
+        """The standard error and the 95% interval of the loss."""
+        return interval(self.outcome.value, self.values)
+
+    @property
+    def where(self) -> dict[str, Any]:
+        """What it takes to draw the scenarios again."""
+        return {"sample": self.sample, "scenarios": self.count, "without_recourse": list(self.failed)}
+
+
+def whole_sample(samples: Samples, name: str, count: int, context: Context) -> Study:
+    """The study on a sample. It is made once, so that plans found for its blocks can be reported."""
+    study = samples.study
+    return study.once(
+        (name, count, context.seed), study.instance, lambda: samples.on(samples.draw(name, count, context))
+    )
+
+
+def exact_losses(problem: Problem, designs: Sequence[np.ndarray], context: Context) -> list[float] | None:
+    """The loss of each design, unless that takes too long or none of them has a recourse in every outcome."""
+    pricer, losses = Pricer(problem, context.solver, context.clock), []
+    try:
+        for x in designs:
+            context.clock.check()
+            losses.append(loss_of(pricer, x))
+    except (Refusal, Stopped):
+        return None
+    return losses if min(losses) < INF else None
+
+
+def select(
+    samples: Samples, designs: Sequence[np.ndarray], count: int, front: bool, context: Context
+) -> tuple[list[int], list[float]]:
+    """The position of the best design, or of each one on the front, and every design's loss on the selection sample.
+
+    If time runs out, the first design is taken, or all of them for a front.
+    """
+    context = context.within(SELECTION, facts=dict(context.facts), doubts=[])
+    if designs[1:] and samples.averaged:
+        if len(losses := samples.losses(SELECTION, count, designs, context)) >= min(count, samples.size):
+            failures = np.isinf(losses).sum(0)
+            means = np.where(np.isinf(losses), 0, losses).sum(0) / np.maximum(len(losses) - failures, 1)
+            return [int(np.lexsort((means, failures))[0])], np.where(failures, INF, means).tolist()
+    elif designs[1:]:
+        with contextlib.suppress(Stopped):
+            study = samples.on(samples.draw(SELECTION, count, context))
+            problem = study.problem(context)
+            found = [priced(study, problem, x, context) for x in designs]
+            values = [outcome.value for outcome in found]
+            kept = undominated(_points(found), problem, context) if study.objectives else []
+            places = [k for k, x in enumerate(designs) if any(np.array_equal(x, point.x) for point in kept)]  # type: ignore[arg-type]
+            return places if front and places else [min(places or range(len(values)), key=values.__getitem__)], values
+    return list(range(len(designs) if front else 1)), []
+
+
+def mean_estimate(x: np.ndarray, losses: np.ndarray, sign: int) -> Estimate | None:
+    """The estimate from a design's losses on the reference sample, if there are enough of them."""
+    if len(finite := losses[losses < INF]) < 2:
+        return None
+    outcome = Outcome("estimated", x, float(finite.mean()), sign=sign)
+    return Estimate(outcome, REFERENCE, len(losses), finite, np.flatnonzero(losses == INF).tolist())
+
+
+def joint_estimate(samples: Samples, designs: Sequence[np.ndarray], count: int, context: Context) -> Estimate | None:
+    """The estimate of an objective that is no mean, if a design is feasible on the whole reference sample in time."""
+    try:
+        study = whole_sample(samples, REFERENCE, count, context)
+        problem = study.problem(context)
+        found = [priced(study, problem, x, context) for x in designs]
+    except Stopped:
+        return None
+    if not (points := _points(found)):
+        return None
+    outcome, values = points[0], []
+    if any(one.front is not None for one in found):
+        points = sorted(undominated(points, problem, context), key=lambda point: point.value)
+        outcome = attrs.evolve(points[0], front=tuple(points))
+    assert outcome.x is not None
+    scenarios, sections = study.instance.scenarios[samples.key], min(SECTIONS, count // 2)
+    inner = context.within("section", facts=dict(context.facts), doubts=[])
+    with contextlib.suppress(Stopped):
+        for k in range(sections):
+            part = samples.on(scenarios[count * k // sections : count * (k + 1) // sections])
+            values.append(priced(part, part.problem(inner), outcome.x, inner).value)
+    outcome = attrs.evolve(outcome, sign=study.reported(problem, context).sign)
+    return Estimate(outcome, REFERENCE, count, np.array(values if len(values) == sections else []))
+
+
+def own_estimate(samples: Samples, replication: Replication, context: Context) -> Estimate:
+    """The last resort: a design's value on the sample that chose it."""
+    context.facts.update(replication.facts)
+    plans = {}
+    if replication.plans:
+        blocks = whole_sample(samples, replication.name, samples.size, context).problem(context).blocks
+        plans = {blocks[int(k)]: plan for k, plan in replication.plans.items()}
+    outcome = Outcome("estimated", replication.designs[0], replication.value, plans=plans, sign=replication.sign)
+    return Estimate(outcome, replication.name, samples.size)
+
+
+def _points(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    return [point for outcome in outcomes for point in outcome.front or [outcome] if point.x is not None]
