@@ -4,7 +4,7 @@ Barahona and Anbil, "The volume algorithm: producing primal solutions with a sub
 point so far, along a running mean of the supergradients. The same mean of the relaxed solutions tends to a solution of
 the LP, which is what to round and to branch on.
 
-`Volume` and `Subgradient` are for loops in Python. A compiled loop calls the three kernels, on float32 or float64 vectors.
+`Volume` and `Subgradient` are for loops in Python. A compiled loop calls the three kernels, in either precision.
 """
 
 from __future__ import annotations

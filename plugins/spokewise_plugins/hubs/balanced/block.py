@@ -1,0 +1,212 @@
+"""The block of the balanced hub problem, and of multiple allocation under a budget on distances."""
+
+from __future__ import annotations
+
+import itertools
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from spokewise import INF, AuditError, Block, Budget, Builder, Clock, Linear, Plan, Recourse, Rows, Weights
+from spokewise.terms import unit_of
+from spokewise_plugins.hubs.routing import Routing
+from spokewise_plugins.hubs.traffic import Traffic
+
+ROUTES = ("pair", "first", "second", "share")
+
+
+@attrs.frozen(eq=False, slots=False)
+class Balanced(Block):
+    """Routing, plus `penalty` times the difference in inflow of each two open hubs, plus what a budget can add.
+
+    The output is "cost" or, under a budget, "loss". A plan is that of Routing. It may also hold a proof that no
+    routing is better: the adversary's share of each arc as `worst`, and a `toll` for each open hub.
+
+    Attributes:
+        count: how many hubs every design opens, if that is fixed.
+        nominal: the block that the budget was put on.
+    """
+
+    routing: Routing
+    penalty: float = 0.0
+    count: int | None = None
+    budget: Budget | None = None
+    nominal: Block | None = None
+
+    @property
+    def width(self) -> int:
+        return self.routing.width
+
+    @property
+    def integer(self) -> bool:
+        return False
+
+    @property
+    def output(self) -> str:
+        """The name of the one output."""
+        return "loss" if self.budget else "cost"
+
+    @property
+    def gamma(self) -> float:
+        """How many arcs may grow in full."""
+        return self.budget.gamma if self.budget else 0.0
+
+    @property
+    def growth(self) -> np.ndarray:
+        """How much each arc may grow."""
+        return self.budget.change if self.budget else np.zeros((self.width, self.width))
+
+    def size(self) -> float:
+        return np.count_nonzero(self.routing.flow) * self.width**2 * (6.0 if self.budget else 3.0)
+
+    def unreduced(self) -> Balanced:
+        return attrs.evolve(self, routing=self.routing.unreduced())
+
+    def under_budget(self, budget: Budget, weights: Weights) -> Balanced | None:
+        """The tuned worst case over distances, where nothing but the open hubs restricts the routes."""
+        routing = self.routing
+        plain = routing.available.all() and routing.unserved is routing.capacity is routing.legs.usable is None
+        if not plain or self.budget or dict(weights) != {"cost": 1} or budget.array != "distance":
+            return None
+        if (budget.change < 0).any() or budget.change.diagonal().any():
+            return None
+        return attrs.evolve(self, budget=budget, nominal=self)
+
+    def unwrap(self, plan: Plan) -> dict[Block, Plan]:
+        routes = {name: plan[name] for name in ROUTES}
+        return {self.nominal: routes, self.routing: routes} if self.nominal else {}
+
+    def price(self, x: np.ndarray, weights: Weights) -> float | None:
+        if (weight := weights.get(self.output, 0.0)) < 0:
+            return None
+        hubs = self.routing.working(x)
+        return weight * self.cost(hubs, self.best_plan(hubs)) if len(hubs) else INF
+
+    def plan(self, x: np.ndarray, weights: Weights) -> Plan:
+        return self.best_plan(self.routing.working(x))
+
+    def best_plan(self, hubs: np.ndarray, clock: Clock | None = None, solver: str = "cbc") -> Plan:
+        """The best routing over these hubs, with its proof."""
+        from spokewise_plugins.hubs.balanced.pricing import best_plan
+
+        if (key := hubs.tobytes()) not in self._plans:
+            if len(self._plans) >= 16:
+                del self._plans[next(iter(self._plans))]
+            self._plans[key] = best_plan(self, hubs, clock or Clock(), solver)
+        return self._plans[key]
+
+    @cached_property
+    def _plans(self) -> dict[bytes, Plan]:
+        return {}
+
+    def arcs(self, traffic: Traffic) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each leg: every route's arc, as n · tail + head, and the load that it puts there."""
+        stops = traffic.origin, traffic.first, traffic.second, traffic.destination
+        legs = zip(itertools.pairwise(stops), self.routing.legs.factors, strict=True)
+        return [(tail * self.width + head, factor * traffic.amount) for (tail, head), factor in legs]
+
+    def loads(self, plan: Plan) -> np.ndarray:
+        """What a unit of length on each arc costs."""
+        n = self.width
+        return np.sum([np.bincount(*leg, n * n) for leg in self.arcs(self.routing.traffic(plan))], 0).reshape(n, n)
+
+    def inflows(self, hubs: np.ndarray, plan: Plan) -> np.ndarray:
+        """The flow that has each of the hubs as its first."""
+        traffic = self.routing.traffic(plan)
+        return np.bincount(traffic.first, traffic.amount, self.width)[hubs]
+
+    def imbalance(self, hubs: np.ndarray, plan: Plan) -> float:
+        """The difference in inflow, summed over the pairs of hubs."""
+        inflow = self.inflows(hubs, plan)
+        return float(np.abs(inflow[:, None] - inflow).sum()) / 2
+
+    def harm(self, x: np.ndarray, plan: Plan) -> np.ndarray:
+        """What the full growth of each arc adds to the loss."""
+        return self.growth * self.loads(plan)
+
+    def cost(self, hubs: np.ndarray, plan: Plan) -> float:
+        """The output under a plan."""
+        loads = self.loads(plan)
+        added = self.growth * self.budget.worst(self.growth * loads) if self.budget else 0.0
+        return float(np.vdot(self.routing.legs.distance + added, loads)) + self.penalty * self.imbalance(hubs, plan)
+
+    def floor(self, hubs: np.ndarray, worst: np.ndarray, toll: np.ndarray) -> float:
+        """What the cheapest routes cost on the grown arcs and with the tolls, which no plan can beat.
+
+        It is -inf unless the shares are within the budget, and no m hubs have tolls above what m(p − m) pairs pay.
+        """
+        taken, legs, slack = np.arange(1, len(hubs) + 1), self.routing.legs, 1 + 1e-9
+        if not (worst.min() >= 0 and worst.max() <= 1 and worst.sum() <= self.gamma * slack):
+            return -INF
+        if not (np.cumsum(np.sort(toll)[::-1]) <= self.penalty * (taken * (len(hubs) - taken) + 1e-9) * slack).all():
+            return -INF
+        grown = attrs.evolve(legs, distance=legs.distance + self.growth * worst)
+        origin, destination = np.nonzero(self.routing.flow)
+        cheapest = (grown.best_routes(hubs, origin, destination)[0] + toll[:, None]).min(0)
+        return float(self.routing.flow[origin, destination] @ cheapest)
+
+    def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
+        self.routing.audit(x, plan)
+        hubs = self.routing.working(x)
+        cost = self.cost(hubs, plan)
+        if "toll" in plan and not self.floor(hubs, plan["worst"], plan["toll"]) >= cost * (1 - 1e-6):
+            raise AuditError("the worst case and the tolls do not prove that the routing is the best")
+        return {self.output: cost}
+
+    @property
+    def _candidates(self) -> _Candidates:
+        return _Candidates(*attrs.astuple(self.routing, recurse=False), growth=self.growth)
+
+    def recourse(self) -> Recourse:
+        n, builder, routing = self.width, Builder(self.width), self._candidates
+        stated, (pair, first, second, _) = routing.recourse(), routing.routes()
+        y, amount = builder.columns(len(stated)), routing.flow.ravel()[pair]
+        builder.add(stated.rows)
+        forms = [stated.outputs["cost"]]
+        if self.penalty and (total := routing.flow.sum()):
+            forms.append(self._write_imbalance(builder, (first, y, amount / total), self.penalty * total))
+        if self.budget:
+            legs = self.arcs(Traffic(*np.divmod(pair, n), first, second, amount))
+            harms = [(arc, y, self.growth.ravel()[arc] * load) for arc, load in legs]
+            unit = unit_of([Linear(y, harm) for *_, harm in harms])
+            level, excess, arc = builder.columns(1), builder.columns(n * n), np.arange(n * n)
+            rows = Rows.triplets(n * n, *harms, (arc, level, -unit), (arc, excess, -unit), upper=0)
+            builder.add(rows.take(np.flatnonzero(self.growth)).scaled(1 / unit))
+            forms += [Linear.of(level, unit * self.gamma), Linear.of(excess, unit)]
+        return Recourse.of(builder, {self.output: Linear.combine((1.0, form) for form in forms)})
+
+    def _write_imbalance(self, builder: Builder, shares: tuple[np.ndarray, ...], price: float) -> Linear:
+        """Inflows are percentages of all flow. A closed hub has none, and frees its pairs from the penalty."""
+        n, hub = self.width, np.arange(self.width)
+        inflow, (k, l) = builder.columns(n), np.triu_indices(n, 1)
+        apart = builder.columns(len(k))
+        builder.add(Rows.triplets(n, (shares[0], shares[1], 100 * shares[2]), (hub, inflow, -1), lower=0, upper=0))
+        for more, less in ((k, l), (l, k)):
+            builder.add(Rows.of(np.stack([inflow[more], inflow[less], less, apart], 1), [1, -1, 100, -1], upper=100))
+        if self.count:  # the sum over pairs is at least p/2 times the inflows' distance from their mean
+            away = builder.columns(n)
+            for sign in (1, -1):
+                builder.add(Rows.of(np.stack([inflow, hub, away], 1), [sign, -sign * 100 / self.count, -1], upper=0))
+            builder.add(Rows.of(np.append(away, apart), np.repeat([self.count / 2, -1], [n, len(k)]), upper=0))
+        return Linear.of(apart, price / 100)
+
+    def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
+        routing = self._candidates
+        return routing.plan_from(x, y[: len(routing.routes()[0])])
+
+
+@attrs.frozen(eq=False)
+class _Candidates(Routing):
+    """Leaves out only the routes that cost no less than staying at their first hub, even if that arc grows."""
+
+    growth: np.ndarray = attrs.field(kw_only=True)
+
+    def routes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        legs, n = self.legs, self.width
+        onward = legs.transfer[:, :, None] + legs.distribute
+        alone = np.diag(legs.transfer)[:, None] + legs.distribute + legs.factors[2] * self.growth
+        k, l, j = np.nonzero((onward < alone[:, None]) | np.eye(n, dtype=bool)[:, :, None] | (not self.reduced))
+        i, kept = np.nonzero((self.flow[:, j] > 0) | (not self.reduced))
+        k, l, j = k[kept], l[kept], j[kept]
+        return i * n + j, k, l, legs.collect[i, k] + onward[k, l, j]
