@@ -1,0 +1,263 @@
+"""The block in which capacitated hubs sell their throughput to classes of demand."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from spokewise import (
+    INF,
+    AuditError,
+    Block,
+    Budget,
+    Builder,
+    Linear,
+    Plan,
+    Recourse,
+    Rows,
+    SolverError,
+    Weights,
+)
+from spokewise.linear import form_rows
+from spokewise.terms import unit_of
+from spokewise_plugins.hubs.legs import Legs
+from spokewise_plugins.hubs.traffic import Traffic
+
+if TYPE_CHECKING:
+    from spokewise_plugins.hubs.market import Clearing, Market
+
+
+@attrs.frozen(eq=False, slots=False)
+class Sales(Block):
+    """The design is one variable for each hub. The output "loss" is transport cost less revenue, times `scale`.
+
+    An item is a class of a pair, numbered as in `demand` (classes × nodes × nodes). A plan lists routes as `item`,
+    `first`, `second` and `share`. Its `toll` is what a further unit of each hub's capacity would earn.
+
+    Attributes:
+        revenue: the price of a unit of each item.
+        capacity: the most that may pass through each hub. A unit counts once at each hub that it visits.
+        budget: if given, the loss is that after an adversary has lowered prices.
+        others, offsets: if given, the loss is the largest over these blocks' prices of the loss plus the offset.
+        nominal: the block that `budget` was put on.
+        reduced: whether `recourse` leaves out the routes that others beat or that do not pay.
+    """
+
+    demand: np.ndarray
+    revenue: np.ndarray
+    legs: Legs
+    capacity: np.ndarray
+    reduced: bool = True
+    scale: float = 1.0
+    budget: Budget | None = None
+    nominal: Sales | None = None
+    others: tuple[Sales, ...] = ()
+    offsets: np.ndarray = attrs.field(factory=lambda: np.zeros(1))
+
+    @property
+    def width(self) -> int:
+        return len(self.capacity)
+
+    @property
+    def integer(self) -> bool:
+        return False
+
+    @property
+    def complete(self) -> bool:
+        return True
+
+    @property
+    def plain(self) -> bool:
+        """Whether the prices are certain."""
+        return self.budget is None and not self.others
+
+    @cached_property
+    def prices(self) -> np.ndarray:
+        """Lists of prices × classes × pairs."""
+        lists = np.stack([other.revenue for other in self.others]) if self.others else self.revenue
+        return lists.reshape(len(self.offsets), len(self.demand), -1)
+
+    @cached_property
+    def market(self) -> Market:
+        """The block as the kernels take it."""
+        from spokewise_plugins.hubs.market import Market, all_pairs
+
+        demand = self.demand.reshape(len(self.demand), -1)
+        room = np.minimum(self.capacity, 2 * demand.sum())
+        market = Market(self.legs, room, *all_pairs(self.width), demand, self.prices, self.offsets)
+        if self.budget is None:
+            return market
+        return attrs.evolve(market, fall=-self.budget.change.reshape(demand.shape), gamma=self.budget.gamma)
+
+    def under_budget(self, budget: Budget, weights: Weights) -> Sales | None:
+        """The tuned worst case over falling prices."""
+        scale = self.scale * weights.get("loss", 0.0)
+        falls = budget.array == "revenue" and budget.change.shape == self.demand.shape and (budget.change <= 0).all()
+        return attrs.evolve(self, scale=scale, budget=budget, nominal=self) if falls and self.plain and scale > 0 else None
+
+    def shared(self, blocks: Sequence[Block], weights: Weights, offsets: np.ndarray) -> Sales | None:
+        """The tuned form of one routing under several lists of prices."""
+        scale, alike = self.scale * weights.get("loss", 0.0), [b for b in blocks if isinstance(b, Sales) and b.plain]
+        if scale <= 0 or len(alike) < len(blocks) or not all(map(self._but_for_prices, alike)):
+            return None
+        return attrs.evolve(self, scale=scale, others=tuple(alike), offsets=np.asarray(offsets, float) / scale)
+
+    def _but_for_prices(self, other: Sales) -> bool:
+        pairs = (self.demand, other.demand), (self.capacity, other.capacity), (self.legs.distance, other.legs.distance)
+        same = self.legs.factors == other.legs.factors and self.scale == other.scale
+        return same and all(np.array_equal(ours, theirs) for ours, theirs in pairs)
+
+    def unreduced(self) -> Sales:
+        return attrs.evolve(self, reduced=False)
+
+    def unwrap(self, plan: Plan) -> Mapping[Block, Plan]:
+        return dict.fromkeys([self.nominal] if self.nominal else self.others, plan)
+
+    @cached_property
+    def _cleared(self) -> dict[bytes, Clearing]:
+        return {}
+
+    def clearing(self, hubs: np.ndarray) -> Clearing:
+        """The market with these hubs open. It does not depend on what was asked before."""
+        from spokewise_plugins.hubs.market import Counter
+
+        if (key := hubs.tobytes()) not in self._cleared:
+            if len(self._cleared) >= 64:
+                del self._cleared[next(iter(self._cleared))]
+            self._cleared[key] = Counter(self.market, hubs).clear()
+        return self._cleared[key]
+
+    def price(self, x: np.ndarray, weights: Weights) -> float | None:
+        weight = self.scale * weights.get("loss", 0.0)
+        if weight >= 0 and (found := self.clearing(self._hubs(x))).proven:
+            return -weight * found.gain + 0.0
+        if self.size() > 2e7:
+            raise SolverError("the capacity prices of a design were not found, and its LP is too large to solve")
+        return None
+
+    def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
+        from spokewise_plugins.hubs.market import Counter
+
+        hubs, n, demand = self._hubs(x), self.width, self.demand.ravel()
+        found, counter, mixed = self.clearing(hubs), Counter(self.market, hubs), len(self.offsets)
+        keys, volumes = [np.empty(0, np.int64)], [np.empty(0)]
+        for share, point in zip(found.shares, found.points, strict=True):
+            counter.sell(point[:mixed], point[mixed:])
+            item = np.flatnonzero(counter.volume)
+            before, last = counter.ends[item % n**2].T
+            keys.append((item * n + hubs[np.where(before < len(hubs), before, last)]) * n + hubs[last])
+            volumes.append(share * counter.volume.ravel()[item])
+        routes, inverse = np.unique(np.concatenate(keys), return_inverse=True)
+        item, first, second = np.unravel_index(routes, (len(demand), n, n))
+        return self._plan(hubs, item, first, second, np.bincount(inverse, np.concatenate(volumes)) / demand[item])
+
+    def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
+        item, first, second, _ = self._routes()
+        share, hubs = y[: len(item)], self._hubs(x)
+        used = (share > 1e-11) & np.isin(first, hubs) & np.isin(second, hubs)  # round-off may use a closed hub
+        return self._plan(hubs, item[used], first[used], second[used], share[used])
+
+    def _plan(self, hubs: np.ndarray, item: np.ndarray, first: np.ndarray, second: np.ndarray, share: np.ndarray) -> Plan:
+        """The plan of these routes, less whatever round-off has put above a demand or a capacity."""
+        share = share / np.maximum(np.bincount(item, share, self.demand.size)[item], 1)
+        stops = {"first": first.astype(np.int16), "second": second.astype(np.int16)}
+        plan = {"item": item.astype(np.int32), **stops, "share": share, "toll": np.zeros(self.width)}
+        load = self.loads(self.traffic(plan))
+        fits = np.divide(self.capacity, load, np.ones(self.width), where=load > self.capacity)
+        plan["share"] = share * np.minimum(fits[first], fits[second])
+        plan["toll"][hubs] = self.clearing(hubs).toll
+        return plan
+
+    def _hubs(self, x: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(x[: self.width] > 0.5)
+
+    def traffic(self, plan: Plan) -> Traffic:
+        """The flow on each of a plan's routes."""
+        item, first, second = (plan[name].astype(np.int64) for name in ("item", "first", "second"))
+        origin, destination = np.divmod(item % self.width**2, self.width)
+        return Traffic(origin, destination, first, second, self.demand.ravel()[item] * plan["share"])
+
+    def loads(self, traffic: Traffic) -> np.ndarray:
+        """What passes through each hub."""
+        onward = traffic.amount * (traffic.first != traffic.second)
+        return np.bincount(traffic.first, traffic.amount, self.width) + np.bincount(traffic.second, onward, self.width)
+
+    def served(self, plan: Plan) -> np.ndarray:
+        """The volume of each item that a plan carries."""
+        return self.demand * np.bincount(plan["item"], plan["share"], self.demand.size).reshape(self.demand.shape)
+
+    def harm(self, x: np.ndarray, plan: Plan) -> np.ndarray:
+        """What the full fall of each price adds to the loss under this plan."""
+        return self.served(plan) * (0.0 if self.budget is None else -self.scale * self.budget.change)
+
+    def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
+        traffic, served = self.traffic(plan), self.served(plan)
+        if not ((plan["share"] >= 0).all() and (served <= self.demand * (1 + 1e-9)).all()):
+            raise AuditError("the routes of a class carry more than its demand, or less than nothing")
+        if not np.isin(np.concatenate([traffic.first, traffic.second]), self._hubs(x)).all():
+            raise AuditError("a route uses a hub that is closed")
+        if (self.loads(traffic) > self.capacity * (1 + 1e-9)).any():
+            raise AuditError("more passes through a hub than its capacity")
+        moving = traffic.leg_costs(self.legs.distance, self.legs.factors).sum()
+        loss = self.scale * (moving + (self.offsets - self.prices.reshape(len(self.offsets), -1) @ served.ravel()).max())
+        if self.budget is not None:
+            harm = self.harm(x, plan)
+            loss += np.vdot(self.budget.worst(harm), harm)
+        return {"loss": float(loss)}
+
+    def size(self) -> float:
+        items = np.count_nonzero(self.demand) if self.reduced else self.demand.size
+        routes = items * (self.width + self.width**2 * (0.07 if self.reduced else 1.0))
+        return routes * (5 + len(self.others) + (self.budget is not None))
+
+    def _routes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The item, first hub, second hub and unit cost of the columns that `recourse` begins with."""
+        n, legs, found = self.width, self.legs, []
+        collect, transfer, distribute, same = legs.collect, legs.transfer, legs.distribute, np.eye(n, dtype=bool)
+        top = self.prices.max(0).reshape(self.demand.shape)
+        for o in range(n):
+            cost = (collect[o][:, None] + transfer)[None] + distribute.T[:, None, :]
+            keep = np.ones(cost.shape, bool)
+            if self.reduced:
+                alone, back = np.einsum("dkk->dk", cost), cost.transpose(0, 2, 1)
+                keep = (cost < alone[:, :, None]) & (cost < alone[:, None, :])
+                keep = same | (keep & ((cost < back) | ((cost == back) & np.tri(n, dtype=bool))))
+            d, k, l = np.nonzero(keep)
+            unit = cost[keep]
+            kind, at = np.nonzero(((unit < top[:, o, d]) & (self.demand[:, o, d] > 0)) | (not self.reduced))
+            found.append(((kind * n + o) * n + d[at], k[at], l[at], unit[at]))
+        item, first, second, unit = (np.concatenate(side) for side in zip(*found, strict=True))
+        return item, first, second, unit
+
+    def recourse(self) -> Recourse:
+        n, builder = self.width, Builder(self.width)
+        item, first, second, unit = self._routes()
+        items, row = np.unique(item, return_inverse=True)
+        x, amount, two = builder.columns(len(item)), self.demand.ravel()[item], first != second
+        route, hub = np.concatenate([np.arange(len(x)), np.flatnonzero(two)]), np.concatenate([first, second[two]])
+        visits, visit = np.unique(row[route] * n + hub, return_inverse=True)
+        builder.add(Rows.triplets(len(items), (row, x, 1), upper=1))
+        builder.add(Rows.triplets(len(visits), (visit, x[route], 1), (np.arange(len(visits)), visits % n, -1), upper=0))
+        if len(tight := np.flatnonzero(self.capacity < (total := self.demand.sum()))):
+            loads = Rows.triplets(n, (hub, x[route], amount[route]), (tight, tight, -self.capacity[tight]), upper=0)
+            builder.add(loads.take(tight).scaled(100 / total))
+        losses = [
+            Linear.of(x, amount * (unit - price.ravel()[item]), offset)
+            for price, offset in zip(self.prices, self.offsets, strict=True)
+        ]
+        loss = losses[0]
+        if losses[1:]:
+            money = unit_of(losses)
+            loss = Linear.of(builder.columns(1, -INF), money)
+            builder.add(form_rows([Linear.combine([(1, one), (-1, loss)]) for one in losses], upper=0).scaled(1 / money))
+        if self.budget is not None:
+            stake = -self.budget.change.ravel()[item] * amount
+            money, each = stake.max(initial=0) / 100 or 1.0, np.arange(len(items))
+            level, excess = builder.columns(1), builder.columns(len(items))
+            builder.add(Rows.triplets(len(items), (row, x, stake / money), (each, level, -1), (each, excess, -1), upper=0))
+            loss = Linear.combine([(1, loss), (money, Linear.of(level, self.budget.gamma)), (money, Linear.of(excess))])
+        return Recourse.of(builder, {"loss": Linear.combine([(self.scale, loss)])})

@@ -1,0 +1,104 @@
+"""What a planner reads about the sales: expectations over the scenarios, if there are any."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spokewise import Table
+from spokewise_plugins.hubs.sales import Sales
+from spokewise_plugins.hubs.traffic import Traffic, network_tables
+
+if TYPE_CHECKING:
+    from spokewise import Answer, Case
+
+
+def _sales(case: Case) -> Sales:
+    assert isinstance(case.block, Sales)
+    return case.block
+
+
+def _traffic(answer: Answer, kind: int | None = None) -> Traffic:
+    """The expected flow on each route, of one class or of all."""
+    n = answer.instance.n
+
+    def own(case: Case) -> Traffic:
+        plan = case.plan
+        if kind is not None:
+            plan = {**plan, "share": plan["share"] * (plan["item"] // n**2 == kind)}
+        return _sales(case).traffic(plan)
+
+    return Traffic.mix(((case.probability, own(case)) for case in answer.cases), n)
+
+
+def describe(answer: Answer) -> dict[str, Any]:
+    """The shared keys of hub models, the service of each class, and each hub's utilisation and capacity price."""
+    names, hubs = answer.instance.names, np.flatnonzero(answer["hub"] > 0.5)
+    fields = _traffic(answer).fields(names, hubs)
+
+    def by_class(case: Case) -> np.ndarray:
+        block = _sales(case)
+        served = block.served(case.plan)
+        return np.stack([block.demand, served, served * block.revenue]).sum((2, 3))
+
+    def moving(case: Case) -> float:
+        block = _sales(case)
+        return float(block.traffic(case.plan).leg_costs(block.legs.distance, block.legs.factors).sum())
+
+    demand, served, revenue = answer.mean(by_class)
+    parts = {"revenue": revenue.sum(), "transport_cost": answer.mean(moving)}
+    parts["fixed_cost"] = answer.mean(lambda case: case.value("fixed_cost"))
+    fields["served_share"] = _share(served.sum(), demand.sum())
+    fields["classes"] = [
+        {"demand": wanted, "served": sold, "served_share": _share(sold, wanted), "revenue": earned}
+        for wanted, sold, earned in zip(demand, served, revenue, strict=True)
+    ]
+    capacity, toll = answer.mean(lambda case: _sales(case).capacity), answer.mean(lambda case: case.plan["toll"])
+    if len(limited := hubs[np.isfinite(capacity[hubs])]):
+        fields["capacity"] = {names[k]: capacity[k] for k in limited}
+        fields["utilisation"] = {names[k]: _share(fields["throughput"][names[k]], capacity[k]) for k in limited}
+        fields["capacity_price"] = {names[k]: toll[k] for k in limited}
+    return {"hubs": fields["hubs"], "parts": parts, **fields}
+
+
+def _share(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
+
+
+def _percent(share: float | None) -> float | None:
+    return None if share is None else 100 * share
+
+
+def tables(fields: Mapping[str, Any]) -> list[Table]:
+    """The hubs with the use and the price of their capacity, the parts of the profit, and the service by class."""
+    shown = network_tables(fields)
+    if prices := fields.get("capacity_price"):
+        more = [[_percent(fields["utilisation"].get(hub)), prices.get(hub)] for hub in fields["hubs"]]
+        rows = [row + extra for row, extra in zip(shown[0].rows, more, strict=True)]
+        shown[0] = Table("Hubs", [*shown[0].columns, "used %", "capacity price"], rows)
+    if classes := fields.get("classes"):
+        named = [(str(m + 1), one) for m, one in enumerate(classes)]
+        if classes[1:]:
+            sums = {key: sum(one[key] for one in classes) for key in ("demand", "served", "revenue")}
+            named.append(("all", {**sums, "served_share": fields["served_share"]}))
+        rows = [[name, c["demand"], c["served"], _percent(c["served_share"]), c["revenue"]] for name, c in named]
+        shown.append(Table("Service", ["class", "demand", "served", "served %", "revenue"], rows))
+    return shown
+
+
+def details(answer: Answer) -> dict[str, Table]:
+    """Every route with its class, and the demand that is refused."""
+    names, demand = answer.instance.names, answer.mean(lambda case: _sales(case).demand)
+    each = [_traffic(answer, kind).routes(names) for kind in range(len(demand))]
+    routes = [[*row, kind + 1] for kind, table in enumerate(each) for row in table.rows if row[-1] > 0]
+    refused = demand - answer.mean(lambda case: _sales(case).served(case.plan))
+    rows = [
+        [names[o], names[d], m + 1, demand[m, o, d], refused[m, o, d]]
+        for m, o, d in np.argwhere(refused > 1e-9 * demand).tolist()
+    ]
+    return {
+        "routes": Table("Routes", [*each[0].columns, "class"], routes),
+        "refused": Table("Refused demand", ["origin", "destination", "class", "demand", "refused"], rows),
+    }

@@ -1,0 +1,68 @@
+"""Good sets of hubs, from a sample of the pairs."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from spokewise import INF, Heuristic, Search
+from spokewise_plugins.hubs.sales import Sales
+from spokewise_plugins.hubs.sets import HubSets
+
+PAIRS, TRIED = 1500, 3
+"""How many pairs stand for all, and how many of the most promising new hubs are priced in each step."""
+
+
+@attrs.frozen(eq=False)
+class ProfitSearch(Heuristic):
+    """Add, drop and swap hubs. A new hub's knapsack bounds what it can add, so few sets have to be priced."""
+
+    block: Sales
+    fixed: np.ndarray
+    count: int | None
+
+    def run(self, search: Search, near: np.ndarray | None) -> None:
+        design, n = search.problem.design, self.block.width
+        sets = HubSets(design.lower[:n] > 0.5, design.upper[:n] > 0.5, self.count)
+
+        def offer(hubs: np.ndarray) -> float:
+            return search.offer(np.bincount(hubs, minlength=len(design)).astype(float))
+
+        if self.count == 0 or (sets.must == sets.may).all():
+            offer(np.flatnonzero(sets.must))
+        elif near is not None:
+            offer(sets.rounded(near[:n]))
+        elif search.x is None:
+            scan = _Scan(self.block, self.fixed)
+            offer(np.flatnonzero(sets.must))
+            offer(sets.descend(sets.greedy(scan, search.clock.share(0.3)), scan, search.clock.share(0.3)))
+
+
+class _Scan:
+    """Estimates the loss of sets of hubs."""
+
+    def __init__(self, block: Sales, fixed: np.ndarray) -> None:
+        self.market, self.fixed, self.tolls = block.market.thinned(PAIRS), fixed, np.zeros(block.width)
+        self.known: dict[bytes, tuple[float, np.ndarray]] = {}
+
+    def __call__(self, hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
+        from spokewise_plugins.hubs.market import Counter
+        from spokewise_plugins.hubs.market.lifting import Lifter, levels
+
+        least, losses, hubs = np.full(len(others), -INF), np.full(len(others), INF), np.sort(hubs)
+        if len(others) > TRIED:
+            (loss, toll), counter = self._loss(hubs), Counter(self.market, hubs)
+            rows = levels(counter, self.market.prices[0], toll, slice(None))[0]
+            least = loss + self.fixed[others] - Lifter(counter, toll, others).fill(rows, 3 * PAIRS)
+        for k in np.argsort(least, kind="stable")[:TRIED]:
+            if least[k] < losses.min():
+                losses[k] = self._loss(np.sort(np.append(hubs, others[k])))[0]
+        return losses
+
+    def _loss(self, hubs: np.ndarray) -> tuple[float, np.ndarray]:
+        from spokewise_plugins.hubs.market import Counter
+
+        if (key := hubs.tobytes()) not in self.known:
+            found = Counter(self.market, hubs).clear(1e-3)
+            self.known[key] = self.fixed[hubs].sum() - found.gain, found.toll
+        return self.known[key]
