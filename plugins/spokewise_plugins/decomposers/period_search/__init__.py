@@ -1,0 +1,46 @@
+"""The specialist for hubs leased over many periods, with cost traded against risk."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from spokewise import Context, Decomposer, Fit, Outcome, Problem, Search, Stopped, option
+
+
+@attrs.frozen
+class PeriodSearch(Decomposer):
+    """Search leases period by period, bounded by dynamic programmes over the sets of open hubs."""
+
+    name: ClassVar[str] = "period-search"
+
+    effort: float = option(
+        3e9, help="Without a time limit, give up the proof after about this many steps of the search.", minimum=0
+    )
+
+    def fit(self, problem: Problem, context: Context) -> Fit:
+        if "opening" not in problem.design.groups:
+            return Fit.no("the design does not lease hubs period by period")
+        from spokewise_plugins.decomposers.period_search.trade import Declined, Trade
+
+        try:
+            Trade.of(problem)
+        except Declined as reason:
+            return Fit.no(str(reason))
+        return Fit(100)
+
+    def run(self, search: Search) -> None:
+        from spokewise_plugins.decomposers.period_search.method import Method
+
+        Method(search).run(self.effort)
+
+    def solve(self, problem: Problem, context: Context, start: Iterable[np.ndarray] = ()) -> Outcome:
+        """Route a fixed design here too, since the generic way takes a MILP over all scenarios."""
+        search = Search(problem, context, self.gap, self.solver, tuple(start))
+        with contextlib.suppress(Stopped):
+            self.run(search)
+        return search.outcome()

@@ -1,0 +1,240 @@
+"""The least of a minorant where the sets of hubs are too many to list: designs by descent, bounds by prices.
+
+A price on each hub in each scenario and period takes the place of the rule that a route's hubs be open. Every hub
+then plans its own leases, as a path through three states.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spokewise import INF, kernel
+from spokewise_plugins.decomposers.period_search.trade import Data
+
+SHUT, OPEN, PAUSED = range(3)
+"""A hub that has just closed is paused, and must reopen at once. Only where it `rests` may it shut again."""
+
+
+@kernel
+def _step(before: int, after: int, opening: float, keeping: float, must: bool, may: bool, rests: bool) -> float:
+    """The cost of a period in the state `after`."""
+    if after == OPEN:
+        return (keeping if before == OPEN else keeping + opening) if may else INF
+    if must or before == PAUSED:
+        return INF
+    return 0.0 if (after == SHUT) == (before == SHUT or rests) else INF
+
+
+@kernel
+def _lease(
+    opening: np.ndarray,
+    keeping: np.ndarray,
+    bounds: np.ndarray,
+    k: int,
+    hubs: np.ndarray,
+    ahead: np.ndarray,
+) -> float:
+    """The least cost of hub k's leases, which are written to `hubs`. `ahead[t]` gets the cost from period t on.
+
+    `bounds` holds the marks `lower`, `upper` and `rests`.
+    """
+    periods = len(opening)
+    ahead[periods, SHUT], ahead[periods, OPEN], ahead[periods, PAUSED] = 0.0, 0.0, INF
+    for t in range(periods - 1, -1, -1):
+        stay = ahead[t + 1, OPEN] + keeping[t] if bounds[1, t, k] else INF
+        shut, pause = (INF, INF) if bounds[0, t, k] else (ahead[t + 1, SHUT], ahead[t + 1, PAUSED])
+        ahead[t, SHUT], ahead[t, PAUSED] = min(shut, stay + opening[t, k]), stay + opening[t, k]
+        ahead[t, OPEN] = min(stay, shut if bounds[2, t, k] else pause)
+    state = SHUT
+    for t in range(periods):
+        stay = ahead[t + 1, OPEN] + keeping[t] if bounds[1, t, k] else INF
+        if ahead[t, state] == (stay if state == OPEN else stay + opening[t, k]):
+            state = OPEN
+        else:
+            state = PAUSED if state == OPEN and not bounds[2, t, k] else SHUT
+        hubs[t, k] = state == OPEN
+    return ahead[0, SHUT]
+
+
+@kernel
+def possible(bounds: np.ndarray) -> bool:
+    """Whether every hub has tidy leases within the bounds."""
+    periods, n = bounds.shape[1:]
+    hubs, ahead, least = np.zeros((periods, n), np.bool_), np.empty((periods + 1, 3)), 0.0
+    for k in range(n):
+        least += _lease(np.zeros((periods, n)), np.zeros(periods), bounds, k, hubs, ahead)
+    return least < INF
+
+
+@kernel
+def _score_ranges(data: Data, bounds: np.ndarray, hubs: np.ndarray, links: np.ndarray) -> None:
+    count, periods, n = data.score.shape
+    design, ahead, free = np.zeros((periods, n), np.bool_), np.empty((periods + 1, 3)), np.zeros(periods)
+    signed = np.empty((periods, n))
+    for s in range(count):
+        for side in range(2):
+            sign = 2.0 * side - 1.0
+            for t in range(periods):
+                for k in range(n):
+                    signed[t, k] = sign * data.score[s, t, k]
+            for k in range(n):
+                hubs[side, s] += sign * _lease(signed, free, bounds, k, design, ahead)
+        for t in range(periods):
+            most, least = 0.0, INF
+            for k in range(n):
+                for l in range(n):
+                    if bounds[1, t, k] and bounds[1, t, l]:
+                        most, least = max(most, data.link[s, t, k, l]), min(least, data.link[s, t, k, l])
+            links[0, s] += most
+            links[1, s] += least
+
+
+def score_ranges(data: Data, bounds: np.ndarray) -> np.ndarray:
+    """The most and the least that each scenario's openings can score, and the same for its links."""
+    totals = np.zeros((2, 2, len(data.score)))
+    _score_ranges(data, bounds, totals[0], totals[1])
+    return totals
+
+
+@kernel
+def pair_losses(data: Data, scenarios: np.ndarray, on_cost: float, on_links: np.ndarray) -> np.ndarray:
+    """The weighted cost less the weighted score of each pair of hubs, in its better order."""
+    periods, n = data.opening.shape
+    pairs = np.empty((len(scenarios), periods, n, n))
+    for i, s in enumerate(scenarios):
+        for t in range(periods):
+            cost, link = data.cost[s, t], data.link[s, t]
+            for k in range(n):
+                for l in range(k + 1):
+                    one, other = on_cost * cost[k, l] - on_links[s] * link[k, l], on_cost * cost[l, k]
+                    pairs[i, t, k, l] = pairs[i, t, l, k] = min(one, other - on_links[s] * link[l, k])
+    return pairs
+
+
+@kernel
+def route_totals(data: Data, hubs: np.ndarray, on_cost: float, on_links: np.ndarray) -> tuple[float, np.ndarray]:
+    """The cost and each scenario's link score under the routes of least weighted loss. Ties go to the safer."""
+    count, periods, n = data.score.shape
+    total, links = 0.0, np.zeros(count)
+    for s in range(count):
+        for t in range(periods):
+            best, cost, link = INF, 0.0, 0.0
+            for k in range(n):
+                for l in range(n if hubs[t, k] else 0):
+                    loss = on_cost * data.cost[s, t, k, l] - on_links[s] * data.link[s, t, k, l]
+                    if hubs[t, l] and (loss < best or (loss == best and data.link[s, t, k, l] > link)):
+                        best, cost, link = loss, data.cost[s, t, k, l], data.link[s, t, k, l]
+            total += cost
+            links[s] += link
+    return total, links
+
+
+@kernel
+def _best_pair(pairs: np.ndarray, price: np.ndarray, usable: np.ndarray, without: int) -> tuple[float, int, int]:
+    best, first, second = INF, -1, -1
+    for k in range(len(usable)):
+        if usable[k] and k != without:
+            low, mate = pairs[k, k], k
+            for l in range(k):
+                if pairs[k, l] + price[l] < low and usable[l] and l != without:
+                    low, mate = pairs[k, l] + price[l], l
+            if low + price[k] < best:
+                best, first, second = low + price[k], k, mate
+    return best, first, second
+
+
+def descend(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Give each hub in turn its best leases, given those of the others, until none changes."""
+
+    def filled(hubs: np.ndarray) -> np.ndarray:
+        return (hubs | bounds[0] | ~hubs.any(1, keepdims=True)) & bounds[1]
+
+    _descend(opening, pairs, bounds, hubs := filled(filled(start)))
+    return filled(hubs)
+
+
+@kernel
+def _descend(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, hubs: np.ndarray) -> None:
+    count, periods, n = pairs.shape[:3]
+    best, ends = np.empty((count, periods)), np.empty((count, periods, 2), np.int64)
+    keeping, ahead, free = np.empty(periods), np.empty((periods + 1, 3)), np.zeros(n)
+    own, seen, quiet = bounds.copy(), hubs.copy(), 0
+    for turn in range(20 * n):
+        k = turn % n
+        for t in range(periods):
+            stale, keeping[t], own[0, t, k] = turn == 0, 0.0, bounds[0, t, k]
+            for l in range(n):
+                stale, seen[t, l] = stale or seen[t, l] != hubs[t, l], hubs[t, l]
+            quiet = 0 if stale else quiet
+            for s in range(count):
+                if stale:
+                    best[s, t], ends[s, t, 0], ends[s, t, 1] = _best_pair(pairs[s, t], free, hubs[t], -1)
+                without, within = best[s, t], pairs[s, t, k, k]
+                if ends[s, t, 0] == k or ends[s, t, 1] == k:
+                    without = _best_pair(pairs[s, t], free, hubs[t], k)[0]
+                for l in range(n):
+                    within = min(within, pairs[s, t, k, l] if hubs[t, l] else INF)
+                if without < INF:
+                    keeping[t] += min(within - without, 0.0)
+                else:
+                    own[0, t, k] = bounds[1, t, k]
+        if quiet == n:
+            break
+        quiet += 1
+        if _lease(opening, keeping, own, k, hubs, ahead) == INF:
+            _lease(opening, keeping, bounds, k, hubs, ahead)
+
+
+@kernel
+def relaxed(
+    opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, price: np.ndarray, hubs: np.ndarray, slope: np.ndarray
+) -> float:
+    """The bound under these prices. `hubs` gets the leases, and `slope` the subgradient."""
+    count, periods, n = price.shape
+    total, keeping, ahead = 0.0, np.zeros((n, periods)), np.empty((periods + 1, 3))
+    for s in range(count):
+        for t in range(periods):
+            for k in range(n):
+                keeping[k, t] -= price[s, t, k]
+    for k in range(n):
+        total += _lease(opening, keeping[k], bounds, k, hubs, ahead)
+    for s in range(count):
+        for t in range(periods):
+            loss, first, second = _best_pair(pairs[s, t], price[s, t], bounds[1, t], -1)
+            total += loss
+            for k in range(n):
+                slope[s, t, k] = (1.0 if k in (first, second) else 0.0) - (1.0 if hubs[t, k] else 0.0)
+    return total
+
+
+@kernel
+def penalties(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, price: np.ndarray) -> np.ndarray:
+    """How much the bound rises if a hub is closed in a period, and how much if it is open."""
+    count, periods, n = price.shape
+    rise, hubs = np.zeros((2, periods, n)), np.zeros((periods, n), np.bool_)
+    keeping, ahead, behind = np.zeros(periods), np.empty((periods + 1, 3)), np.empty((periods + 1, 3))
+    for k in range(n):
+        for t in range(periods):
+            keeping[t] = 0.0
+            for s in range(count):
+                keeping[t] -= price[s, t, k]
+        least = _lease(opening, keeping, bounds, k, hubs, ahead)
+        behind[0, SHUT], behind[0, OPEN], behind[0, PAUSED] = 0.0, INF, INF
+        for t in range(periods):
+            rise[0, t, k] = rise[1, t, k] = INF
+            for after in range(3):
+                cost, side = INF, int(after == OPEN)
+                for state in range(3):
+                    step = _step(
+                        state, after, opening[t, k], keeping[t], bounds[0, t, k], bounds[1, t, k], bounds[2, t, k]
+                    )
+                    cost = min(cost, behind[t, state] + step)
+                behind[t + 1, after] = cost
+                rise[side, t, k] = min(rise[side, t, k], cost + ahead[t + 1, after] - least)
+    for s in range(count):
+        for t in range(periods):
+            loss, first, second = _best_pair(pairs[s, t], price[s, t], bounds[1, t], -1)
+            for k in range(n):
+                if k in (first, second):
+                    rise[0, t, k] += _best_pair(pairs[s, t], price[s, t], bounds[1, t], k)[0] - loss
+    return rise

@@ -1,0 +1,265 @@
+"""The best routes for a design. A scenario's periods merge into a list of cost against safety, from which it chooses.
+
+Lists longer than `width` are thinned. The routes are then feasible, but may not be the best.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spokewise import INF, kernel
+from spokewise_plugins.decomposers.period_search.trade import Data
+from spokewise_plugins.hubs.shipments import MET
+
+COST, GAIN, PARENT, OPTION = range(4)
+"""The columns of a list. Cost and gain both rise along it. An entry is an entry of the list before, plus an option."""
+
+
+@kernel
+def _extend(entries: np.ndarray, options: np.ndarray, room: float, need: float) -> np.ndarray:
+    """The undominated sums of an entry and an option that cost at most `room` and gain at least `need`."""
+    kept, count = np.empty((0, 4)), 0
+    for o in range(len(options)):
+        merged, size, i, j, last = np.empty((count + len(entries), 4)), 0, 0, 0, -INF
+        while i < count or j < len(entries):
+            cost, gain, parent, option = INF, 0.0, float(j), float(o)
+            if j < len(entries):
+                cost, gain = entries[j, COST] + options[o, COST], entries[j, GAIN] + options[o, GAIN]
+            if i < count and (kept[i, COST] < cost or (kept[i, COST] == cost and kept[i, GAIN] >= gain)):
+                cost, gain, parent, option = kept[i, COST], kept[i, GAIN], kept[i, PARENT], kept[i, OPTION]
+                i += 1
+            else:
+                j += 1
+            if cost > room:
+                break
+            if gain > last and gain >= need:
+                merged[size, COST], merged[size, GAIN] = cost, gain
+                merged[size, PARENT], merged[size, OPTION] = parent, option
+                size, last = size + 1, gain
+        kept, count = merged, size
+    return kept[:count]
+
+
+@kernel
+def _thin(entries: np.ndarray, width: int) -> np.ndarray:
+    """Keep the corners of the convex hull, and others evenly spread."""
+    hull, top = np.empty(len(entries), np.int64), 0
+    for i in range(len(entries)):
+        while top > 1:
+            a, b = entries[hull[top - 2]], entries[hull[top - 1]]
+            if (b[GAIN] - a[GAIN]) * (entries[i, COST] - a[COST]) > (entries[i, GAIN] - a[GAIN]) * (b[COST] - a[COST]):
+                break
+            top -= 1
+        hull[top] = i
+        top += 1
+    stride, size, corner = 2 * len(entries) // width, 0, 0
+    for i in range(len(entries)):
+        if i == hull[corner] or i % stride == 0:
+            corner += i == hull[corner]
+            for column in range(4):
+                entries[size, column] = entries[i, column]
+            size += 1
+    return entries[:size]
+
+
+@kernel
+def _merge(stages: list[np.ndarray], room: float, need: float, width: int, state: np.ndarray) -> list[np.ndarray]:
+    """The list before and after each stage's options are added. Thinning sets `state[0]`."""
+    ahead = np.zeros(len(stages) + 1)
+    for t in range(len(stages) - 1, -1, -1):
+        ahead[t] = ahead[t + 1] + stages[t][-1, GAIN]
+    lists = [np.zeros((1, 4))]
+    for t in range(len(stages)):
+        entries = _extend(lists[t], stages[t], room, need - ahead[t + 1])
+        if len(entries) > width:
+            entries, state[0] = _thin(entries, width), 1
+        lists.append(entries)
+    return lists
+
+
+@kernel
+def _trace(lists: list[np.ndarray], entry: int, picks: np.ndarray) -> None:
+    """The option of each stage that an entry of the last list is made of."""
+    for t in range(len(lists) - 1, 0, -1):
+        picks[t - 1] = int(lists[t][entry, OPTION])
+        entry = int(lists[t][entry, PARENT])
+
+
+@kernel
+def _cheapest(
+    data: Data, hubs: np.ndarray, s: int, t: int, rate: float, above: float
+) -> tuple[float, float, int, float]:
+    """Cost, gain and number of the cheapest route that gains more than `above`, and the most that any gains."""
+    n, cost, gain, route, most = hubs.shape[1], INF, -INF, -1, -INF
+    for k in range(n):
+        if hubs[t, k]:
+            factor = rate - data.cross[s, t, k] / data.sigma[s] if t == 0 or not hubs[t - 1, k] else rate
+            for l in range(n):
+                if hubs[t, l]:
+                    c, g = data.cost[s, t, k, l], factor * data.link[s, t, k, l]
+                    most = max(most, g)
+                    if g > above and (c < cost or (c == cost and g > gain)):
+                        cost, gain, route = c, g, k * n + l
+    return cost, gain, route, most
+
+
+@kernel
+def _options(data: Data, hubs: np.ndarray, s: int, rate: float) -> list[np.ndarray]:
+    """Each period's undominated routes, with their cost above the cheapest."""
+    stages, found = [], np.empty((hubs.shape[1] ** 2, 4))
+    for t in range(len(hubs)):
+        count, least, gain, most = 0, INF, -INF, INF
+        while gain < most:
+            cost, gain, route, most = _cheapest(data, hubs, s, t, rate, gain)
+            least = min(least, cost)
+            found[count, COST], found[count, GAIN], found[count, OPTION] = cost - least, gain, route
+            count += 1
+        stages.append(found[:count].copy())
+    return stages
+
+
+@kernel
+def _risk(data: Data, s: int, left: float) -> float:
+    if data.printed:
+        return left
+    return left if left * data.sigma[s] > MET * data.hub_threshold[s] * data.link_threshold[s] else 0.0
+
+
+@kernel
+def _choices(data: Data, s: int, lists: list[np.ndarray], full: float, most: float) -> np.ndarray:
+    """A scenario's last list with minus the risk as its gain, without entries above `most` or after risk reaches 0."""
+    entries, size = lists[-1].copy(), 0
+    for i in range(len(entries)):
+        risk = _risk(data, s, full - entries[i, GAIN])
+        if risk <= most and (size == 0 or -risk > entries[size - 1, GAIN]):
+            entries[size, COST], entries[size, GAIN], entries[size, PARENT] = entries[i, COST], -risk, i
+            size += 1
+    return entries[:size]
+
+
+@kernel
+def price(data: Data, hubs: np.ndarray, cutoff: float, width: int, routes: np.ndarray) -> tuple[float, bool]:
+    """The least loss of a design, or inf unless that is below `cutoff`, and whether a list was thinned.
+
+    With a finite loss, `routes` gets `first · n + second` for each scenario and period.
+    """
+    count, periods, n = data.score.shape
+    full, rate, risk, most = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    spent, safest, least = 0.0, np.empty(count), -INF if data.worst else 0.0
+    for s in range(count):  # at a design, risk = full - rate · the links' scores, but for clipping and the cross term
+        short = data.hub_threshold[s]
+        for t in range(periods):
+            for k in range(n):
+                if hubs[t, k] and (t == 0 or not hubs[t - 1, k]):
+                    short -= data.score[s, t, k]
+                    spent += data.opening[t, k] if s == 0 else 0.0
+        if not data.printed and short <= MET * data.hub_threshold[s]:
+            short = 0.0
+        rate[s] = (data.hub_threshold[s] if data.printed else short) / data.sigma[s]
+        full[s] = short * data.link_threshold[s] / data.sigma[s]
+        low, high = 0.0, 0.0
+        for t in range(periods):
+            cost, gain, routes[s, t], top = _cheapest(data, hubs, s, t, rate[s], -INF)
+            spent, low, high = spent + cost, low + gain, high + top
+        risk[s], safest[s] = _risk(data, s, full[s] - low), _risk(data, s, full[s] - high)
+        part = data.slope[s] * safest[s] + data.offset[s]
+        least = max(least, part) if data.worst else least + part
+        if safest[s] > data.cap[s]:
+            return INF, False
+    margin = cutoff - data.constant - data.on_cost * spent - data.on_risk * least
+    if spent > data.most_cost or least > data.most_risk or not margin > 0:
+        return INF, False
+    room = min(data.most_cost - spent, margin if data.on_cost else INF)
+    rise = min(data.most_risk - least, margin if data.on_risk else INF)
+    for s in range(count):
+        most[s] = data.cap[s]
+        if data.slope[s]:
+            top = (least + rise - data.offset[s]) / data.slope[s] if data.worst else safest[s] + rise / data.slope[s]
+            most[s] = min(most[s], max(top, safest[s]))
+
+    # Under a worst case only the scenarios that can be the worst need a list.
+    state, picks, chosen = np.zeros(1), np.zeros(periods, np.int64), np.zeros(count, np.int64)
+    menus, histories, options = [], [], []
+    for s in range(count):
+        stages, lists, menu = [np.zeros((1, 4))], [np.zeros((1, 4))], np.zeros((1, 4))
+        menu[0, GAIN] = -risk[s]
+        counts = data.slope[s] > 0 and (not data.worst or data.slope[s] * risk[s] + data.offset[s] > least)
+        if risk[s] > safest[s] and (counts or risk[s] > most[s]):
+            stages = _options(data, hubs, s, rate[s])
+            slack = 2 * MET * max(abs(full[s]), data.hub_threshold[s] * data.link_threshold[s] / data.sigma[s])
+            lists = _merge(stages, room, full[s] - most[s] - slack, width, state)
+            menu = _choices(data, s, lists, full[s], min(data.cap[s], most[s] + slack))
+            if len(menu) == 0:
+                return INF, state[0] > 0
+        menus.append(menu)
+        histories.append(lists)
+        options.append(stages)
+    loss = _sweep(data, menus, spent, chosen) if data.worst else _share(data, menus, spent, room, width, state, chosen)
+    if not loss < cutoff:
+        return INF, state[0] > 0
+    for s in range(count):
+        if len(histories[s]) > 1:
+            _trace(histories[s], int(menus[s][chosen[s], PARENT]), picks)
+            for t in range(periods):
+                routes[s, t] = int(options[s][t][picks[t], OPTION])
+    return loss, state[0] > 0
+
+
+@kernel
+def _sweep(data: Data, menus: list[np.ndarray], spent: float, chosen: np.ndarray) -> float:
+    """Lower the worst risk one entry at a time, and keep the best stop."""
+    at, value, best = np.zeros(len(menus), np.int64), np.empty(len(menus)), INF
+    for s in range(len(menus)):
+        spent += menus[s][0, COST]
+        value[s] = data.offset[s] - data.slope[s] * menus[s][0, GAIN]
+    while spent <= data.most_cost:
+        worst = 0
+        for s in range(len(menus)):
+            worst = s if value[s] > value[worst] else worst
+        loss = data.constant + data.on_cost * spent + value[worst]
+        if loss < best:
+            best = loss
+            for s in range(len(menus)):
+                chosen[s] = at[s]
+        menu, step = menus[worst], at[worst] + 1
+        if step == len(menu):
+            break
+        spent += menu[step, COST] - menu[step - 1, COST]
+        at[worst], value[worst] = step, data.offset[worst] - data.slope[worst] * menu[step, GAIN]
+    return best
+
+
+@kernel
+def _share(
+    data: Data, menus: list[np.ndarray], spent: float, room: float, width: int, state: np.ndarray, chosen: np.ndarray
+) -> float:
+    """Under a sum of risks each scenario chooses alone, unless that breaks a limit. Then their lists merge too."""
+    cost, risk = spent, 0.0
+    for s in range(len(menus)):
+        menu, best = menus[s], INF
+        for i in range(len(menu)):
+            menu[i, GAIN] *= data.slope[s]
+            loss = data.on_cost * menu[i, COST] - data.on_risk * menu[i, GAIN]
+            if loss < best:
+                best, chosen[s] = loss, i
+        cost, risk = cost + menu[chosen[s], COST], risk - menu[chosen[s], GAIN]
+    if cost <= data.most_cost and risk <= data.most_risk:
+        return data.constant + data.on_cost * cost + data.on_risk * risk
+    lists, best = _merge(menus, room, -data.most_risk, width, state), INF
+    for i in range(len(lists[-1])):
+        loss = data.constant + data.on_cost * (spent + lists[-1][i, COST]) - data.on_risk * lists[-1][i, GAIN]
+        if loss < best:
+            best = loss
+            _trace(lists, i, chosen)
+    return best
+
+
+@kernel
+def price_all(
+    data: Data, designs: np.ndarray, cutoff: float, width: int, losses: np.ndarray, thinned: np.ndarray
+) -> None:
+    """Price several designs. A loss is inf unless it is below the cutoff and all before it."""
+    routes = np.empty(data.score.shape[:2], np.int64)
+    for i in range(len(designs)):
+        losses[i], thinned[i] = price(data, designs[i], cutoff, width, routes)
+        cutoff = min(cutoff, losses[i])
