@@ -25,8 +25,11 @@ from .contracts.lesser import Executor as Executor
 from .contracts.lesser import Flag as Flag
 from .contracts.model import Model as Model
 from .contracts.objectives import MultiObjective as MultiObjective
+from .contracts.reader import Reader as Reader
+from .contracts.uncertainty import Averages as Averages
 from .contracts.uncertainty import Sampler as Sampler
 from .contracts.uncertainty import UncertaintyHandler as UncertaintyHandler
+from .contracts.uncertainty import Unreliable as Unreliable
 from .design import Design as Design
 from .design import DesignBuilder as DesignBuilder
 from .errors import AuditError as AuditError
@@ -48,6 +51,9 @@ from .linear import Builder as Builder
 from .linear import Linear as Linear
 from .linear import Program as Program
 from .linear import Rows as Rows
+from .mipmodel import MatrixBlock as MatrixBlock
+from .mipmodel import MipModel as MipModel
+from .mipmodel import relaxable as relaxable
 from .options import option as option
 from .pricing import Pricer as Pricer
 from .problem import Heuristic as Heuristic

@@ -12,7 +12,7 @@ import numpy as np
 
 from spokewise.block import Block, Plan, Weights
 from spokewise.design import TOLERANCE, Design
-from spokewise.linear import INF
+from spokewise.linear import INF, Rows
 from spokewise.terms import Term
 
 if TYPE_CHECKING:
@@ -26,6 +26,10 @@ def direction(weights: Weights) -> tuple[float, Direction]:
     """Split weights into a positive length and a hashable direction whose largest weight has size 1."""
     length = max((abs(weight) for weight in weights.values()), default=0.0) or 1.0
     return length, tuple(sorted((name, float(f"{w / length:.14g}")) for name, w in weights.items() if w))
+
+
+def _none(block: Block, weights: Weights) -> float:
+    return 0.0
 
 
 @attrs.frozen(eq=False)
@@ -129,6 +133,19 @@ class Problem:
         terms = [*(objective.loss for objective in self.objectives.values()), *(limit.term for limit in self.limits)]
         return tuple(dict.fromkeys([*(block for term in terms for block, _ in term.uses()), *self.directions]))
 
+    def excluding(self, x: np.ndarray) -> Rows:
+        """A row that rules out a binary design and, if it breaks a limit on the design alone, all that break it alike."""
+        for limit in self.limits:
+            term = limit.term
+            if any(term.uses()) or limit.allows(term.value(x, _none), term.size(x, _none), self.tolerance):
+                continue
+            slopes = np.array([form.dense(len(x)) for form in term.forms()])
+            rising, falling = (slopes > 0).any(0), (slopes < 0).any(0)
+            if self.design.binary[rising | falling].all():
+                on, off = np.flatnonzero(rising & (x > 0.5)), np.flatnonzero(falling & (x < 0.5))
+                return Rows.of(np.append(on, off), np.repeat([-1.0, 1.0], [len(on), len(off)]), lower=1.0 - len(on))
+        return self.design.no_good(x)
+
     def only(self, name: str) -> Problem:
         """The problem with just this objective."""
         return self.aim(self.objectives[name], name=name)
@@ -181,7 +198,7 @@ class Outcome:
         counts: rounds, cuts, nodes and the like.
         fields: further keys for the result file.
         reason: why there is no solution, or no proof.
-        front: the points of a front. The outcome itself then holds the first of them.
+        front: the points of a front. The outcome itself then holds the one that is best in the first objective.
         sign: users see `sign · value`.
     """
 

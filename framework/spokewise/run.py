@@ -135,7 +135,7 @@ class Run:
             except MemoryError:
                 cause = "there is not enough memory; use fewer nodes or scenarios, or the default decomposer"
                 raise Refusal(cause) from None
-            self._improved, cut_short = None, context.clock.expired
+            self._improved, cut_short = None, context.clock.expired or outcome.fields.get("unfinished")
             result = self._result(outcome, final=True)
         if self.out is not None:
             result.save(self.out)

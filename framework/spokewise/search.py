@@ -108,7 +108,7 @@ class Search:
 
     def prove(self, bound: float) -> None:
         """Record that no design better than the incumbent has a loss below `bound`. With inf, there is none."""
-        if (bound := min(bound, self.value)) > self.bound:
+        if (bound := float(min(bound, self.value))) > self.bound:
             self.bound = bound
             self._record()
 

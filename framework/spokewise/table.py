@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
+
+from spokewise.files import replacing
 
 
 def _rows(rows: Iterable[Iterable[Any]]) -> list[list[Any]]:
@@ -34,6 +37,18 @@ class Table:
         more = [f"  ... and {len(self.rows) - most} more"] * (len(self.rows) > most)
         note = [f"  {show(self.note)}"] * bool(self.note)
         return "\n".join(line.rstrip() for line in [show(self.title), *lines[not any(self.columns) :], *more, *note])
+
+    def write_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the table atomically. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+        import csv
+
+        def cell(value: Any) -> Any:
+            value = show(value) if isinstance(value, bool | list | tuple) else value
+            formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+            return f"'{value}" if formula else value
+
+        with replacing(path) as draft, open(draft, "w", newline="", encoding="utf-8-sig", errors="replace") as stream:
+            csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC).writerows(map(cell, r) for r in [self.columns, *self.rows])
 
 
 def show(cell: Any) -> str:

@@ -74,6 +74,13 @@ class Term(ABC):
             forms.append((weight, node.epigraph(builder, [child.write(builder, of) for child in node.children])))
         return Linear.combine(forms)
 
+    def forms(self) -> Iterator[Linear]:
+        """The form over the design at each node."""
+        yield self.flat.design
+        for _, node in self.flat.convex:
+            for child in node.children:
+                yield from child.forms()
+
     def uses(self) -> Iterator[tuple[Block, Weights]]:
         """Each block with the weights on its outputs, once for every path by which it is reached."""
         yield from self.flat.blocks.items()

@@ -58,7 +58,7 @@ class Display:
         while not self.ended.wait(0.1 if self.live else 1.0):
             with self.lock:
                 if self.live and not self.ended.is_set():
-                    figures = {key: show(value) for key, value in self._figures().items()}
+                    figures = {key: show(value) for key, value in self._figures(self.latest).items()}
                     line = "  ".join(f"{key} {value}" for key, value in figures.items())
                     self._draw(f"{line}  {show(self.latest.get('label', ''))}")
                 elif not self.live and (self.latest is not self._shown or time.monotonic() > self._logged + 10):
@@ -72,16 +72,16 @@ class Display:
         renderer = structlog.processors.LogfmtRenderer(key_order=["event"])
         return structlog.wrap_logger(structlog.PrintLogger(sys.stderr), [renderer])
 
-    def _figures(self) -> dict[str, Any]:
-        bound, best = self.latest.get("bound", math.inf), self.latest.get("best", math.inf)
+    def _figures(self, latest: Mapping[str, Any]) -> dict[str, Any]:
+        bound, best = latest.get("bound", math.inf), latest.get("best", math.inf)
         known = math.isfinite(best - bound)
         gap = f"{100 * abs(best - bound) / (max(abs(best), abs(bound)) or 1):.4f}%" if known else None
         return {"bound": bound, "best": best, "gap": gap, "time": f"{time.monotonic() - self.began:.1f}s"}
 
     def _log(self) -> None:
         self._shown, self._logged = self.latest, time.monotonic()
-        more = {key: value for key, value in self.latest.items() if key != "seconds" and value != ""}
-        self.logger.info("progress", **(self._figures() | more))
+        more = {key: value for key, value in self._shown.items() if key != "seconds" and value != ""}
+        self.logger.info("progress", **(self._figures(self._shown) | more))
 
     def _draw(self, line: str) -> None:
         print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=sys.stderr, flush=True)

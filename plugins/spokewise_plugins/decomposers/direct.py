@@ -49,5 +49,5 @@ class Direct(Decomposer):
                 return
             # The solver's tolerances flattered this design. It has been priced exactly, so it can be left out.
             search.offer(x)
-            program = attrs.evolve(program, rows=Rows.stack([program.rows, design.no_good(x)]))
+            program = attrs.evolve(program, rows=Rows.stack([program.rows, search.problem.excluding(x)]))
             search.counts["cuts"] += 1

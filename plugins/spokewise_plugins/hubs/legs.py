@@ -52,6 +52,11 @@ class Legs:
         """No route that exists costs more."""
         return sum(self.factors) * float(self.distance.max())
 
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The nodes, with those that are near one another together."""
+        return np.concatenate(clusters(self.distance, self.n // 16 if self.n > 64 else 1))
+
     def among(self, hubs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The three matrices for these hubs only: nodes × hubs, hubs × hubs and hubs × nodes."""
         rows = self.distance.take(hubs, 0)
@@ -74,6 +79,19 @@ class Legs:
             onward[k] = costs.min(0)
             second[k] = hubs[np.where(costs[k] <= onward[k], k, costs.argmin(0))]
         return collect.T[:, origin] + onward[:, destination], second[:, destination]
+
+
+def clusters(distance: np.ndarray, count: int) -> list[np.ndarray]:
+    """Groups of nearby nodes. The largest is halved, along its longest extent, until there are `count`."""
+    groups = [np.arange(len(distance))]
+    while len(groups) < min(count, len(distance)):
+        at = int(np.argmax([len(group) for group in groups]))
+        nodes = groups[at]
+        both = distance[np.ix_(nodes, nodes)]
+        both = both + both.T
+        a, b = np.divmod(both.argmax(), len(nodes))
+        groups[at : at + 1] = np.array_split(nodes[np.argsort(both[a] - both[b], kind="stable")], 2)
+    return groups
 
 
 @kernel(fastmath=True)

@@ -13,6 +13,10 @@ import numpy as np
 from spokewise import Clock, kernel, spread
 from spokewise_plugins.hubs.legs import FAR, Legs, min_plus
 
+LANES, MARGIN = 64, 2e-6
+"""Hubs that are not in use are priced for this many destinations at once, in single precision. To cover its
+round-off, they are priced for a λ that is higher by this share."""
+
 
 @attrs.frozen(eq=False)
 class PairDuals:
@@ -41,9 +45,12 @@ def pair_duals(
     if tolls is not None:
         collect += tolls[hubs]
     leave, back = np.ascontiguousarray(distribute.T), np.ascontiguousarray(transfer.T)
-    reach = min_plus(collect, transfer, FAR), min_plus(leave, back, FAR)
+    own = [np.ascontiguousarray(side) for side in (collect[:, :count], transfer[:count, :count], leave[:, :count])]
+    reach = min_plus(own[0], own[1], FAR), min_plus(own[2], np.ascontiguousarray(own[1].T), FAR)
+    unit = legs.dearest + (0 if most >= FAR else most) + (0 if tolls is None else tolls.max()) or 1.0
+    rough = [np.minimum(side / unit, 1e9).astype(np.float32) for side in (collect, transfer, back, distribute)]
     found = PairDuals(hubs, np.zeros(n), np.zeros((n, len(hubs))), np.zeros((n, count)))
-    arguments = flow, collect, transfer, back, leave, *reach, z[hubs[:count]], float(most)
+    arguments = flow, legs.order, *own, *reach, z[hubs[:count]], float(most), float(unit), *rough
     spread(_origins, n, *arguments, found.constant, found.prices, found.collected, workers=workers, clock=clock)
     return found
 
@@ -53,83 +60,138 @@ def _origins(
     first: int,
     last: int,
     flow: np.ndarray,
+    order: np.ndarray,
     collect: np.ndarray,
     transfer: np.ndarray,
-    back: np.ndarray,
     leave: np.ndarray,
     to_second: np.ndarray,
     from_first: np.ndarray,
     z: np.ndarray,
     most: float,
+    unit: float,
+    rough_collect: np.ndarray,
+    rough_transfer: np.ndarray,
+    rough_back: np.ndarray,
+    rough_distribute: np.ndarray,
     constant: np.ndarray,
     prices: np.ndarray,
     collected: np.ndarray,
 ) -> None:
-    """The hubs in use come first. `to_second[i, l]` and `from_first[j, k]` are the cheapest ways to and from a hub."""
-    h, s = len(transfer), len(z)
-    own, alone, u, work = np.empty(h), np.empty(s), np.empty(h), np.empty(h)
-    for k in range(h):
-        own[k] = transfer[k, k]
-    size = s * s + s + 2
-    pick, basis, ends, cost = (
-        np.empty(s, np.int64),
-        np.empty(s + 1, np.int64),
-        np.empty((2, size), np.uint32),
-        np.empty(size),
-    )
-    inverse, level, price, step = np.empty((s + 2, s + 1)), np.empty(s + 1), np.empty(s + 2), np.empty(s + 1)
+    """The hubs in use come first, and the exact arrays hold only those. The rough ones are in `unit`s."""
+    n, h, s = len(flow), len(rough_transfer), len(z)
+    size = s * s + s + 3
+    whole, ends, cost = np.empty((2, s + 2), np.int64), np.empty((4, size), np.uint32), np.empty(size)
+    inverse, numbers, targets = np.empty((s + 2, s + 2)), np.empty((6, s + 2)), np.empty(n, np.int64)
+    lams, amounts, u = np.empty(LANES, np.float32), np.empty(LANES, np.float32), np.empty(LANES, np.float32)
+    room, rest, top = np.empty((h, LANES), np.float32), np.empty((h, LANES), np.float32), np.empty(h, np.float32)
     for i in range(first, last):
-        into, reach, total = collect[i], to_second[i], prices[i]
-        for j in range(len(flow)):
-            amount, out, onward = flow[i, j], leave[j], from_first[j]
-            if amount == 0:
-                continue
-            for k in range(s):
-                work[k] = alone[k] = into[k] + own[k] + out[k]
-            limit, mass = most, 0.0  # λ is at most the cost at which one-hub routes cover the unit
-            for _ in range(s):
-                k = 0
-                for l in range(s):
-                    k = l if work[l] < work[k] else k
-                mass, work[k] = mass + z[k], FAR
-                if mass >= 1 - 1e-9 or (most >= FAR and _ == s - 1):
-                    limit = min(most, alone[k])
-                    break
-            m = 0
-            for k in range(s):
-                if min(reach[k] + out[k], into[k] + onward[k]) < limit:
-                    pick[m], level[m] = k, z[k]
-                    m += 1
-            edges = 0
-            for a in range(m):
-                k = pick[a]
-                if alone[k] < limit:
-                    ends[0, edges], ends[1, edges], cost[edges] = a, m + 1, alone[k]
-                    edges += 1
-                worst = min(limit, alone[k])
-                if into[k] + onward[k] < worst:
-                    for b in range(m):
-                        l = pick[b]
-                        ends[0, edges], ends[1, edges], cost[edges] = a, b, into[k] + transfer[k, l] + out[l]
-                        edges += cost[edges] < min(
-                            worst, alone[l], into[l] + back[k, l] + out[k] + (a < b) * 1e-12 * limit
-                        )
-            lam = _simplex(m, edges, ends, cost, limit, basis, inverse, level, price, step)
-            for k in range(s):
-                u[k] = 0.0
-            for a in range(m):
-                u[pick[a]] = price[a]
-            for row in range(m + 1):
-                if 0 <= basis[row] < edges:
-                    collected[i, pick[ends[0, basis[row]]]] += amount * level[row]
+        count, largest = 0, 0.0
+        for j in order:
+            targets[count], largest = j, max(largest, flow[i, j])
+            count += flow[i, j] > 0
+        for start in range(0, count, LANES):
+            lanes = min(LANES, count - start)
+            for lane in range(lanes):
+                j = targets[start + lane]
+                lam = _pair(
+                    i, j, collect, transfer, leave, to_second, from_first, z, most, whole, ends, cost, inverse, numbers
+                )
+                constant[i] += flow[i, j] * lam
+                for k in range(s):
+                    prices[i, k] += flow[i, j] * numbers[0, k]
+                    collected[i, k] += flow[i, j] * numbers[1, k]
+                if h > s:
+                    lams[lane], amounts[lane] = lam / unit * (1 + MARGIN), flow[i, j] / largest + 1e-30
+                    for k in range(s):
+                        rest[k, lane] = numbers[0, k] / unit
             if h > s:
-                _lift(lam, s, u, into, out, own, transfer, back, reach, onward, work)
-            constant[i] += amount * lam
-            for k in range(h):
-                total[k] += amount * u[k]
+                for lane in range(lanes, LANES):
+                    lams[lane] = amounts[lane] = 0
+                    for k in range(s):
+                        rest[k, lane] = 0
+                for k in range(h):
+                    for lane in range(LANES):
+                        room[k, lane] = rough_distribute[k, targets[start + min(lane, lanes - 1)]]
+                _lift(
+                    i,
+                    s,
+                    lams,
+                    amounts,
+                    largest * unit,
+                    rough_collect,
+                    rough_transfer,
+                    rough_back,
+                    room,
+                    rest,
+                    top,
+                    u,
+                    prices,
+                )
 
 
-@kernel(fastmath=True, inline="always")
+@kernel(fastmath=True, _nrt=False)
+def _pair(
+    i: int,
+    j: int,
+    collect: np.ndarray,
+    transfer: np.ndarray,
+    leave: np.ndarray,
+    to_second: np.ndarray,
+    from_first: np.ndarray,
+    z: np.ndarray,
+    most: float,
+    whole: np.ndarray,
+    ends: np.ndarray,
+    cost: np.ndarray,
+    inverse: np.ndarray,
+    numbers: np.ndarray,
+) -> float:
+    """Return λ. Leave u in `numbers[0]`, and the share that each hub collects in `numbers[1]`."""
+    s, into, out, pick, basis = len(z), collect[i], leave[j], whole[0], whole[1]
+    u, share, alone, level, price, step = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4], numbers[5]
+    for k in range(s):
+        u[k], share[k], alone[k] = 0.0, 0.0, into[k] + transfer[k, k] + out[k]
+    limit, dearest = most, 0.0  # λ is at most the cost at which one-hub routes cover the unit
+    for k in range(s):
+        dearest = max(dearest, alone[k])
+        if alone[k] < limit:
+            mass = 0.0
+            for l in range(s):
+                mass += z[l] if alone[l] <= alone[k] else 0.0
+            limit = alone[k] if mass >= 1 - 1e-9 else limit
+    limit = dearest if limit >= FAR else limit
+    m = edges = 0
+    for k in range(s):
+        pick[m], level[m] = k, z[k]
+        m += min(to_second[i, k] + out[k], into[k] + from_first[j, k]) < limit
+    for a in range(m):
+        k = pick[a]
+        ends[0, edges], ends[1, edges], cost[edges] = a, m + 1, alone[k]
+        edges += alone[k] < limit
+        worst = min(limit, alone[k])
+        if into[k] + from_first[j, k] < worst:
+            start, at = into[k], np.uint64(edges)
+            for b in range(np.uint64(m)):
+                l = np.uint64(pick[b])
+                route = start + transfer[k, l] + out[l]
+                ends[0, at], ends[1, at], cost[at] = a, b, route
+                at += np.uint64((route < min(worst, alone[l])) & (a != np.int64(b)))
+            edges = np.int64(at)
+    lam = _simplex(m, edges, ends, cost, limit, basis, inverse, level, price, step, ends[2], ends[3])
+    for a in range(m):
+        u[pick[a]] = price[a]
+    for row in range(m + 1):
+        if 0 <= basis[row] < edges:
+            share[pick[ends[0, basis[row]]]] += level[row]
+        elif basis[row] == edges and limit < most:
+            for k in range(s):
+                if alone[k] == limit:
+                    share[k] += level[row]
+                    break
+    return lam
+
+
+@kernel(fastmath=True, _nrt=False)
 def _simplex(
     m: int,
     edges: int,
@@ -141,52 +203,68 @@ def _simplex(
     level: np.ndarray,
     price: np.ndarray,
     step: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
 ) -> float:
     """Return λ and leave u in `price`. Rows 0 to m − 1 are the hubs, row m is Σ x = 1, and m + 1 stands for no hub.
 
     `inverse[r]` is column r of the basis's inverse. A basic variable is an edge, the route of cost `limit`, or −1.
+    The inverse holds small multiples of a half, so it is exact.
     """
-    none = m + 1
-    for r in range(m + 2):
+    none, last, count = np.uint64(m + 1), np.uint64(m), np.uint64(edges + 1)
+    for r in range(none + np.uint64(1)):
         price[r] = 0.0
-        for q in range(m + 1):
-            inverse[r, q] = 1.0 if r == q else 0.0
-    for r in range(m):
-        basis[r] = -1
+        for q in range(none):
+            inverse[r, q] = 0.0
+        inverse[r, r], basis[r] = 1.0, -1
     ends[0, edges], ends[1, edges], cost[edges] = none, none, limit
-    basis[m], level[m], price[m], small = edges, 1.0, -limit, 1e-11 * limit
+    basis[m], level[m], price[m], small, scale = edges, 1.0, -limit, 1e-11 * limit, 2.0**38 / (limit + 1e-200)
     for pivot in range(50 + 20 * m):
-        entering, least, early = -1, FAR, pivot > 10 + 5 * m  # Bland's rule, in case of cycling
-        for e in range(edges + 1):
-            value = cost[e] + price[ends[0, e]] + price[ends[1, e]]
-            if value < least:
-                entering, least = e, value
-                if early and value + price[m] < -small:
-                    break
-        least, slack = least + price[m], -1
-        for r in range(m):
-            if price[r] < least and not (early and least < -small):
-                slack, least = r, price[r]
-        if least >= -small:
+        # Reduced costs become whole numbers that end in the variable's own, so the least is found without a branch.
+        key, shift = np.int64(0), price[m]
+        for e in range(count):
+            key = min(
+                key, (np.int64((cost[e] + price[ends[0, e]] + price[ends[1, e]] + shift) * scale) << 21) + np.int64(e)
+            )
+        for r in range(last):
+            key = min(key, (np.int64(price[r] * scale) << 21) + np.int64(count + r))
+        entering = np.uint64(key & (2**21 - 1))
+        if pivot > 10 + 5 * m:  # the first that helps, in case of cycling
+            for e in range(edges, -1, -1):
+                entering = (
+                    np.uint64(e) if cost[e] + price[ends[0, e]] + price[ends[1, e]] + shift < -small else entering
+                )
+        if entering < count:
+            a, b, c = np.uint64(ends[0, entering]), np.uint64(ends[1, entering]), last
+            least = cost[entering] + price[a] + price[b] + shift
+        else:
+            a, b, c, least = entering - count, none, none, price[entering - count]
+        if key >= 0 or least >= -small:
             break
-        a, b, c = (slack, none, none) if slack >= 0 else (np.int64(ends[0, entering]), np.int64(ends[1, entering]), m)
-        row, ratio = -1, FAR
-        for q in range(m, -1, -1):
-            step[q] = inverse[a, q] + inverse[b, q] + inverse[c, q]
-            if step[q] > 1e-9 and level[q] < (ratio - 1e-12) * step[q]:
-                row, ratio = q, level[q] / step[q]
-        if row < 0:
+        moved = np.uint64(0)
+        for q in range(none):
+            step[moved], rows[moved] = inverse[a, q] + inverse[b, q] + inverse[c, q], q
+            moved += np.uint64(step[moved] != 0)
+        chosen, ratio = moved, FAR
+        for q in range(moved):
+            reach = level[rows[q]] / step[q] if step[q] > 0 else FAR
+            chosen, ratio = q if reach <= ratio else chosen, min(reach, ratio)
+        if ratio >= FAR:
             break
-        scale = 1 / step[row]
-        for r in range(m + 1):
-            level[r] -= ratio * step[r]
-            if inverse[r, row] != 0:
-                factor = inverse[r, row] * scale
-                price[r] -= least * factor
-                for q in range(m + 1):
-                    inverse[r, q] -= factor * step[q]
-                inverse[r, row] = factor
-        basis[row], level[row] = -1 if slack >= 0 else entering, ratio
+        row, touched = rows[chosen], np.uint64(0)
+        for q in range(moved):
+            level[rows[q]] -= ratio * step[q]
+        for r in range(none):
+            columns[touched] = r
+            touched += np.uint64(inverse[r, row] != 0)
+        for t in range(touched):
+            r = columns[t]
+            factor = inverse[r, row] / step[chosen]
+            price[r] -= least * factor
+            for q in range(moved):
+                inverse[r, rows[q]] -= factor * step[q]
+            inverse[r, row] = factor
+        basis[row], level[row] = np.int64(entering) if entering < count else -1, ratio
     lam = -price[m]
     for r in range(m):
         price[r] = max(price[r], 0.0)
@@ -195,44 +273,78 @@ def _simplex(
     return lam
 
 
-@kernel(fastmath=True, inline="always")
+@kernel(fastmath=True, _nrt=False)
 def _lift(
-    lam: float,
+    i: int,
     s: int,
-    prices: np.ndarray,
-    into: np.ndarray,
-    out: np.ndarray,
-    own: np.ndarray,
+    lam: np.ndarray,
+    amount: np.ndarray,
+    scale: float,
+    collect: np.ndarray,
     transfer: np.ndarray,
     back: np.ndarray,
-    reach: np.ndarray,
-    onward: np.ndarray,
-    work: np.ndarray,
+    room: np.ndarray,
+    rest: np.ndarray,
+    top: np.ndarray,
+    u: np.ndarray,
+    prices: np.ndarray,
 ) -> None:
-    """Price the hubs from `s` on: cover their own routes and those with a hub in use, then split what pairs lack."""
-    h, start = np.uint64(len(prices)), np.uint64(s)
-    for k in range(start, h):
-        prices[k] = max(0.0, lam - into[k] - own[k] - out[k])
-    for l in range(s):
-        rest = lam - prices[l] - out[l]
-        if reach[l] < rest:
-            for k in range(start, h):
-                prices[k] = max(prices[k], rest - into[k] - back[l, k])
-        rest = lam - prices[l] - into[l]
-        if onward[l] < rest:
-            for k in range(start, h):
-                prices[k] = max(prices[k], rest - out[k] - transfer[l, k])
-    for l in range(start, h):
-        rest = lam - prices[l] - out[l]
-        if reach[l] < rest:
-            lacking = 0
-            for k in range(start, h):
-                work[k] = rest - prices[k] - into[k] - back[l, k]
-                lacking += work[k] > 0
-            if lacking:
-                half = 0.0
-                for k in range(start, h):
-                    half = max(half, work[k] / 2)
-                for k in range(start, h):
-                    prices[k] += max(0.0, work[k] - half)
-                prices[l] += half
+    """Price the hubs from `s` on, for one destination in each lane.
+
+    They cover their own routes and those with a hub in use, and then each pair of them splits what it lacks. `room`
+    brings the last leg's cost and becomes λ less that. `rest` brings u for the hubs in use and becomes `room` less u.
+    """
+    h, zero, half, into = len(transfer), np.float32(0), np.float32(0.5), collect[i]
+    for k in range(h):
+        for lane in range(LANES):
+            room[k, lane] = max(lam[lane] - room[k, lane], zero)
+    for k in range(s):
+        for lane in range(LANES):
+            rest[k, lane] = room[k, lane] - rest[k, lane]
+        top[k] = _highest(rest, k)
+    for k in range(s, h):
+        alone = into[k] + transfer[k, k]
+        for lane in range(LANES):
+            u[lane] = max(room[k, lane] - alone, zero)
+        reach = _highest(room, k)
+        for l in range(s):
+            onward, inward = into[k] + transfer[k, l], into[l] + back[k, l]
+            if onward < top[l]:
+                for lane in range(LANES):
+                    u[lane] = max(u[lane], rest[l, lane] - onward)
+            if inward < min(reach, alone):
+                for lane in range(LANES):
+                    u[lane] = max(u[lane], room[k, lane] - inward - (room[l, lane] - rest[l, lane]))
+        for lane in range(LANES):
+            rest[k, lane] = room[k, lane] - u[lane]
+        top[k] = min(_highest(rest, k), alone)
+    for k in range(s, h):
+        useful = 0
+        for l in range(np.uint64(s), np.uint64(h)):
+            useful += into[k] + transfer[k, l] < top[l]
+        if useful:
+            for lane in range(LANES):
+                u[lane] = room[k, lane] - rest[k, lane]
+            for l in range(s, h):
+                route = into[k] + transfer[k, l]
+                if route < top[l] and l != k:
+                    for lane in range(LANES):
+                        share = max(rest[l, lane] - u[lane] - route, zero) * half
+                        rest[l, lane] -= share
+                        u[lane] += share
+            for lane in range(LANES):
+                rest[k, lane] = room[k, lane] - u[lane]
+    for k in range(s, h):
+        total = zero
+        for lane in range(LANES):
+            total += amount[lane] * (room[k, lane] - rest[k, lane])
+        prices[i, k] += scale * (1 + 4 * MARGIN) * total
+
+
+@kernel(fastmath=True, _nrt=False)
+def _highest(rows: np.ndarray, k: int) -> float:
+    """The largest number in a row, if that is positive. Such floats compare as their bits do, which vectorises."""
+    bits = np.int32(0)
+    for lane in range(LANES):
+        bits = np.int32(max(bits, np.float32(rows[k, lane]).view(np.int32)))
+    return np.int32(bits).view(np.float32)  # type: ignore[return-value]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from spokewise import INF, AuditError, Block, Builder, Linear, Plan, Recourse, Rows, Weights
+from spokewise import INF, AuditError, Block, Budget, Builder, Linear, Plan, Recourse, Rows, Weights
 from spokewise_plugins.hubs.legs import FAR, Legs
 from spokewise_plugins.hubs.loading import load
 from spokewise_plugins.hubs.traffic import Traffic
@@ -58,6 +58,13 @@ class Routing(Block):
 
     def unreduced(self) -> Routing:
         return attrs.evolve(self, reduced=False)
+
+    def under_budget(self, budget: Budget, weights: Weights) -> Block | None:
+        """The tuned worst case over distances."""
+        from spokewise_plugins.hubs.balanced.block import Balanced
+
+        tuned = Balanced(self).under_budget(budget, weights)
+        return tuned and attrs.evolve(tuned, nominal=self)
 
     def working(self, x: np.ndarray) -> np.ndarray:
         """The hubs that are open and work."""

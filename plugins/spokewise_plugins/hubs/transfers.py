@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from spokewise import Block, Builder, Linear, Plan, Recourse, Rows, Weights
+from spokewise_plugins.hubs.legs import clusters
 from spokewise_plugins.hubs.traffic import Traffic
 
 CLUSTERS = 24
@@ -35,14 +36,9 @@ class Transfers(Block):
 
     @cached_property
     def cluster(self) -> np.ndarray:
-        """Each node's cluster. The largest is halved, along its longest extent, until there are enough."""
-        both, groups = self.distance + self.distance.T, [np.arange(len(self.flow))]
-        while len(groups) < min(CLUSTERS, len(both)):
-            nodes = groups.pop(int(np.argmax([len(group) for group in groups])))
-            a, b = np.divmod(both[np.ix_(nodes, nodes)].argmax(), len(nodes))
-            groups += np.array_split(nodes[np.argsort(both[nodes[a], nodes] - both[nodes[b], nodes], kind="stable")], 2)
-        cluster = np.empty(len(both), np.int64)
-        for number, nodes in enumerate(groups):
+        """Each node's cluster."""
+        cluster = np.empty(len(self.flow), np.int64)
+        for number, nodes in enumerate(clusters(self.distance, CLUSTERS)):
             cluster[nodes] = number
         return cluster
 

@@ -8,10 +8,11 @@ from typing import ClassVar
 import attrs
 
 from spokewise import Block, Context, CutGenerator, Design, Fit, Separator, Weights
+from spokewise_plugins.hubs.backbone import Backbone
 from spokewise_plugins.hubs.routing import Routing
 from spokewise_plugins.hubs.transfers import Transfers
 
-_MODULES: dict[type, str] = {Routing: "multiple", Transfers: "single"}
+_MODULES: dict[type, str] = {Routing: "multiple", Transfers: "single", Backbone: "network"}
 """The module whose `separator` serves each kind of block."""
 
 

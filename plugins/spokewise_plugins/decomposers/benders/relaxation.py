@@ -143,7 +143,7 @@ class Relaxation:
                     search.counts["integer cuts"] += 1
                     added += 1
         if not added or self._excluded == own.tobytes():
-            self.master.add(distance, True)
+            self.master.add(search.problem.excluding(own), True)
             search.counts["no-good cuts"] += 1
         self._excluded = own.tobytes()
 

@@ -133,6 +133,13 @@ class HubMedian(RoutedModel):
             return ~np.eye(instance.n, dtype=bool)
         return np.ones((instance.n,) * self.arrays[array].node_axes, bool)
 
+    def linear_in(self, instance: Instance) -> tuple[str, ...]:
+        """Fixed costs, and flows unless they load capacities."""
+        return ("fixed_cost",) if "capacity" in instance else ("fixed_cost", "flow")
+
+    def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
+        return [*super().summarise(fields), *outputs.failure_tables(fields)]
+
     def describe(self, answer: Answer) -> Mapping[str, Any]:
         return outputs.describe(answer, self.factors(answer.instance), self.unserved_cost)
 

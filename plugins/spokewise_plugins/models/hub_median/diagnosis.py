@@ -28,7 +28,7 @@ def why_infeasible(model: HubMedian, instance: Instance) -> str | None:
     for where, case in [("", instance), *cases]:
         if "capacity" in case and (cause := _too_small(model, case, must > 0, may > 0, count)):
             return cause + where
-    if "available" in instance:
+    if "available" in instance and model.unserved_cost is None:
         return "every design may be left without a working hub; set unserved_cost to put a price on that"
     if "capacity" in instance and model.allocation == "single":
         return "the hubs have room for the total flow, but the nodes cannot be packed into them with one hub each"
