@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import itertools
 from collections.abc import Mapping
 from pathlib import Path
@@ -63,22 +62,11 @@ def write_front(path: str, result: Result, context: Context) -> None:
     if any(name and Path(name).resolve() == Path(path).resolve() for name in inputs):
         raise InputError("is one of the inputs, which the front would replace", path)
     suffix = Path(path).suffix.lower()
+    if suffix == ".csv":
+        front_table(result).write_csv(path)
+        return
     with replacing(path) as draft:
-        if suffix == ".csv":
-            _write_csv(front_table(result), draft)
-        else:
-            _plot(result, draft, suffix[1:])
-
-
-def _write_csv(table: Table, path: Path) -> None:
-    def cell(value: Any) -> Any:
-        if isinstance(value, bool):
-            return show(value)
-        formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{value}" if formula else value
-
-    with open(path, "w", newline="", encoding="utf-8-sig") as stream:
-        csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC).writerows([map(cell, row) for row in [table.columns, *table.rows]])
+        _plot(result, draft, suffix[1:])
 
 
 def _plot(result: Result, path: Path, kind: str) -> None:

@@ -1,0 +1,192 @@
+"""Every period's hub sets, with what is known of the flow that each covers. None of it depends on cost."""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import ThreadPoolExecutor, wait
+
+import numpy as np
+
+from spokewise import Clock, kernel, spread
+from spokewise_plugins.decomposers.cover_search.question import Question, alike
+from spokewise_plugins.hubs.cover_allocation import allocate_exactly
+
+BRIEF, ENDLESS = 500, 2**62
+"""The nodes of an allocation search at the first try, and later."""
+
+
+class Values:
+    """Starts from the multiple-allocation value of every set, which bounds the single-allocation one.
+
+    Attributes:
+        sets: for each period, one sorted row of hubs for each set. Periods with the same choices share the array.
+        high: no allocation to the set covers more.
+        low: what the best allocation known covers, or -1.
+        used: that allocation, as positions in the set.
+    """
+
+    def __init__(self, question: Question) -> None:
+        self.question, self.block, self.flow = question, question.covering.block, question.flow
+        self.single = self.block.allocation is not None
+        groups: dict[tuple[bytes, bytes, int], list[int]] = {}
+        for t, count in enumerate(question.covering.counts):
+            groups.setdefault((question.must[t].tobytes(), question.may[t].tobytes(), count), []).append(t)
+        self.groups = list(groups.values())
+        sets, high = {}, {}
+        self._waiting = []
+        for periods in self.groups:
+            t = periods[0]
+            rows = _combinations(question.must[t], question.may[t], question.covering.counts[t])
+            table = np.zeros((len(periods), len(rows)))
+            sets |= dict.fromkeys(periods, rows)
+            high |= dict(zip(periods, table, strict=True))
+            self._waiting.append((periods, table, np.zeros(len(rows), bool)))
+        self.sets, self.high = ([found[t] for t in range(len(sets))] for found in (sets, high))
+        self.low = [np.full(len(values), -1.0) for values in self.high] if self.single else self.high
+        self.used: list[dict[int, np.ndarray]] = [{} for _ in self.sets]
+
+    def serves(self, question: Question) -> bool:
+        """Whether the question is about the same sets and the same flow."""
+        own, block = self.question, question.covering.block
+        mine = own.must, own.may, own.covering.counts, self.single, *self.block.geometry
+        theirs = question.must, question.may, question.covering.counts, block.allocation is not None, *block.geometry
+        return alike(question.flow, self.flow) and all(map(np.array_equal, mine, theirs))
+
+    def fill(self, clock: Clock, workers: int) -> None:
+        """Compute the multiple-allocation values. If the clock stops it, the next call goes on from there."""
+        while self._waiting and self.flow.any():
+            periods, table, done = self._waiting[-1]
+            nodes = np.flatnonzero(self.question.may[periods[0]])
+            label = np.cumsum(self.question.may[periods[0]]) - 1
+            origin, destination = np.array(np.nonzero(self.flow[periods].any(0)))
+            words = len(origin) // 64 + 1
+            covers = np.zeros((len(nodes), len(nodes), words), np.int64)
+            pairs = nodes, origin, destination, covers, *self.block.geometry
+            spread(_mark, len(nodes), *pairs, workers=workers, clock=clock)
+            amounts = np.zeros((len(periods), 64 * words))
+            amounts[:, : len(origin)] = self.flow[periods][:, origin, destination]
+            by_byte = np.zeros((len(periods), 8 * words, 256))
+            for bit in range(8):
+                by_byte[:, :, 2**bit : 2 ** (bit + 1)] = by_byte[:, :, : 2**bit] + amounts[:, bit::8, None]
+            tables = label, covers, by_byte, by_byte[:, :, 255].reshape(len(periods), words, 8).sum(2), table, done
+            spread(_multiple, len(done), self.sets[periods[0]], *tables, workers=workers, clock=clock)
+            self._waiting.pop()
+
+    def tighten(self, t: int, picked: np.ndarray, floor: np.ndarray, effort: int, clock: Clock, workers: int) -> None:
+        """Seek each picked set's single-allocation value, or a proof that it is at most the set's floor."""
+        unknown = (self.low[t][picked] < self.high[t][picked]) & (self.high[t][picked] > floor)
+        picked, floor = picked[unknown], floor[unknown]
+        if not len(picked):
+            return
+        to, nodes = np.zeros((len(picked), self.flow.shape[1]), np.int16), np.array([effort])
+        low, high = np.full(len(picked), -1.0), self.high[t][picked]
+        work = allocate_exactly, len(picked), self.sets[t][picked], floor, nodes, to, low, high, self.flow[t]
+        try:
+            if effort == BRIEF:
+                spread(*work, *self.block.geometry, workers=workers, clock=clock)
+                return
+            with ThreadPoolExecutor(1) as pool:  # so that this thread can watch the clock
+                running = pool.submit(spread, *work, *self.block.geometry, workers=workers, clock=clock)
+                try:
+                    while not wait([running], 0.05).done:
+                        clock.check()
+                finally:
+                    nodes[0] = 0
+                running.result()
+        finally:
+            for k in np.flatnonzero((low > self.low[t][picked]) & ((high > floor) | (low >= high))):
+                self.low[t][picked[k]], self.used[t][picked[k]] = low[k], to[k].copy()
+            self.high[t][picked] = np.maximum(high, self.low[t][picked])
+
+    def vector(self, question: Question, picks: np.ndarray) -> np.ndarray:
+        """The design that has one set of each period."""
+        hubs = [sets[m].astype(np.int64) for sets, m in zip(self.sets, picks, strict=True)]
+        used = [hubs[t][self.used[t][m]] for t, m in enumerate(picks) if self.single]
+        return question.covering.vector(hubs, used)
+
+
+def _combinations(must: np.ndarray, may: np.ndarray, count: int) -> np.ndarray:
+    """Every set within the bounds, in an order in which the first hub changes fastest."""
+    fixed, free = np.flatnonzero(must).astype(np.int16), np.flatnonzero(may & ~must).astype(np.int16)
+    rows, left = np.zeros((1, 0), np.int16), count - len(fixed)
+    for size in range(1, left + 1):
+        lasts = np.arange(size - 1, len(free) - left + size)
+        lengths = [math.comb(last, size - 1) for last in lasts]
+        rows = np.column_stack([np.concatenate([rows[:k] for k in lengths]), np.repeat(free[lasts], lengths)])
+    return np.sort(np.column_stack([rows, np.tile(fixed, (len(rows), 1))]), 1) if len(fixed) else rows
+
+
+@kernel
+def _mark(
+    first: int,
+    last: int,
+    nodes: np.ndarray,
+    origin: np.ndarray,
+    destination: np.ndarray,
+    covers: np.ndarray,
+    collect: np.ndarray,
+    transfer: np.ndarray,
+    distribute: np.ndarray,
+    reach: float,
+) -> None:
+    """Set a bit of `covers[a, b]` for each pair that the two hubs cover, in either order."""
+    for a in range(first, last):
+        for b in range(a + 1):
+            k, l = nodes[a], nodes[b]
+            for pair in range(len(origin)):
+                i, j = origin[pair], destination[pair]
+                there = collect[i, k] + transfer[k, l] + distribute[l, j]
+                back = collect[i, l] + transfer[l, k] + distribute[k, j]
+                covers[a, b, pair >> 6] |= np.int64(min(there, back) <= reach) << (pair & 63)
+            for word in range(covers.shape[2]):
+                covers[b, a, word] = covers[a, b, word]
+
+
+@kernel
+def _multiple(
+    first: int,
+    last: int,
+    sets: np.ndarray,
+    label: np.ndarray,
+    covers: np.ndarray,
+    by_byte: np.ndarray,
+    by_word: np.ndarray,
+    table: np.ndarray,
+    done: np.ndarray,
+) -> None:
+    """Each set's covered flow in each period. What all but its first hub cover is kept from the set before."""
+    p, words, periods = sets.shape[1], covers.shape[2], len(table)
+    shared, bits, base, known = np.zeros(words, np.int64), np.zeros(words, np.int64), np.zeros(periods), -1
+    for m in range(first, last):
+        if done[m]:
+            continue
+        same = known >= 0
+        for a in range(1, p):
+            same = same and sets[m, a] == sets[known, a]
+        known = m
+        for start in range(0 if same else 1, -1, -1):  # first the other hubs, if they are new, then the first hub
+            for word in range(words):
+                bits[word] = 0
+            for a in range(start, p if start else 1):
+                for b in range(a, p):
+                    row = covers[label[sets[m, a]], label[sets[m, b]]]
+                    for word in range(words):
+                        bits[word] |= row[word]
+            for t in range(periods):
+                total = 0.0 if start else base[t]
+                for word in range(words):
+                    new = bits[word] if start else bits[word] & ~shared[word]
+                    if new == -1:
+                        total += by_word[t, word]
+                    elif new != 0:
+                        part = 0.0
+                        for byte in range(8):
+                            part += by_byte[t, 8 * word + byte, (new >> (8 * byte)) & 255]
+                        total += part
+                if start:
+                    base[t] = total
+                else:
+                    table[t, m] = total
+            for word in range(words if start else 0):
+                shared[word] = bits[word]
+        done[m] = True

@@ -1,0 +1,166 @@
+"""The flow that is delivered within a radius, over several periods."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from spokewise import Block, Builder, Design, Linear, Plan, Recourse, Rows, Weights
+from spokewise_plugins.hubs.legs import Legs
+
+
+@attrs.frozen(eq=False, slots=False)
+class Coverage(Block):
+    """Its output "covered" is to be maximised. It follows from the design, so a plan is empty.
+
+    A route covers if `(collect + transfer) + distribute <= reach`. Every kernel adds in this order, so all agree.
+
+    Attributes:
+        flow: periods × nodes × nodes, with a zero diagonal.
+        hub: the design column of each period's hub variables.
+        allocation: periods × nodes × hubs of columns, or None for multiple allocation.
+    """
+
+    flow: np.ndarray
+    legs: Legs
+    reach: float
+    hub: np.ndarray
+    allocation: np.ndarray | None
+    columns: int
+
+    @property
+    def width(self) -> int:
+        return self.columns
+
+    @property
+    def parts(self) -> int:
+        """One for each period and origin."""
+        return self.hub.size
+
+    @property
+    def integer(self) -> bool:
+        return False
+
+    @property
+    def complete(self) -> bool:
+        return True
+
+    @cached_property
+    def geometry(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """The three legs and the reach, as kernels take them."""
+        return self.legs.collect, self.legs.transfer, self.legs.distribute, self.reach
+
+    def routes(self, x: np.ndarray, t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The length, the first hub and the second hub of each pair's shortest allowed route in a period."""
+        (collect, transfer, distribute, _), n = self.geometry, self.legs.n
+        nodes = np.arange(n)
+        if self.allocation is not None:
+            to = x[self.allocation[t]].argmax(1)
+            length = collect[nodes, to][:, None] + transfer[to[:, None], to] + distribute[to, nodes]
+            return length, np.broadcast_to(to[:, None], (n, n)), np.broadcast_to(to, (n, n))
+        hubs = np.flatnonzero(x[self.hub[t]] > 0.5)
+        length, first, second = np.full((n, n), np.inf), np.zeros((n, n), np.int64), np.zeros((n, n), np.int64)
+        for l in hubs:
+            inward = collect[:, hubs] + transfer[hubs, l]
+            through = inward.min(1)[:, None] + distribute[l]
+            shorter = through < length
+            np.copyto(length, through, where=shorter)
+            np.copyto(first, hubs[inward.argmin(1), None], where=shorter)
+            second[shorter] = l
+        return length, first, second
+
+    def covered(self, x: np.ndarray) -> float:
+        """The flow within reach, over all periods."""
+        return float(sum(flow[self.routes(x, t)[0] <= self.reach].sum() for t, flow in enumerate(self.flow)))
+
+    def price(self, x: np.ndarray, weights: Weights) -> float:
+        return weights.get("covered", 0.0) * self.covered(x)
+
+    def plan(self, x: np.ndarray, weights: Weights) -> Plan:
+        return {}
+
+    def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
+        return {}
+
+    def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
+        return {"covered": self.covered(x)}
+
+    def size(self) -> float:
+        return self._size
+
+    @cached_property
+    def _size(self) -> float:
+        n = self.legs.n
+        origins, destinations = np.random.default_rng(0).integers(n, size=(2, 1 + min(50, 500_000 // n**2)))
+        covering = self._covers(origins, destinations).sum((1, 2)).mean()
+        return float(self.flow.size * (covering + 2 * n) * (1.5 if self.allocation is None else 1))
+
+    def _covers(self, origins: np.ndarray, destinations: np.ndarray) -> np.ndarray:
+        """For each pair, which first and second hubs cover it."""
+        collect, transfer, distribute, reach = self.geometry
+        return collect[origins, :, None] + transfer + distribute.T[destinations, None, :] <= reach
+
+    def recourse(self) -> Recourse:
+        builder, n = Builder(self.width), self.legs.n
+        gains, parts = [], [np.empty(0, np.int64)]
+        for i in range(n):
+            others = np.flatnonzero(np.arange(n) != i)
+            covers = self._covers(np.full(n - 1, i), others)
+            some = covers.any((1, 2))
+            for t in range(len(self.flow)):
+                write = self._by_paths if self.allocation is None else self._by_allocation
+                columns, destinations = write(builder, t, i, others[some], covers[some])
+                gains.append((1.0, Linear.of(columns, self.flow[t, i, destinations])))
+                parts.append(np.full(len(columns), t * n + i))
+        return Recourse.of(builder, {"covered": Linear.combine(gains)}, np.concatenate(parts))
+
+    def _by_allocation(
+        self, builder: Builder, t: int, i: int, ends: np.ndarray, covers: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """If j uses the hub l, the pair is covered only if i uses a hub that covers it together with l."""
+        assert self.allocation is not None
+        share, x = builder.columns(len(ends), upper=1.0), self.allocation[t]
+        pair, l = np.nonzero(~covers.all(1))
+        rows, (row, k) = np.arange(len(pair)), np.nonzero(covers[pair, :, l])
+        entries = (rows, share[pair], 1.0), (rows, x[ends[pair], l], 1.0), (row, x[i, k], -1.0)
+        builder.add(Rows.triplets(len(pair), *entries, upper=1))
+        return share, ends
+
+    def _by_paths(
+        self, builder: Builder, t: int, i: int, ends: np.ndarray, covers: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One variable for each hub that covers the pair alone, and for each two that do so only together."""
+        n, alone = self.legs.n, np.diagonal(covers, axis1=1, axis2=2)
+        needed = np.eye(n, dtype=bool) | ~(alone[:, :, None] | alone[:, None, :])
+        pair, k, l = np.nonzero(np.triu((covers | covers.transpose(0, 2, 1)) & needed))
+        share, two = builder.columns(len(pair), upper=1.0), k != l
+        used, row = np.unique(np.concatenate([pair * n + k, (pair * n + l)[two]]), return_inverse=True)
+        entries = (row, np.concatenate([share, share[two]]), 1.0), (np.arange(len(used)), self.hub[t, used % n], -1.0)
+        builder.add(Rows.triplets(len(used), *entries, upper=0), Rows.triplets(len(ends), (pair, share, 1.0), upper=1))
+        return share, ends[pair]
+
+
+@attrs.frozen(eq=False)
+class Covering:
+    """The `Problem.structure` of a covering model: its design as the model made it, and its block.
+
+    The design's rows say only that period t has `counts[t]` hubs, that each node uses one of them if there is an
+    "allocation", and that "opened" and "closed" mark the changes from the second period on.
+    """
+
+    design: Design
+    block: Coverage
+    counts: tuple[int, ...]
+
+    def vector(self, hubs: list[np.ndarray], used: list[np.ndarray]) -> np.ndarray:
+        """The design with these hubs in each period. With single allocation, `used` has each node's hub."""
+        block, x = self.block, np.zeros(len(self.design))
+        for t, chosen in enumerate(hubs):
+            x[block.hub[t, chosen]] = 1
+            if block.allocation is not None:
+                x[block.allocation[t, np.arange(block.legs.n), used[t]]] = 1
+        change = np.diff(x[block.hub], axis=0)
+        x[self.design["opened"]], x[self.design["closed"]] = change > 0, change < 0
+        return x
