@@ -29,7 +29,7 @@ def load_instance(recipe: Recipe, arrays: Mapping[str, Array], registry: Registr
     classes = registry.all("readers").values()
     keys = ["file", "names", *(key for cls in classes for key in option_fields(cls))]
     shared = {name: array for cls in classes for name, array in cls.arrays.items()}
-    named = {*shared, *arrays, *recipe.random, *_words(to_table(recipe.uncertainty))}
+    named = {*shared, *arrays, *recipe.random, *_words(to_table([recipe.uncertainty, recipe.random]))}
     try:
         for key in table:
             if key not in keys and key not in named:
@@ -109,6 +109,7 @@ def _surest(readers: list[Reader], file: DataFile) -> Reader:
 
 def _with_array(instance: Instance, name: str, value: Any, readers: list[Reader], inputs: Inputs) -> Instance:
     value = inputs.open(name, value)
+    origin = value.path if isinstance(value, DataFile) else inputs.recipe.file or "data"
     if isinstance(value, DataFile):
         found = _surest(readers, value).read_array(value, name, instance.names, inputs)
     else:
@@ -119,6 +120,7 @@ def _with_array(instance: Instance, name: str, value: Any, readers: list[Reader]
         names=instance.names or found.names,
         arrays={**instance.arrays, name: found.arrays[name]},
         scenarios={**instance.scenarios, **found.scenarios},
+        origins={**instance.origins, name: origin, **found.origins},
         notes=(*instance.notes, *found.notes),
     )
 
@@ -154,7 +156,7 @@ def _checked(instance: Instance, file: str | None) -> Instance:
 
 
 def _words(value: Any) -> Iterator[str]:
-    """The text values in the handlers' tables, since a handler may name an array that the model does not read."""
+    """The text in the tables of handlers and random arrays, which may name an array that no model reads."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, Mapping | list):

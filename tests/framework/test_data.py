@@ -30,6 +30,11 @@ def test_paths_start_at_the_recipe_and_are_recorded(tmp_path):
         instance.array("fixed_cost")
 
 
+def test_an_inline_array_is_not_blamed_on_the_file(tmp_path):
+    with pytest.raises(InputError, match=r"^data: fixed_cost"):
+        load_files(tmp_path, {"file": instance_file()}, fixed_cost=-1).array("fixed_cost")
+
+
 def test_an_instance_survives_its_json(tmp_path):
     one = load_files(
         tmp_path, {"file": instance_file(storms=[{"probability": 0.25, "flow": 3}, {"probability": 0.75}])}
@@ -85,6 +90,7 @@ def test_bad_tables(data, message):
         (instance_file(distance=[[0, None], [1, 0]]), "distance: must hold numbers only"),
         (instance_file(s=[{"probability": 0.5}]), "s: the probabilities must .* sum to 1"),
         (instance_file(s=[{"probability": 1}, {}]), r"s\[2\].probability"),
+        ('{"flow": [[' + "0," * 5001, "the limit is 5,000"),
         (instance_file(s=[{}] * 100_001), "the limit is 100,000"),
     ],
     ids=lambda value: value[-30:],

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import attrs
 
 from spokewise.contracts.base import Plugin
-from spokewise.errors import InputError, suggest
+from spokewise.errors import InputError, Refusal, suggest
 from spokewise.instance import Array, Instance, Source
 
 if TYPE_CHECKING:
@@ -30,8 +30,8 @@ MOST_ENTRIES = 100_000_000
 def check_nodes(count: float, file: str | None = None, place: str | None = None) -> None:
     """Refuse too many nodes. Readers call it before they allocate anything."""
     if count > MOST_NODES:
-        cause = f"has {count:,.0f} nodes, and the limit is {MOST_NODES:,}; merge nearby nodes or leave out small ones"
-        raise InputError(cause, file, place)
+        cause = f"has too many nodes, as the limit is {MOST_NODES:,}; merge nearby nodes or leave out small ones"
+        raise Refusal(cause, file, place)
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -8,7 +8,7 @@ from collections import Counter
 from typing import Any
 
 from spokewise import InputError, Instance, Scenario
-from spokewise.contracts.reader import MOST_SCENARIOS, DataFile, Inputs, Reader
+from spokewise.contracts.reader import MOST_SCENARIOS, DataFile, Inputs, Reader, check_nodes
 from spokewise.data import node_names, numbers
 from spokewise.instance import INSTANCE_FORMAT
 
@@ -19,7 +19,8 @@ class InstanceJson(Reader):
     name = "instance-json"
 
     def recognises(self, file: DataFile) -> float:
-        return 0.9 if re.match(r'\s*(\{|\[\s*[-\[\]\d"{])', file.text) else 0.0
+        begins = re.match(r'\s*(\{|\[\s*[-\[\]\d"{])', file.text)
+        return 0.9 if begins or INSTANCE_FORMAT in file.text[:1000] else 0.0
 
     def read(self, file: DataFile, inputs: Inputs) -> Instance:
         return _instance(_parse(file), file)
@@ -53,6 +54,11 @@ def _parse(file: DataFile) -> Any:
         raise file.error("is not UTF-8 text, as JSON must be")
     if file.part:
         raise file.error(f'is not a workbook, so it has no sheet "{file.part}"')
+    # Parsing a large file takes seconds, so look first for what is past the limits.
+    if row := re.search(r'"(?:flow|distance)"\s*:\s*\[[\s\[]*+([^\]]*)', file.unicode):
+        check_nodes(row[1].count(",") + 1, file.path)
+    if file.unicode.count('"probability"') > MOST_SCENARIOS:
+        raise file.error(f"has too many scenarios, as the limit is {MOST_SCENARIOS:,}; keep a sample")
     try:
         return json.loads(file.unicode, object_pairs_hook=unique)
     except InputError:

@@ -71,6 +71,7 @@ SAME_FLOWS = {
     "names above numbers": text(
         [["", *GRID[0]], ["Name", "ID", 1, 2, 3, 4], *([r[0], k, *r[1:]] for k, r in enumerate(GRID[1:], 1))]
     ),
+    "matrix with remarks": text([[*row, "checked" if k else "Remark"] for k, row in enumerate(GRID)]),
     "two label columns": text([[k or "No", *row] for k, row in enumerate(GRID)]),
 }
 
@@ -110,7 +111,7 @@ def test_clean_files_have_no_notes(tmp_path, form):
     "sites",
     [
         "Our depots\n\n" + SITES.replace(",", ";") + "\nAs of May\n",
-        SITES + "NA,3,0\nTotal,,\n",
+        SITES + "NA,3,0\nTotal,6,8\n",
         "No.,Y (km),Name,Region,X (km)\n1,0,Köln,W,0\n2,0,NA,W,3\n3,4,007,E,3\n4,4,0E0,E,0\n",
         SITES.replace("site", "Filiale"),
         SITES.replace("site", ""),
@@ -287,6 +288,18 @@ def test_tntp(tmp_path):
 def test_too_many_sites_are_refused(tmp_path):
     with pytest.raises(InputError, match="limit is 5,000"):
         load_files(tmp_path, {"flows": HEAD + "".join(f"a{k},b{k},1\n" for k in range(3000))}, distance=1)
+
+
+def test_a_long_table_is_refused_from_its_start(tmp_path):
+    flows = HEAD + "".join(f"a{k},b{k},1\n" for k in range(150_000)) + '"never reached'
+    with pytest.raises(InputError, match="limit is 5,000"):
+        load_files(tmp_path, {"flows": flows}, distance=1)
+
+
+def test_one_period_with_a_name(tmp_path):
+    flows = "period,from,to,kg\nspring,Köln,NA,1\n"
+    with pytest.raises(InputError, match=r"flows\.csv, with a period axis .* 1 × 4 × 4"):
+        load_files(tmp_path, {"flows": flows, "sites": SITES}).array("flow", (4, 4))
 
 
 def test_the_airports_come_busiest_first():

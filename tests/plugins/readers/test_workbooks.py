@@ -54,6 +54,16 @@ def test_a_far_cell_does_not_end_the_process(tmp_path, cell):
         load(flows=tmp_path / "b.xlsx")
 
 
+def test_an_error_cell_is_not_a_blank(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "b.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, LONG[0])
+        sheet.write_row(1, 0, ["a", "b"])
+        sheet.write_formula(1, 2, "=1/0", None, "#DIV/0!")
+    with pytest.raises(InputError, match='row 2, column C: "#DIV/0!" is not a number'):
+        load(flows=tmp_path / "b.xlsx", distance=1)
+
+
 def test_a_damaged_workbook(book):
     book.write_bytes(book.read_bytes()[:2000])
     with pytest.raises(InputError, match="is damaged"):

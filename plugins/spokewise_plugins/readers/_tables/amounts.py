@@ -57,6 +57,8 @@ def parse(sheet: Sheet, cells: Sequence[Any], where: Where, decimal: str | None,
     `where` gives the row and column of a cell. `decimal` settles what the cells leave open, and so does `small`, which
     says that no value reaches a thousand.
     """
+    if (plain := _plain(cells)) is not None:
+        return plain
     known = {cell: readings(cell) for cell in dict.fromkeys(cells)}
 
     def refuse(cell: Any, cause: str) -> Exception:
@@ -77,6 +79,18 @@ def parse(sheet: Sheet, cells: Sequence[Any], where: Where, decimal: str | None,
             raise refuse(unsure, f'may be {point:g} or {comma:g}; set decimal = "." or decimal = "," under [data]')
     values = {cell: pair[mark == ","] for cell, pair in known.items()}
     return np.fromiter(map(values.__getitem__, cells), float, len(cells))
+
+
+def _plain(cells: Sequence[Any]) -> np.ndarray | None:
+    """The quick way, for cells without separators or signs whose decimal mark is clearly the point."""
+    text = "".join(cell for cell in cells if type(cell) is str)
+    if re.search(r"[^0-9.eE+-]", text) or ("." in text and not _proofs((c, readings(c)) for c in cells[:1000])):
+        return None
+    try:
+        values = np.array([math.nan if cell == "" else cell for cell in cells], float)
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
 
 
 def _proofs(known: Iterable[tuple[Any, tuple[float | None, float | None]]]) -> dict[str, Any]:

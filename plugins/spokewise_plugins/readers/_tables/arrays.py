@@ -40,8 +40,9 @@ def arrange(entries: Entries, name: str, nodes: Nodes) -> Instance:
 
     if blanks := int((np.isnan(values) & (places[0] != places[-1])).sum()):
         first = sheet.place(*entries.where(int((np.isnan(values) & (places[0] != places[-1])).argmax())))
-        sheet.note(f"no flow is taken for {count(blanks, 'blank cell')}, the first at {first}")
-    if repeats := len(cells) - len(np.unique(cells)):
+        what = "blank or error cell" if (sheet.file or "").lower().endswith((".xls", ".xlsb", ".ods")) else "blank cell"
+        sheet.note(f"no flow is taken for {count(blanks, what)}, the first at {first}")
+    if repeats := int(np.count_nonzero(np.diff(np.sort(cells)) == 0)):
         sheet.note(f"a pair comes again in {count(repeats, 'row')}; the amounts are summed")
     flow = np.bincount(cells, values[kept], math.prod(shape)).reshape(shape)
     if "scenario" not in layers:
@@ -61,7 +62,7 @@ def _ordered(axis: Axis) -> tuple[list[str], np.ndarray]:
     elif len({re.sub("[0-9]+", "0", key) for key in keys}) == 1:
         parts = {key: [digits.zfill(20) for digits in re.findall("[0-9]+", key)] for key in keys}
         # "Q1 2024" and "31.01.2024" have the year last, and do not say in which order the rest comes.
-        if all(len(numbers) == 1 or len(numbers[0].lstrip("0")) == 4 for numbers in parts.values()):
+        if all(len(numbers) <= 1 or len(numbers[0].lstrip("0")) == 4 for numbers in parts.values()):
             keys.sort(key=parts.__getitem__)
     position = {key: k for k, key in enumerate(keys)}
     return [spelt[key] for key in keys], np.array([position[loose(name)] for name in axis.sets[0]])[axis.index]

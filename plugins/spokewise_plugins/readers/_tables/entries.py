@@ -85,6 +85,11 @@ class Nodes:
         for name in [*sets[0], *others]:
             names.setdefault(name if apart else loose(name), name)
         check_nodes(len(names), sheet.file, sheet.name)
+        if len(entries.nodes) == 2:
+            sides = [set(map(loose, labels)) for labels in (sets[0], others)]
+            lone = [name for name in names.values() if not all(loose(name) in side for side in sides)]
+            if lone and listed:
+                sheet.note(f"taken as sites, although they have only a row or only a column: {listing(lone)}")
         return cls(sets if list(names.values()) == sets[0] else [list(names.values())], sheet.title)
 
     def match(self, axis: Axis, sheet: Sheet, spare: bool = False) -> np.ndarray:

@@ -12,7 +12,7 @@ from spokewise_plugins.readers._geography import COORDINATES
 from spokewise_plugins.readers._tables.amounts import is_number, is_text, parse
 from spokewise_plugins.readers._tables.entries import Axis, Entries, names_first
 from spokewise_plugins.readers._tables.headings import Headings, advice, is_total, likeness
-from spokewise_plugins.readers._tables.sheet import Sheet, label, listing
+from spokewise_plugins.readers._tables.sheet import Sheet, label, listing, loose
 
 HEAD = 40
 """The header is among this many rows that are not blank."""
@@ -150,6 +150,7 @@ def _with_pairs(table: Listing, origin: int, destination: int, known: Collection
     if odd.any():
         rows = (start + np.flatnonzero(~odd)).tolist()
         axes = [Axis.of(sheet, column, rows) for column in (origin, destination)]
+    check_nodes(len({loose(name) for axis in axes for name in axis.sets[0]}), sheet.file, sheet.name)
     for what, where in list(skipped.items())[1:]:
         sheet.skip(where, what)
     return _finished(table, rows, axes, {origin, destination})
@@ -205,9 +206,10 @@ def site_listing(sheet: Sheet, finder: Headings, decimal: str | None, arrays: Co
     if header is None:
         sheet.skip([row for row in rows if row < full[0]], "a title")
         rows = [row for row in rows if row >= full[0]]
-    places = table.find(COORDINATES)
-    values = {*places.values(), *table.find([*arrays, *LAYERS]).values()}
-    rows = _site_rows(table, rows, list(places.values()))
+    values = set(table.find([*COORDINATES, *arrays, *LAYERS]).values())
+    if not table.find(LAYERS):
+        check_nodes(len(rows) // 2, sheet.file, sheet.name)  # half may be copies
+    rows = _site_rows(table, rows)
     columns = _label_columns(table, rows, values) if rows else []
     sets = [[label(cell) for cell in sheet.column(k, rows)] for k in columns]
     axis = Axis(
@@ -216,17 +218,16 @@ def site_listing(sheet: Sheet, finder: Headings, decimal: str | None, arrays: Co
     return _finished(table, rows, [axis], set(columns))
 
 
-def _site_rows(table: Listing, rows: list[int], places: list[int]) -> list[int]:
+def _site_rows(table: Listing, rows: list[int]) -> list[int]:
     """The rows that are sites: not totals, remarks or copies."""
     sheet, kept, skipped = table.sheet, dict[tuple[str, ...], int](), dict[str, list[int]]()
     sizes = {row: sum(map(bool, sheet.labels(row))) for row in rows}
     last = max((row for row in rows if sizes[row] > 1), default=len(sheet.rows))
     for row in rows:
         cells = sheet.labels(row)
-        placed = any(label(sheet.cell(row, k)) for k in places)
         if cells == table.headings:
             what = "a repeated header"
-        elif not placed and is_total(next(filter(None, cells))):
+        elif is_total(next(filter(None, cells))):
             what = "totals"
         elif sizes[row] == 1 and len(table.headings) > 1 and _is_remark(cells, row > last):
             what = "text"

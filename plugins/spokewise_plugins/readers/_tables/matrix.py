@@ -36,7 +36,12 @@ def read_matrix(sheet: Sheet, decimal: str | None, known: Collection[str]) -> En
     sheet.skip(remarks, "not part of the matrix")
     rows = sorted(set(rows) - set(remarks))
     columns = [k for k in columns if any(across[k]) or any(map(label, sheet.column(k, rows)))]
-    if not rows or not headed:
+    beside = {loose(name) for labels in down.values() for name in labels if name} | set(map(loose, known))
+    for k in [k for k in columns if beside.isdisjoint(map(loose, across[k]))]:
+        if any(map(is_text, cells := sheet.column(k, rows))) and not any(map(is_number, cells)):
+            sheet.note(f"left out as text: {sheet.place(None, k)}")
+            columns.remove(k)
+    if not rows or not headed or not columns:
         return None
 
     def at(k: int) -> tuple[int, int]:

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import InputError, Instance, suggest
+from spokewise import InputError, Instance, Refusal, suggest
 from spokewise.contracts.reader import DataFile, Inputs, check_nodes
 from spokewise.data import numbers
 from spokewise_plugins.readers._geography import COORDINATES
@@ -18,8 +18,10 @@ from spokewise_plugins.readers._tables.headings import ROLES, Headings, advice, 
 from spokewise_plugins.readers._tables.lists import Listing, bare_pairs, pair_listing, site_listing
 from spokewise_plugins.readers._tables.matrix import read_matrix
 from spokewise_plugins.readers._tables.sheet import Sheet, listing, loose
+from spokewise_plugins.readers._tables.text import read_text
 from spokewise_plugins.readers.tables import is_tntp, is_unlabelled, is_workbook
 
+_PEEK = 500_000
 _ROLES = {"flows": "flow", "sites": "site", "distances": "distance"}
 
 
@@ -36,7 +38,6 @@ class Session:
         self.books: dict[tuple[str, str | None], list[Sheet]] = {}
         self.sheets: list[Sheet] = []
         self.listings: dict[Sheet, Listing] = {}
-        self.origins: dict[str, str] = {}
 
     def assemble(self, base: Instance | None, tables: dict[str, Any]) -> Instance:
         """The instance from the flows, sites and distances, each an opened file or data in memory."""
@@ -75,6 +76,8 @@ class Session:
             entries: Entries | None = read_trips(value)
             self.sheets.append(entries.sheet)  # type: ignore[union-attr]
         else:
+            if isinstance(value, DataFile) and not is_workbook(value) and len(value.content) > 4 * _PEEK:
+                self._peek(value)
             sheet = self.sheet(value, key)
             entries = self._pairs(sheet, name, axes == 2) if axes != 1 else None
             if entries is None:
@@ -119,6 +122,16 @@ class Session:
                 notes.append(f"{sheets[0].title.partition('#')[0]}: sheets not read: {listing(unread, 12)}.")
         return attrs.evolve(instance, notes=(*instance.notes, *notes))
 
+    def _peek(self, file: DataFile) -> None:
+        """Refuse a long table at once if its start already has too many nodes."""
+        start = DataFile(file.path, file.text[:_PEEK].rpartition("\n")[0].encode())
+        try:
+            pair_listing(read_text(start, None), Headings(self.finder.named), self.decimal, ())
+        except Refusal:
+            raise
+        except InputError:
+            return  # the whole table will show whether that is a fault
+
     def _book(self, file: DataFile) -> list[Sheet]:
         if (key := (file.path, file.part)) not in self.books:
             if is_workbook(file):
@@ -126,8 +139,6 @@ class Session:
 
                 self.books[key] = read_workbook(file)
             else:
-                from spokewise_plugins.readers._tables.text import read_text
-
                 self.books[key] = [read_text(file, self.encoding)]
         return self.books[key]
 
@@ -171,8 +182,8 @@ class Session:
         self.nodes = self.nodes or Nodes.of(entries)
         sheet = entries.sheet
         layers = [f"with a {role} axis from its {role} column" for role in entries.layers if role != "scenario"]
-        self.origins[name] = ", ".join(["#".join(filter(None, [sheet.file, sheet.name])), *layers])
-        return arrange(entries, name, self.nodes)
+        origin = ", ".join(["#".join(filter(None, [sheet.file, sheet.name])), *layers])
+        return attrs.evolve(arrange(entries, name, self.nodes), origins={name: origin})
 
     def _by_site(self) -> list[str]:
         """The arrays that a sites table may hold, unless the recipe gives them otherwise."""
@@ -238,4 +249,5 @@ def _is_bare(value: Any) -> bool:
 
 def _merged(instance: Instance, more: Instance) -> Instance:
     arrays, scenarios = {**instance.arrays, **more.arrays}, {**instance.scenarios, **more.scenarios}
-    return attrs.evolve(instance, names=more.names, arrays=arrays, scenarios=scenarios)
+    origins = {**instance.origins, **more.origins}
+    return attrs.evolve(instance, names=more.names, arrays=arrays, scenarios=scenarios, origins=origins)
