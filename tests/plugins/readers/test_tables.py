@@ -72,6 +72,9 @@ SAME_FLOWS = {
         [["", *GRID[0]], ["Name", "ID", 1, 2, 3, 4], *([r[0], k, *r[1:]] for k, r in enumerate(GRID[1:], 1))]
     ),
     "matrix with remarks": text([[*row, "checked" if k else "Remark"] for k, row in enumerate(GRID)]),
+    "title like a header": "From 2020,To 2024\n" + CLEAN,
+    "matrix with a subtotal": text([*GRID[:3], ["North Total", *FLOW[:2].sum(0).tolist()], *GRID[3:]]),
+    "order numbers": text([["Shipments ID", *LONG[0][:2], "Mass"], *([k, *row] for k, row in enumerate(PAIRS))]),
     "two label columns": text([[k or "No", *row] for k, row in enumerate(GRID)]),
 }
 
@@ -113,6 +116,7 @@ def test_clean_files_have_no_notes(tmp_path, form):
         "Our depots\n\n" + SITES.replace(",", ";") + "\nAs of May\n",
         SITES + "NA,3,0\nTotal,6,8\n",
         "No.,Y (km),Name,Region,X (km)\n1,0,Köln,W,0\n2,0,NA,W,3\n3,4,007,E,3\n4,4,0E0,E,0\n",
+        SITES + "Sum,6,8\n",
         SITES.replace("site", "Filiale"),
         SITES.replace("site", ""),
     ],
@@ -193,7 +197,10 @@ def test_columns_named_in_the_recipe(tmp_path):
         load_files(tmp_path, files, columns={"orign": "a"})
 
 
-@pytest.mark.parametrize("names", [("<script>x", "=1+1", 'a "b", c'), ("SUM", "ALL", "TOT"), ("O", "D", "I"), "123"])
+@pytest.mark.parametrize(
+    "names",
+    [("<script>x", "=1+1", 'a "b", c'), ("SUM", "ALL", "TOT"), ("O", "D", "I"), ("Adana", "Van", "To Kwa Wan"), "123"],
+)
 @pytest.mark.parametrize("shape", ["matrix", "long"])
 def test_odd_names_stay_names(tmp_path, names, shape):
     rows = matrix(DISTANCE[:3, :3], names)
@@ -294,6 +301,13 @@ def test_a_long_table_is_refused_from_its_start(tmp_path):
     flows = HEAD + "".join(f"a{k},b{k},1\n" for k in range(150_000)) + '"never reached'
     with pytest.raises(InputError, match="limit is 5,000"):
         load_files(tmp_path, {"flows": flows}, distance=1)
+
+
+def test_order_numbers_are_no_amounts(tmp_path):
+    files = {"flows": "Order ID,from,to\n1001,NA,007\n1002,NA,007\n", "sites": SITES}
+    with pytest.raises(InputError, match="count the rows"):
+        load_files(tmp_path, files)
+    assert load_files(tmp_path, files, columns={"amount": ""}).arrays["flow"][1, 2] == 2
 
 
 def test_one_period_with_a_name(tmp_path):

@@ -88,7 +88,7 @@ class Nodes:
         if len(entries.nodes) == 2:
             sides = [set(map(loose, labels)) for labels in (sets[0], others)]
             lone = [name for name in names.values() if not all(loose(name) in side for side in sides)]
-            if lone and listed:
+            if lone and listed and min(map(len, sides)) > 1:
                 sheet.note(f"taken as sites, although they have only a row or only a column: {listing(lone)}")
         return cls(sets if list(names.values()) == sets[0] else [list(names.values())], sheet.title)
 
@@ -106,6 +106,8 @@ class Nodes:
             if not agrees and (also >= 0).all() and (clash := (also != found) & (found >= 0)).any():
                 k = int(clash.argmax())
                 raise sheet.error(f'"{labels[k]}" and "{other[k]}" are two sites in {self.source}', *axis.where(k))
+        if any(same is labels and (also >= 0).all() and (also != found).any() for same, _, also in tries):
+            sheet.note(f"its labels fit two columns of {self.source}; the one with {listing(known, 3)} is taken")
         if unknown := [name for name, k in zip(labels, found, strict=True) if k < 0]:
             sheet.note(f"left out, as they are not in {self.source}: {listing(unknown)}")
         if respelt := [(name, known[k]) for name, k in zip(labels, found, strict=True) if k >= 0 and name != known[k]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
@@ -31,6 +32,7 @@ _USUAL = {
 ROLES = tuple(_USUAL)
 _WHOLE = {"period", "class", "scenario", "probability", "capacity", "fixed_cost"}
 """Roles that change the problem. A heading must be their name, and not merely hold it."""
+_KEYS = {"id", "no", "nr", "number", "code", "ref", "zip", "postcode", "date", "year", "month", "week", "day"}
 _TOTALS = {"total", "totals", "subtotal", "totaal", "totale", "totalt", "gesamt", "summe", "gesamtergebnis", "toplam"}
 
 
@@ -43,6 +45,12 @@ def is_total(name: str, surely: bool = True) -> bool:
     return plain in (["sum"], ["all"], ["σ"]) or not _TOTALS.isdisjoint(parts)
 
 
+def is_key(heading: str) -> bool:
+    """Whether a column's numbers name or date something, so that they are no amounts."""
+    parts = words(heading)
+    return bool(parts) and parts[-1] in _KEYS and not re.search(r"/|\bper\b", heading.lower())
+
+
 def likeness(heading: str, role: str) -> int:
     """3 for the role's own name, 2 for a usual name, 1 for a heading that holds one, and otherwise 0."""
     parts = words(heading)
@@ -51,6 +59,8 @@ def likeness(heading: str, role: str) -> int:
         return 3
     if phrase and (phrase in usual or phrase.replace(" ", "") in usual):
         return 2
+    if role in ("flow", "distance") and is_key(heading):
+        return 0
     return int(role not in _WHOLE and any(part in usual and (len(part) > 1 or part in "xy") for part in parts))
 
 

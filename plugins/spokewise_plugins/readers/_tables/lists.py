@@ -7,15 +7,16 @@ from collections.abc import Collection, Sequence
 import attrs
 import numpy as np
 
-from spokewise.contracts.reader import check_nodes
+from spokewise.contracts.reader import MOST_NODES, check_nodes
 from spokewise_plugins.readers._geography import COORDINATES
 from spokewise_plugins.readers._tables.amounts import is_number, is_text, parse
 from spokewise_plugins.readers._tables.entries import Axis, Entries, names_first
-from spokewise_plugins.readers._tables.headings import Headings, advice, is_total, likeness
+from spokewise_plugins.readers._tables.headings import Headings, advice, is_key, is_total, likeness
 from spokewise_plugins.readers._tables.sheet import Sheet, label, listing, loose
 
 HEAD = 40
 """The header is among this many rows that are not blank."""
+_SUMMARIES = ("average", "mean")
 LAYERS = ("scenario", "period", "class")
 
 
@@ -55,8 +56,9 @@ class Listing:
         found = self.find([*LAYERS, "probability"])
         found = {role: k for role, k in found.items() if role != "probability" or "scenario" in found}
         self.used |= set(found.values())
-        at = self._values(name) if column is None else column
-        values = self.numbers(at, name in COORDINATES[:2])
+        counted = name == "flow" and self.finder.named.get(name) == ""
+        at = None if counted else self._values(name) if column is None else column
+        values = np.ones(len(self.rows)) if at is None else self.numbers(at, name in COORDINATES[:2])
         layers = {role: Axis.of(self.sheet, found[role], self.rows) for role in LAYERS if role in found}
         for role, axis in layers.items():
             if "" in axis.sets[0]:
@@ -84,28 +86,38 @@ class Listing:
         ):
             return found[name]
         other = "distance" if name == "flow" else "flow"
+        numeric = [k for k in numeric if not is_key(self.headings[k])]
         if len(numeric) == 1 and (self.header is None or likeness(self.headings[numeric[0]], other) < 3):
             if self.header is not None:
                 self.sheet.note(f'the {name} is taken from the column "{self.headings[numeric[0]]}"')
             return numeric[0]
         cause = f"no column is clearly the {name}, among {listing(self.headings, 12)}; {advice(name)}"
-        raise self.sheet.error(cause, self.header)
+        raise self.sheet.error(cause + ', or as "" to count the rows' * (name == "flow"), self.header)
 
 
 def pair_listing(sheet: Sheet, finder: Headings, decimal: str | None, known: Collection[str]) -> Listing | None:
     """The table, if it has columns for origin and destination. `known` holds the labels that are surely sites."""
+    scores = {}
     for row in sheet.filled(HEAD):
-        headings = sheet.labels(row)
-        origins, destinations = (finder.candidates(headings[:200], role) for role in ("origin", "destination"))
-        # Sites may be called "D" and "O", so letters count only at the start of a short header.
-        letters = any(len(headings[k]) == 1 for k in origins + destinations) and "origin" not in finder.named
-        if origins and destinations and len({*origins, *destinations}) > 1 and headings[origins[0]]:
-            if letters and (origins != [0] or destinations != [1]):
-                continue
-            table = Listing(sheet, row, headings, finder, decimal)
-            if len(found := table.find(["origin", "destination"])) == 2:
-                return _with_pairs(table, found["origin"], found["destination"], known)
+        headings = sheet.labels(row)[:200]
+        origins, destinations = (finder.candidates(headings, role) for role in ("origin", "destination"))
+        if origins and destinations and len({*origins, *destinations}) > 1:
+            ends = headings[origins[0]], headings[destinations[0]]
+            if not _are_sites(sheet, row, ends, known):
+                named = "origin" in finder.named and loose(ends[0]) == loose(finder.named["origin"])
+                scores[row] = 9 * named + likeness(ends[0], "origin") + likeness(ends[1], "destination")
+    for row in sorted(scores, key=lambda row: -scores[row]):
+        table = Listing(sheet, row, sheet.labels(row), finder, decimal)
+        if len(found := table.find(["origin", "destination"])) == 2:
+            return _with_pairs(table, found["origin"], found["destination"], known)
     return None
+
+
+def _are_sites(sheet: Sheet, row: int, ends: tuple[str, str], known: Collection[str]) -> bool:
+    """Whether two cells that look like headings are sites, such as "Van" and "To Kwa Wan" above a matrix."""
+    below = [k for k in range(row + 1, min(len(sheet.rows), row + MOST_NODES)) if sheet.rows[k] != sheet.rows[row]]
+    beside = {loose(label(cell)) for k in range(3) for cell in set(sheet.column(k, below))}
+    return all(end in known or loose(end) in beside for end in ends)
 
 
 def bare_pairs(sheet: Sheet, finder: Headings, decimal: str | None, known: Collection[str]) -> Listing | None:
@@ -162,10 +174,10 @@ def _is_remark(cells: list[str], below: bool) -> bool:
     return filled[0].startswith("#") or (below and len(filled) == 1 and is_text(filled[0]))
 
 
-def _sums(table: Listing, row: int, above: Sequence[int]) -> bool:
-    """Whether a row without labels holds nothing but sums of the rows above."""
-    columns = [k for k, cell in enumerate(table.sheet.labels(row)) if cell]
-    if any(is_text(cell) for k in columns for cell in table.sheet.column(k, [*above, row])):
+def _sums(table: Listing, row: int, above: Sequence[int], title: str = "") -> bool:
+    """Whether a row holds, beside its title, nothing but sums of the rows above."""
+    columns = [k for k, cell in enumerate(table.sheet.labels(row)) if cell not in ("", title)]
+    if not columns or any(is_text(cell) for k in columns for cell in table.sheet.column(k, [*above, row])):
         return False
     both = attrs.evolve(table, rows=[*above, row], used=set())
     return all(np.isclose(np.nansum(v[:-1]), v[-1], rtol=1e-4) for v in map(both.numbers, columns))
@@ -227,7 +239,11 @@ def _site_rows(table: Listing, rows: list[int]) -> list[int]:
         cells = sheet.labels(row)
         if cells == table.headings:
             what = "a repeated header"
-        elif is_total(next(filter(None, cells))):
+        elif (
+            is_total(first := next(filter(None, cells)))
+            or (row == last and first.lower() in _SUMMARIES)
+            or (row == last and is_total(first, surely=False) and _sums(table, row, list(kept.values()), first))
+        ):
             what = "totals"
         elif sizes[row] == 1 and len(table.headings) > 1 and _is_remark(cells, row > last):
             what = "text"

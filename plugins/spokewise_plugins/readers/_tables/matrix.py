@@ -53,8 +53,8 @@ def read_matrix(sheet: Sheet, decimal: str | None, known: Collection[str]) -> En
             if label(cells[i * len(columns) + j]).lower() in ("x", "n/a", "na", "*"):
                 cells[i * len(columns) + j] = ""
     values = parse(sheet, cells, at, decimal).reshape(len(rows), len(columns))
-    tall = _without_totals(sheet, values, [down[row] for row in rows], [(row, None) for row in rows], known)
-    wide = _without_totals(sheet, values.T, [across[k] for k in columns], [(None, k) for k in columns], known)
+    tall = _without_totals(sheet, values, [down[row] for row in rows], [(row, None) for row in rows], known, names)
+    wide = _without_totals(sheet, values.T, [across[k] for k in columns], [(None, k) for k in columns], known, beside)
     rows, columns = [rows[i] for i in tall], [columns[j] for j in wide]
     if not rows or not columns:
         return None
@@ -116,8 +116,9 @@ def _without_totals(
     labels: list[list[str]],
     places: list[tuple[int | None, int | None]],
     known: Collection[str],
+    opposite: Collection[str],
 ) -> list[int]:
-    """The lines of the matrix that are not totals."""
+    """The lines of the matrix that are not totals. `opposite` holds the labels along its other side."""
     likely = [
         k
         for k, names in enumerate(labels)
@@ -129,7 +130,8 @@ def _without_totals(
         adds_up = np.allclose(np.nan_to_num(values[k]), rest * ~np.isnan(values[k]), rtol=1e-3, atol=0)
         if not adds_up and not any(labels[k]):
             raise sheet.error("has numbers, but no label", *places[k])
-        if adds_up or any(map(is_total, labels[k])):
+        subtotal = not any(loose(name) in opposite for name in labels[k] if name)
+        if adds_up or subtotal or any(map(is_total, labels[k])):
             dropped.add(k)
             doubt = "" if adds_up else ", although it is not the sum of the others"
             sheet.note(f"left out as totals: {sheet.place(*places[k])}{doubt}")

@@ -76,8 +76,6 @@ class Session:
             entries: Entries | None = read_trips(value)
             self.sheets.append(entries.sheet)  # type: ignore[union-attr]
         else:
-            if isinstance(value, DataFile) and not is_workbook(value) and len(value.content) > 4 * _PEEK:
-                self._peek(value)
             sheet = self.sheet(value, key)
             entries = self._pairs(sheet, name, axes == 2) if axes != 1 else None
             if entries is None:
@@ -93,6 +91,8 @@ class Session:
 
             sheets = [read_memory(value, key)]
         else:
+            if not is_workbook(value) and len(value.content) > 4 * _PEEK:
+                self._peek(value, key)
             sheets = self._book(value)
             if len(sheets) > 1:
                 fitting = self._fitting(sheets, _ROLES.get(key, key))
@@ -122,11 +122,12 @@ class Session:
                 notes.append(f"{sheets[0].title.partition('#')[0]}: sheets not read: {listing(unread, 12)}.")
         return attrs.evolve(instance, notes=(*instance.notes, *notes))
 
-    def _peek(self, file: DataFile) -> None:
+    def _peek(self, file: DataFile, key: str) -> None:
         """Refuse a long table at once if its start already has too many nodes."""
         start = DataFile(file.path, file.text[:_PEEK].rpartition("\n")[0].encode())
         try:
-            pair_listing(read_text(start, None), Headings(self.finder.named), self.decimal, ())
+            listed = site_listing if key == "sites" else pair_listing
+            listed(read_text(start, None), Headings(self.finder.named), self.decimal, ())
         except Refusal:
             raise
         except InputError:

@@ -13,6 +13,7 @@ from spokewise import InputError
 from spokewise.contracts.reader import DataFile
 from spokewise_plugins.readers._tables.sheet import MOST_CELLS, Sheet, listing
 
+MOST_COLUMNS = 16_384
 _WESTERN = "àáâãäåæçèéêëìíîïñòóôõöøùúûüÿœß"
 _ALPHABETS = [
     ("cp1252", _WESTERN),
@@ -40,7 +41,7 @@ def read_text(file: DataFile, encoding: str | None) -> Sheet:
         text = re.sub(r";[ \t]*(?=[\r\n]|\Z)", "", text)
     stated = re.match(r'"?sep=([^\r\n"])"?(?=[\r\n])', text, re.IGNORECASE)
     text = text[stated.end() :] if stated else text
-    sheet.delimiter = stated[1] if stated else _delimiter(text[:200_000])
+    sheet.delimiter = stated[1] if stated else _delimiter(re.sub(r"[\r\n]+", "\n", text.lstrip("\r\n")[:200_000]))
     if sheet.delimiter == " ":
         text = text.replace("\t", " ")
     for attempt in (1, 2):
@@ -55,6 +56,8 @@ def read_text(file: DataFile, encoding: str | None) -> Sheet:
                     "a quotation mark is not closed, or a cell is far too long", len(sheet.rows)
                 ) from None
             text = re.sub(rf'" +(?=[{re.escape(sheet.delimiter)}\r\n]|\Z)', '"', text)
+    if max(map(len, sheet.rows), default=0) > MOST_COLUMNS:
+        raise file.error(f"has more than {MOST_COLUMNS:,} columns, which is the limit")
     return sheet
 
 
