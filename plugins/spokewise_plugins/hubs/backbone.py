@@ -52,7 +52,6 @@ class Backbone(Block):
     A plan is `Paths.plan`. A pair with a direct link sends all its flow there, and so has no path.
 
     Attributes:
-        capacity: the most that each hub may send on its links.
         reduced: whether `recourse` leaves out pairs without flow, and arcs that cannot pay or that others beat.
     """
 
@@ -60,7 +59,6 @@ class Backbone(Block):
     revenue: np.ndarray
     legs: Legs
     columns: Columns
-    capacity: np.ndarray | None = None
     reduced: bool = True
 
     @property
@@ -74,7 +72,7 @@ class Backbone(Block):
 
     @property
     def parts(self) -> int:
-        return self.n if self.capacity is None else 1
+        return self.n
 
     @property
     def integer(self) -> bool:
@@ -106,22 +104,13 @@ class Backbone(Block):
     def price(self, x: np.ndarray, weights: Weights) -> float | None:
         if (weight := weights.get("margin", 0.0)) > 0:
             return None
-        if self.capacity is not None:
-            plan = self.plan(x, weights)
-            return None if plan is None else weight * self.audit(x, plan)["margin"]
         _, collect, transfer, distribute = self._network(x)
         cost = min_plus(min_plus(collect, shortest_paths(transfer)[0], FAR), distribute, FAR)
         earned = np.where(self.columns.direct_in(x), self.direct_margin, self.flow * np.maximum(self.revenue - cost, 0))
         return weight * float(earned.sum())
 
     def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
-        """The shortest routes, unless they overload a hub."""
-        if weights.get("margin", 0.0) > 0:
-            return None
-        paths = self._shortest(x)
-        if self.capacity is not None and (paths.loads(self.flow).sum(1) > self.capacity).any():
-            return None
-        return paths.plan()
+        return None if weights.get("margin", 0.0) > 0 else self._shortest(x).plan()
 
     def _network(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The open hubs, and the three matrices of `Legs.among` with FAR for what the design leaves closed."""
@@ -206,14 +195,16 @@ class Backbone(Block):
             bounded.append((y[leaves], columns.allocation[pair[leaves] % n, tail[leaves]]))
         builder.add(*(Rows.of(np.stack(both, 1), [1, -1], upper=0) for both in bounded))
 
-        if self.capacity is not None and (total := self.flow.sum()):
-            room = np.arange(n), np.arange(n), -np.minimum(self.capacity, total)
-            builder.add(Rows.triplets(n, (tail[rides], y[rides], amount[rides]), room, upper=0).scaled(100 / total))
+        builder.add(self._joint_rows(y[rides], tail[rides], amount[rides]))
 
         forms = [Linear.of(y, amount * (enters * self.revenue.ravel()[pair] - cost))]
         forms += [] if columns.direct is None else [Linear.of(columns.direct, self.direct_margin)]
         margin = Linear.combine((1.0, form) for form in forms)
         return Recourse.of(builder, {"margin": margin}, pair // n if self.parts > 1 else None)
+
+    def _joint_rows(self, y: np.ndarray, tail: np.ndarray, amount: np.ndarray) -> Rows:
+        """The rows that tie the pairs together, over the columns for links."""
+        return Rows.stack()
 
     def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
         used = y > 1e-9
@@ -248,10 +239,41 @@ class Backbone(Block):
         allowed = columns.allowed_in(x)
         if not (allowed[paths.pair // n, paths.first] & allowed[paths.pair % n, paths.last]).all():
             raise AuditError("a node uses a hub that it is not allocated to")
-        if self.capacity is not None and (paths.loads(self.flow).sum(1) > self.capacity + 1e-8 * self.flow.sum()).any():
-            raise AuditError("a hub sends more than its capacity")
         revenue, transport = self.parts_of_margin(x, paths)
         return {"margin": revenue - transport}
+
+
+@attrs.frozen(eq=False, slots=False)
+class CapacitatedBackbone(Backbone):
+    """Each hub sends at most its `capacity` on its links, so pairs may be split, and routing them is one LP."""
+
+    capacity: np.ndarray = attrs.field(kw_only=True)
+
+    @property
+    def parts(self) -> int:
+        return 1
+
+    def price(self, x: np.ndarray, weights: Weights) -> float | None:
+        return None if self.plan(x, weights) is None else super().price(x, weights)
+
+    def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
+        """The shortest routes, unless they overload a hub."""
+        plan = super().plan(x, weights)
+        return None if plan is None or self._excess(plan) > 0 else plan
+
+    def _excess(self, plan: Plan) -> float:
+        return float((Paths.of(plan).loads(self.flow).sum(1) - self.capacity).max())
+
+    def _joint_rows(self, y: np.ndarray, tail: np.ndarray, amount: np.ndarray) -> Rows:
+        hub, total = np.arange(self.n), self.flow.sum()
+        room = hub, hub, -np.minimum(self.capacity, total)
+        return Rows.triplets(self.n, (tail, y, amount), room, upper=0).scaled(100 / total)
+
+    def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
+        outputs = super().audit(x, plan)
+        if self._excess(plan) > 1e-8 * self.flow.sum():
+            raise AuditError("a hub sends more than its capacity")
+        return outputs
 
 
 def shortest_paths(length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

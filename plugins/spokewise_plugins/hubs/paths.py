@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import pairwise
 
 import attrs
 import numpy as np
@@ -91,7 +92,7 @@ def _routes(graph: dict[int, dict[int, float]]) -> Iterable[tuple[list[int], flo
             walk.append(max(graph[walk[-1]], key=graph[walk[-1]].__getitem__))
         closed = len(set(walk)) < len(walk)
         walk = walk[walk.index(walk[-1]) :] if closed else walk[-2:]  # a route, a cycle, or the arc to a dead end
-        arcs = list(zip(walk, walk[1:], strict=False))
+        arcs = list(pairwise(walk))
         amount = min(graph[k][l] for k, l in arcs)
         for k, l in arcs:
             graph[k][l] -= amount

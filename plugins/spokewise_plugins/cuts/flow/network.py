@@ -16,16 +16,18 @@ import numpy as np
 from spokewise import Context, Cuts, Design, Query, Separator, Weights, kernel, spread
 from spokewise_plugins.hubs.backbone import Backbone
 
-SOURCE, SINK = 0, 1
-"""Hub k of those in question is the arc from node 2k + 2 to node 2k + 3."""
-
 _TILT = 1e-8
 """The point is moved this far towards the core, which picks the strongest among the tight cuts."""
 
-_EMPTY = 1e-15
+_EMPTY = 1e-14
 """An arc with less room than this is full."""
 
-_SLICE = 3e7
+_STEP, _CEILING, _NO_ARC = 1 << 12, 1 << 56, 1 << 60
+_PLACE = _STEP - 1
+"""Lengths are rounded down to multiples of _STEP, in units of ceiling / _CEILING. Their low bits carry the place of a
+node, so that a plain integer minimum, which needs no branch, also tells where it was attained."""
+
+_SLICE = 2e7
 """About how many arcs each worker looks at before the clock is read."""
 
 
@@ -88,42 +90,39 @@ def _cut_origins(
 ) -> None:
     """Add up the slopes of each origin's pairs, and note each pair's constant in `kept`.
 
+    A pair's graph is bipartite, and a node is a side and a place. Place 0 is the source on side 0 and the sink on
+    side 1. Each other place is a hub, which is entered on side 1 and left from side 0. So `length[k, l]` and
+    `column[k, l]` describe an access leg if k or l is 0, the hub itself if k = l, and otherwise a link.
+
     Only the arcs on routes below the sink's potential matter. So the last one, in `levels`, is tried as a ceiling.
     """
     flow, revenue, supply, levels = pairs
-    count = len(hubs)
-    nodes, most = 2 * count + 2, 2 * count * (count + 3)
-    ends, column = np.empty(most, np.int64), np.empty(most, np.int64)
-    length, room = np.empty(most), np.empty(most)
-    leaving, degree = np.empty((nodes, count + 3), np.int64), np.empty(nodes, np.int64)
-    label, lists = np.empty(nodes), np.empty((4, nodes), np.int64)
-    reduced = np.empty(nodes)
+    most = len(hubs) + 1
+    length, column = np.empty((most, most), np.int64), np.empty((most, most), np.int64)
+    room, residual = np.empty((2, most, most)), np.empty((2, 2, most, most), np.int64)
+    label, work, used = np.empty((2, most), np.int64), np.empty((3, 2, most), np.int64), np.empty(most, np.int64)
+    lists = np.empty((2, 2 * most), np.int64)
     for row in range(first, last):
         i = offset + row
         for j in range(len(flow)):
-            if flow[i, j] <= 0:
+            if flow[i, j] <= 0 or revenue[i, j] <= 0:
                 continue
-            ceiling = min(revenue[i, j], 1.1 * levels[i, j])
+            ceiling = min(revenue[i, j], max(1.2 * levels[i, j], 1e-6 * revenue[i, j]))
             while True:
-                arcs = _graph(i, j, ceiling, costs, hubs, links, access, free, ends, length, column)
-                for v in range(nodes):
-                    degree[v] = 0
-                for a in range(arcs):
-                    tail = ends[a ^ 1]
-                    leaving[tail, degree[tail]] = a
-                    degree[tail] += 1
-                    room[a] = 0.0 if a & 1 else 2.0 if column[a] < 0 else point[column[a]]
-                _send(supply[i, j], ceiling, ends, length, room, leaving, degree, label, reduced, lists)
-                if label[SINK] < ceiling * (1 - 1e-12) or ceiling >= revenue[i, j]:
+                size = _graph(i, j, ceiling, costs, hubs, links, access, free, used, length, column)
+                _load(size, length, column, point, room, residual)
+                _send(size, supply[i, j], length, room, residual, label, work, lists)
+                if label[1, 0] < _CEILING or ceiling >= revenue[i, j]:
                     break
                 ceiling = revenue[i, j]
-            levels[i, j] = label[SINK]
-            kept[row, j] = flow[i, j] * (revenue[i, j] - label[SINK])
-            for a in range(0, arcs, 2):
-                excess = label[ends[a]] - label[ends[a + 1]] - length[a]
-                if excess > 1e-13 * ceiling:
-                    hub = hubs[(max(ends[a], ends[a + 1]) - 2) // 2]  # no more than this passes a free leg
-                    slopes[row, hub if column[a] < 0 else column[a]] += flow[i, j] * excess
+            unit = ceiling / _CEILING
+            levels[i, j] = unit * label[1, 0]
+            kept[row, j] = flow[i, j] * (revenue[i, j] - levels[i, j])
+            for k in range(size):
+                for l in range(size):
+                    excess = label[0, k] - label[1, k] if k == l else label[1, l] - label[0, k]
+                    if excess > length[k, l]:  # never on a leg without a limit
+                        slopes[row, column[k, l]] += flow[i, j] * unit * (excess - length[k, l])
 
 
 @kernel
@@ -136,107 +135,124 @@ def _graph(
     links: np.ndarray,
     access: np.ndarray,
     free: bool,
-    ends: np.ndarray,
+    used: np.ndarray,
     length: np.ndarray,
     column: np.ndarray,
 ) -> int:
-    """List the arcs of one pair, by the rules of `Backbone.arcs`, and return how many there are.
+    """State the arcs of one pair by the rules of `Backbone.arcs`, and return the number of places.
 
-    Arc a leads to `ends[a]`, and arc a ^ 1 is its reverse. A column of -1 means no limit.
+    A column of -1 means no limit.
     """
     collect, transfer, distribute, heads, tails = costs
-    arcs = 0
+    size, scale = 1, (_CEILING // _STEP) / ceiling
     for k in range(len(hubs)):
-        if heads[i, k] + tails[j, k] >= ceiling:
-            continue
-        arcs = _add(arcs, 2 * k + 2, 2 * k + 3, 0.0, hubs[k], ends, length, column)
-        if access[i, k] >= 0 and collect[i, k] + tails[j, k] < ceiling:
-            arcs = _add(arcs, 0, 2 * k + 2, collect[i, k], -1 if free else access[i, k], ends, length, column)
-        if access[j, k] >= 0 and heads[i, k] + distribute[j, k] < ceiling:
-            arcs = _add(arcs, 2 * k + 3, 1, distribute[j, k], -1 if free else access[j, k], ends, length, column)
-        for l in range(len(hubs)):
+        if heads[i, k] + tails[j, k] < ceiling:
+            used[size] = k
+            size += 1
+    length[0, 0] = _NO_ARC
+    for a in range(1, size):
+        k = used[a]
+        enters = access[i, k] >= 0 and collect[i, k] + tails[j, k] < ceiling
+        leaves = access[j, k] >= 0 and heads[i, k] + distribute[j, k] < ceiling
+        length[0, a] = int(scale * collect[i, k]) * _STEP if enters else _NO_ARC
+        length[a, 0] = int(scale * distribute[j, k]) * _STEP if leaves else _NO_ARC
+        column[0, a], column[a, 0] = -1 if free else access[i, k], -1 if free else access[j, k]
+        for b in range(1, size):
+            l = used[b]
             before, after = heads[i, k] + transfer[k, l], transfer[k, l] + tails[j, l]
-            beaten = free and (before >= collect[i, l] or after >= distribute[j, k])
-            if before + tails[j, l] < ceiling and links[k, l] >= 0 and not beaten:
-                arcs = _add(arcs, 2 * k + 3, 2 * l + 2, transfer[k, l], links[k, l], ends, length, column)
-    return arcs
+            beaten = free & ((before >= collect[i, l]) | (after >= distribute[j, k]))
+            rides = (before + tails[j, l] < ceiling) & (links[k, l] >= 0) & (not beaten)
+            length[a, b], column[a, b] = int(scale * transfer[k, l]) * _STEP if rides else _NO_ARC, links[k, l]
+        length[a, a], column[a, a] = 0, hubs[k]
+    return size
 
 
 @kernel
-def _add(
-    arcs: int, tail: int, head: int, cost: float, limit: int, ends: np.ndarray, length: np.ndarray, column: np.ndarray
-) -> int:
-    ends[arcs], ends[arcs + 1], length[arcs], length[arcs + 1], column[arcs] = head, tail, cost, -cost, limit
-    return arcs + 2
+def _load(
+    size: int, length: np.ndarray, column: np.ndarray, point: np.ndarray, room: np.ndarray, residual: np.ndarray
+) -> None:
+    """Set up the graph without flow.
+
+    `room[side, k, l]` is for the arc from place k on that side to place l on the other. Its length, or _NO_ARC if it
+    is full, is kept twice with k in the low bits: as `residual[0, side, k, l]` and `residual[1, 1 - side, l, k]`.
+    """
+    for k in range(size):
+        for l in range(size):
+            capacity = 0.0 if length[k, l] == _NO_ARC else 2.0 if column[k, l] < 0 else point[column[k, l]]
+            arc = length[k, l] + k if capacity > _EMPTY else _NO_ARC
+            room[0, k, l], residual[0, 0, k, l], residual[1, 1, l, k] = capacity, arc, arc
+            room[1, k, l], residual[0, 1, k, l], residual[1, 0, k, l] = 0.0, _NO_ARC, _NO_ARC
+        arc = residual[0, 0, k, k]  # a hub's own arc runs the other way
+        room[1, k, k], residual[0, 1, k, k], residual[1, 0, k, k] = room[0, k, k], arc, arc
+        room[0, k, k], residual[0, 0, k, k], residual[1, 1, k, k] = 0.0, _NO_ARC, _NO_ARC
 
 
 @kernel
 def _send(
+    size: int,
     supply: float,
-    ceiling: float,
-    ends: np.ndarray,
     length: np.ndarray,
     room: np.ndarray,
-    leaving: np.ndarray,
-    degree: np.ndarray,
+    residual: np.ndarray,
     label: np.ndarray,
-    reduced: np.ndarray,
+    work: np.ndarray,
     lists: np.ndarray,
 ) -> None:
     """Send the supply along successive shortest paths below the ceiling, and leave the potentials in `label`.
 
     The tree of shortest paths is kept: after each path, only the nodes behind an arc that it filled are labelled
-    again. `into` is each node's arc in the tree, or -1 for a label at the ceiling, and `order` has parents first.
+    again. `known` is the label of the others, `order` lists them with parents first, and nodes at the ceiling stay
+    there. A node in a list is 2 · place + side.
     """
-    into, order, waiting, loose = lists[0], lists[1], lists[2], lists[3]
-    settled = pending = 0
-    for v in range(len(label)):
-        label[v], loose[v] = 0.0, v != SOURCE and (degree[v] > 0 or v == SINK)
-        if loose[v]:
-            waiting[pending] = v
-            pending += 1
+    known, trial, parent, order, waiting = work[0], work[1], work[2], lists[0], lists[1]
+    settled, pending = 0, 2 * size - 1
+    for v in range(2 * size):
+        label[v & 1, v >> 1], known[v & 1, v >> 1], waiting[v] = 0, _NO_ARC if v else 0, v + 1
     while True:
         for w in range(pending):
-            v, least, arc = waiting[w], ceiling, -1
-            for e in range(degree[v]):
-                a = leaving[v, e] ^ 1
-                u = ends[a ^ 1]
-                if room[a] > _EMPTY and not loose[u] and label[u] + length[a] < least:
-                    least, arc = label[u] + length[a], a
-            reduced[v], into[v] = least - label[v], arc
+            side, k, least = waiting[w] & 1, waiting[w] >> 1, _CEILING
+            for l in range(size):
+                least = min(least, known[1 - side, l] + residual[1, side, k, l])
+            trial[side, k] = least
         while pending:
-            best = 0
-            for w in range(1, pending):
-                best = w if reduced[waiting[w]] < reduced[waiting[best]] else best
-            u = waiting[best]
+            least = _NO_ARC
+            for w in range(pending):
+                side, k = waiting[w] & 1, waiting[w] >> 1
+                least = min(least, ((trial[side, k] - label[side, k]) & ~_PLACE) + w)
+            w = least & _PLACE
+            v = waiting[w]
             pending -= 1
-            waiting[best], order[settled], loose[u] = waiting[pending], u, 0
-            settled += 1
-            label[u] = ceiling if into[u] < 0 else label[ends[into[u] ^ 1]] + length[into[u]]
-            for e in range(degree[u] if pending else 0):
-                a = leaving[u, e]
-                v = ends[a]
-                if loose[v] and room[a] > _EMPTY and label[u] + length[a] - label[v] < reduced[v]:
-                    reduced[v], into[v] = label[u] + length[a] - label[v], a
-        amount, v = supply, SINK
-        while v != SOURCE and into[v] >= 0:
-            amount, v = min(amount, room[into[v]]), ends[into[v] ^ 1]
-        supply -= amount
-        if v != SOURCE or supply <= _EMPTY:
-            label[SINK] = min(label[SINK], ceiling) if v == SOURCE else ceiling
+            waiting[w], side, k = waiting[pending], v & 1, v >> 1
+            reached = label[side, k] = known[side, k] = trial[side, k] & ~_PLACE
+            parent[side, k], order[settled] = trial[side, k] & _PLACE, v
+            settled += reached < _CEILING
+            for l in range(size):
+                trial[1 - side, l] = min(trial[1 - side, l], reached + residual[0, side, k, l])
+        if label[1, 0] >= _CEILING:
             return
-        v = SINK
-        while v != SOURCE:
-            a = into[v]
-            room[a] -= amount
-            room[a ^ 1] += amount
-            v = ends[a ^ 1]
+        amount, side, l = supply, 1, 0
+        while side or l:
+            k, side = parent[side, l], 1 - side
+            amount, l = min(amount, room[side, k, l]), k
+        supply -= amount
+        if supply <= _EMPTY:
+            return
+        side, l = 1, 0
+        while side or l:
+            k, side = parent[side, l], 1 - side
+            room[side, k, l] -= amount
+            room[1 - side, l, k] += amount
+            residual[0, 1 - side, l, k] = residual[1, side, k, l] = l + (length[l, k] if side else -length[k, l])
+            if room[side, k, l] <= _EMPTY:
+                residual[0, side, k, l] = residual[1, 1 - side, l, k] = _NO_ARC
+            l = k
         count, settled = settled, 0
         for w in range(count):
             v = order[w]
-            if into[v] >= 0 and (room[into[v]] <= _EMPTY or loose[ends[into[v] ^ 1]]):
-                waiting[pending], loose[v] = v, 1
-                pending += 1
-            else:
-                order[settled] = v
-                settled += 1
+            side, l = v & 1, v >> 1
+            k = parent[side, l]
+            cut_off = known[1 - side, k] + residual[1, side, l, k] > 2 * _CEILING
+            known[side, l] = _NO_ARC if cut_off else known[side, l]
+            waiting[pending], order[settled] = v, v
+            pending += cut_off
+            settled += 1 - cut_off

@@ -25,7 +25,7 @@ from spokewise import (
     Table,
     option,
 )
-from spokewise_plugins.hubs.backbone import Backbone, Columns
+from spokewise_plugins.hubs.backbone import Backbone, CapacitatedBackbone, Columns
 from spokewise_plugins.hubs.legs import Legs
 from spokewise_plugins.hubs.network import RoutedModel
 from spokewise_plugins.models.profit_network import outputs
@@ -82,8 +82,9 @@ class ProfitNetwork(RoutedModel):
                 raise InputError("the amounts are too large to compute with; use larger units", place="data")
         design = self._design(instance)
         columns = Columns(len(design), design["link"], design.groups.get("allocation"), design.groups.get("direct"))
-        limited = capacity is not None and (capacity < flow.sum()).any()
-        block = Backbone(flow, revenue, legs, columns, capacity if limited else None)
+        block = Backbone(flow, revenue, legs, columns)
+        if capacity is not None and (capacity < flow.sum()).any():
+            block = CapacitatedBackbone(flow, revenue, legs, columns, capacity=capacity)
         profit = Output(block, "margin") - OnDesign.of(np.arange(len(design)), charges.by_column(columns))
         heuristic = Rounding(block, charges, self.slots(n), self.hubs)
         return Problem(design, {"profit": Objective.maximise(profit)}, heuristics=(heuristic,))

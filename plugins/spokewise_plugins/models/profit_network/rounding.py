@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from spokewise import Clock, Design, Heuristic, Search
-from spokewise_plugins.hubs.backbone import Backbone
+from spokewise_plugins.hubs.backbone import Backbone, CapacitatedBackbone
 from spokewise_plugins.hubs.sets import HubSets
 from spokewise_plugins.models.profit_network import moves
 from spokewise_plugins.models.profit_network.charges import Charges
@@ -49,13 +49,13 @@ class Rounding(Heuristic):
                 choices.append(likely)
         for hubs in choices:
             network = _Network(self, hubs, near)
-            if near is not None and self.block.capacity is not None:
+            if near is not None and isinstance(self.block, CapacitatedBackbone):
                 search.offer(network.design(design))  # a link that only relieves a full hub looks useless here
             network.improve(search.clock)
             search.offer(network.design(design))
 
     def _estimate(self, hubs: np.ndarray, clock: Clock) -> float:
-        """The loss of a set of hubs, with each node at its nearest ones and, if they are few, a pass over the links."""
+        """The loss of a set of hubs, with each node at its nearest ones and a quick choice of links."""
         if clock.expired:
             return np.inf
         network = _Network(self, hubs)
@@ -64,18 +64,16 @@ class Rounding(Heuristic):
         return -network.profit()
 
     def centre(self, design: Design) -> np.ndarray:
+        """Every hub a little open, with its links and allocations somewhat less so."""
         n, columns = self.block.n, self.block.columns
-        hub = np.clip(np.full(n, (self.count or 0) / n or min(0.5, 2.5 / n)), design.lower[:n], design.upper[:n])
+        hub = np.clip(np.full(n, (self.count or 0) / n or min(0.5, 5 / n)), design.lower[:n], design.upper[:n])
         x = np.zeros(len(design))
-        x[columns.link] = np.minimum.outer(hub, hub) * TUNE["z"]
+        x[columns.link] = np.minimum.outer(hub, hub) * 0.8
         if columns.allocation is not None:
             others = np.maximum(hub.sum() - hub, 1e-9)
-            x[columns.allocation] = np.outer(np.minimum(TUNE["x"], (self.slots - hub) / others), hub)
+            x[columns.allocation] = np.outer(np.minimum(0.7, (self.slots - hub) / others), hub)
         x[:n] = hub
         return np.clip(x, design.lower, design.upper)
-
-
-TUNE = {"z": 0.5, "x": 0.9}
 
 
 class _Network:

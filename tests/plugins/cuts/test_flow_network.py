@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from spokewise import Clock, Context, Query, Registry, Stopped
+from spokewise.subproblem import Subproblem
+from spokewise.testing import check_cuts
+from spokewise_plugins.cuts.flow import Flow
+from support.networks import network, recipe
+
+LOSS = {"margin": -1.0}
+VARIANTS = [{}, {"allocation": "single"}, {"allocation": 2, "direct_links": True}, {"direct_links": True}]
+
+
+def formulated(n, seed, **options):
+    subject = recipe(network(n, seed), **options)
+    problem = Registry().make("models", subject.model, "model").formulate(subject.data)
+    return problem, problem.blocks[0]
+
+
+def fractional(design, rng, density):
+    """A point that meets the rows that tie variables to their hubs."""
+    n = len(design["hub"])
+    x = rng.random(len(design)) * (rng.random(len(design)) < density) * design.upper
+    hub = x[:n].copy()
+    x[design["link"]] *= np.minimum.outer(hub, hub)
+    if "allocation" in design.groups:
+        x[design["allocation"]] *= hub
+    if "direct" in design.groups:
+        x[design["direct"]] *= 1 - np.maximum.outer(hub, hub)
+    x[:n] = hub
+    return x
+
+
+@pytest.mark.parametrize("options", VARIANTS)
+def test_contract(options):
+    assert check_cuts("flow", recipe(network(3, 1), open=["A"], **options), tight="everywhere")
+
+
+@pytest.mark.parametrize("options", VARIANTS)
+def test_cuts_meet_the_lp_where_they_are_made_and_stay_below_it(options):
+    (problem, block), rng = formulated(8, 3, **options), np.random.default_rng(0)
+    design, lp = problem.design, Subproblem(block, LOSS)
+    separator, core = Flow().separator(block, LOSS, design, Context()), problem.heuristics[0].centre(design)
+    points = [fractional(design, rng, density) for density in (1, 0.3, 0.9, 0.6, 0, 1)]
+    values = np.array([lp.relaxed(x, Clock()).value + lp.slope @ x for x in points])
+    for x, value in zip(points, values, strict=True):
+        cuts = separator.separate(Query(x, design.upper > 0, core))
+        assert cuts.at(x).sum() == pytest.approx(value, abs=1e-3)
+        assert (np.array([cuts.at(other).sum() for other in points]) <= values + 1e-6).all()
+
+
+def test_cuts_do_not_depend_on_the_number_of_threads():
+    problem, block = formulated(20, 1, allocation="single")
+    centre = problem.heuristics[0].centre(problem.design)
+    query = Query(centre, problem.design.upper > 0, centre)
+    one, two = (Flow().separator(block, LOSS, problem.design, Context(workers=k)).separate(query) for k in (1, 2))
+    assert np.array_equal(one.constant, two.constant)
+    assert np.array_equal(one.slopes.values, two.slopes.values)
+
+
+def test_an_expired_clock_stops_the_cuts():
+    problem, block = formulated(4, 1)
+    separator = Flow().separator(block, LOSS, problem.design, Context(clock=Clock.of(0)))
+    with pytest.raises(Stopped):
+        separator.separate(Query(problem.design.lower, problem.design.upper > 0, problem.design.upper))
