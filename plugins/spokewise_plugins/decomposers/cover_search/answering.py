@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 
 from spokewise import INF, Search
-from spokewise_plugins.decomposers.cover_search.hunt import Hunt, Staircase
+from spokewise_plugins.decomposers.cover_search.hunt import Hunt
 from spokewise_plugins.decomposers.cover_search.question import Question, alike
+from spokewise_plugins.decomposers.cover_search.staircase import Staircase
 from spokewise_plugins.decomposers.cover_search.values import Values
 
 SLOW = 3e8
@@ -76,7 +77,9 @@ def _hunt_for(question: Question, memory: _Memory) -> Hunt:
 
 
 def _bound(question: Question, hunt: Hunt) -> float:
-    """The least loss in the polygon that the search's lines and the question's limits leave."""
+    """The least loss within the limits: among the search's hopes, or under its lines if that is higher."""
+    cost, flow = hunt.hopes()
+    hope = question.loss(cost, flow)[(cost <= question.most) & (flow >= question.least)].min(initial=INF)
     cheapest, dearest = -hunt.scores[1], min(question.most, question.costs.sum())
     prices, scores = hunt.lines[1, hunt.lines[0] > 0], hunt.scores[hunt.lines[0] > 0]
     needed = (question.least - scores[prices > 0]) / prices[prices > 0]
@@ -84,4 +87,4 @@ def _bound(question: Question, hunt: Hunt) -> float:
     lines = itertools.combinations(zip(prices, scores, strict=True), 2)
     bends = [(one[1] - other[1]) / (other[0] - one[0]) for one, other in lines if one[0] != other[0]]
     cost = np.clip([cheapest, dearest, *bends], cheapest, max(cheapest, dearest))
-    return float(question.loss(cost, (scores + np.outer(cost, prices)).min(1)).min())
+    return float(max(hope, question.loss(cost, (scores + np.outer(cost, prices)).min(1)).min()))

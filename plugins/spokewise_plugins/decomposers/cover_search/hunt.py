@@ -14,7 +14,8 @@ import numpy as np
 
 from spokewise import INF, Clock, spread
 from spokewise_plugins.decomposers.cover_search.paths import Paths, extend, slacks
-from spokewise_plugins.decomposers.cover_search.values import BRIEF, ENDLESS, Values
+from spokewise_plugins.decomposers.cover_search.staircase import Staircase, steps_of
+from spokewise_plugins.decomposers.cover_search.values import BRIEF, ENDLESS
 
 Aim: TypeAlias = Literal["front", "most flow", "least cost"]
 
@@ -23,39 +24,8 @@ BETTER = 1e-11
 
 MOST_SCORES, MOST_LINES, FIRST_BATCH, LARGEST_BATCH = 3e7, 16, 32, 100_000
 
-
-class Staircase:
-    """The plans that no known plan dominates, by rising cost. A row of `picks` has a plan's set in each period."""
-
-    def __init__(self, values: Values, costs: np.ndarray) -> None:
-        self.values, self.costs = values, costs
-        self.cost, self.flow, self.picks = np.empty(0), np.empty(0), np.empty((0, len(values.sets)), np.int64)
-        self.opening = {periods[0]: costs[0, 0][values.sets[periods[0]]].sum(1) for periods in values.groups}
-
-    def add(self, cost: np.ndarray, flow: np.ndarray, picks: np.ndarray) -> None:
-        """Take in these plans."""
-        cost, flow = np.concatenate([self.cost, cost]), np.concatenate([self.flow, flow])
-        kept = steps_of(cost, flow)
-        self.cost, self.flow, self.picks = cost[kept], flow[kept], np.concatenate([self.picks, picks])[kept]
-
-    def slopes(self) -> np.ndarray:
-        """The flow for each unit of cost along the edges of the upper hull."""
-        hull: list[tuple[float, float]] = []
-        for c, f in zip(self.cost.tolist(), self.flow.tolist(), strict=True):
-            while hull[1:] and (f - hull[-2][1]) * (hull[-1][0] - hull[-2][0]) >= (hull[-1][1] - hull[-2][1]) * (
-                c - hull[-2][0]
-            ):
-                hull.pop()
-            hull.append((c, f))
-        rise = np.diff(np.reshape(hull, (-1, 2)), axis=0)
-        return rise[:, 1] / rise[:, 0]
-
-
-def steps_of(cost: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """The positions of the points that are not dominated, by rising cost."""
-    order = np.argsort(cost)
-    kept = order[np.diff(np.maximum.accumulate(flow[order]), prepend=-INF) > 0]
-    return kept[np.diff(cost[kept], append=INF) > 0]
+WORTH = 400
+"""Bounding this many sets by lines takes about as long as valuing one, so with more the batch is valued first."""
 
 
 class Hunt:
@@ -112,24 +82,17 @@ class Hunt:
 
     def _round(self, counts: Counter[str]) -> bool:
         """Drop sets, value some and join them. Say whether the search is over."""
-        values, lines, clock, workers = self.values, self._choose_lines(), self._clock, self._workers
-        scores = self._paths(self._alive, values.high, lines).through()
-        self.lines, self.scores = lines, scores[0].max(0)
-        needs, rooms = _needs(self._corners(), lines), []
-        for t, score in enumerate(scores):
-            room = np.empty(len(score))
-            spread(slacks, len(score), score, needs, lines[0], room, workers=workers, clock=clock)
-            rooms.append(room)
-            scores[t] = score[room >= 0]
-        self._alive = [alive[room >= 0] for alive, room in zip(self._alive, rooms, strict=True)]
-        rooms = [room[room >= 0] for room in rooms]
+        values, clock, workers = self.values, self._clock, self._workers
+        rooms, scores = self._sift(), None
+        if 0 < min(map(len, rooms)) <= max(map(len, rooms)) <= WORTH * self._batch and self.known.costs.any():
+            rooms, scores = self._sift_by_lines(rooms)
         if not all(map(len, rooms)) or all(j[alive].all() for j, alive in zip(self._joined, self._alive, strict=True)):
             return True
         fresh = any(not tried[alive].all() for tried, alive in zip(self._tried, self._alive, strict=True))
         for t, (alive, room) in enumerate(zip(self._alive, rooms, strict=True)):
             waiting = np.flatnonzero(~(self._tried if fresh else self._joined)[t][alive])
             chosen = waiting[_largest(room[waiting], self._batch if fresh else max(4, len(waiting) // 4))]
-            if fresh and len(chosen) < len(waiting):  # and what is best on each line, wherever its corner is
+            if scores and fresh and len(chosen) < len(waiting):  # and what is best on each line, wherever its corner is
                 chosen = np.union1d(chosen, waiting[scores[t][waiting].argmax(0)])
             picked = alive[chosen]
             floor = values.high[t][picked] - room[chosen] - 1e-13 * (values.flow.sum() or 1)
@@ -141,14 +104,45 @@ class Hunt:
         if not all(map(len, self._alive)):
             return True
         ready = [alive[self._tried[t][alive] & (values.low[t][alive] >= 0)] for t, alive in enumerate(self._alive)]
-        self._join(ready, lines)
+        self._join(ready, self._choose_lines(ready))
         for t, some in enumerate(ready):
             self._joined[t][some] = values.low[t][some] >= values.high[t][some]
         return all(joined[alive].all() for joined, alive in zip(self._joined, self._alive, strict=True))
 
-    def _choose_lines(self) -> np.ndarray:
+    def _sift(self) -> list[np.ndarray]:
+        """Drop the sets whose hopes reach no corner. Return how much flow each of the others has to spare."""
+        corners, rooms = self._corners(), []
+        wanted = np.append(corners[:, 1], INF)
+        for t, alive in enumerate(self._alive):
+            self._clock.check()
+            hopes = self.known.hopes(t, self._alive)
+            room = np.max([flow - wanted[np.searchsorted(corners[:, 0], cost)] for cost, flow in hopes], 0)
+            self._alive[t] = alive[room >= 0]
+            rooms.append(room[room >= 0])
+        return rooms
+
+    def _sift_by_lines(self, rooms: list[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """The same, by the best plan through each set on each line. Also return the scores of those plans."""
+        lines = self._choose_lines(self._alive)
+        scores = self._paths(self._alive, self.values.high, lines).through()
+        self.lines, self.scores = lines, scores[0].max(0)
+        needs = _needs(self._corners(), lines)
+        for t, score in enumerate(scores):
+            room = np.empty(len(score))
+            spread(slacks, len(score), score, needs, lines[0], room, workers=self._workers, clock=self._clock)
+            kept = room >= 0
+            self._alive[t], rooms[t], scores[t] = self._alive[t][kept], np.minimum(room, rooms[t])[kept], score[kept]
+        return rooms, scores
+
+    def hopes(self) -> np.ndarray:
+        """The costs, and the flows, of points of which one dominates any plan that is still sought."""
+        if not self._seeded:
+            return np.array([[-self.scores[1]], [self.scores[0]]])
+        return np.concatenate(self.known.hopes(0, self._alive), 1)
+
+    def _choose_lines(self, picked: list[np.ndarray]) -> np.ndarray:
         """Flow alone, cost alone, and as many slopes of the known front and around it as there is memory for."""
-        count = int(np.clip(MOST_SCORES // sum(map(len, self._alive)), 3, MOST_LINES)) - 2
+        count = int(np.clip(MOST_SCORES // (1 + sum(map(len, picked))), 3, MOST_LINES)) - 2
         slopes = self.known.slopes()
         if not self.known.costs.any() or not self.values.flow.any():
             slopes = np.empty(0)
