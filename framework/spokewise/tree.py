@@ -57,3 +57,12 @@ class Frontier(Generic[T]):
             bound, _, node = heapq.heappop(self._open)
             yield bound, node
             self.prove()
+
+    def batches(self, size: int) -> Iterator[list[tuple[float, T]]]:
+        """Like iterating, with up to `size` of the best nodes at a time."""
+        for first in self:
+            batch = [first]
+            while len(batch) < size and self.bound < self.search.cutoff:
+                bound, _, node = heapq.heappop(self._open)
+                batch.append((bound, node))
+            yield batch
