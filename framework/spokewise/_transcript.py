@@ -33,6 +33,7 @@ class Transcript:
         self.model = model = mip.Model.__new__(mip.Model)  # in python-mip 2.0, Model(solver=...) raises
         model.solver, model.solver_name, model._status = self, "", mip.OptimizationStatus.LOADED
         model.vars, model.constrs = mip.VarList(model), mip.ConstrList(model)
+        model.optimize = lambda *_, **__: self.__getattr__("optimize")
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_"):
@@ -60,7 +61,7 @@ class Transcript:
         """A variable, a number or a linear expression as a form."""
         import mip
 
-        terms = mip.LinExpr() + expression
+        terms = mip.LinExpr() + (expression.item() if isinstance(expression, np.ndarray) else expression)
         form = Linear.of(self.columns(terms.expr), list(terms.expr.values()), terms.const)
         if not np.isfinite([*form.values, form.constant]).all():
             raise self.error("an objective has a number that is not finite")

@@ -127,8 +127,6 @@ class ParametricLp:
     def _solution(self, found: LpSolution) -> LpSolution:
         if found.status != "optimal":
             return self._without(found.status)
-        if np.abs(found.x).max(initial=0) > 1e18:  # CBC may end "optimal" at the bounds that it made up
-            return self._without("unbounded")
         return LpSolution("optimal", found.value, found.x, *self._duals(found.duals, self.program.cost, self._noise))
 
     def _duals(self, seen: np.ndarray, cost: np.ndarray, noise: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:

@@ -11,8 +11,20 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from spokewise import INF, Block, Clock, Context, CutGenerator, Cuts, Design, Fit, Query, Separator, Weights
-from spokewise.mipmodel import MatrixBlock
+from spokewise import (
+    INF,
+    Block,
+    Clock,
+    Context,
+    CutGenerator,
+    Cuts,
+    Design,
+    Fit,
+    MatrixBlock,
+    Query,
+    Separator,
+    Weights,
+)
 from spokewise.subproblem import Subproblem, buildable
 
 

@@ -8,8 +8,7 @@ from typing import Any, ClassVar
 import attrs
 import mip
 
-from spokewise import Array, Instance, option
-from spokewise.mipmodel import MipModel, relaxable
+from spokewise import Array, Instance, MipModel, option, relaxable
 
 
 @attrs.frozen
