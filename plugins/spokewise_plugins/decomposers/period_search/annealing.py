@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from spokewise import INF, Clock, kernel
+from spokewise_plugins.decomposers.period_search._compiled import inner
 from spokewise_plugins.decomposers.period_search.trade import Data
 
 
-@kernel
+@inner
 def _loss(data: Data, totals: np.ndarray, fines: np.ndarray) -> float:
     """The loss at the totals A, B and C, end to end, with a fine for breaking each cap and limit."""
     count = len(data.slope)
@@ -22,7 +23,7 @@ def _loss(data: Data, totals: np.ndarray, fines: np.ndarray) -> float:
     return data.on_cost * cost + data.on_risk * total + fine
 
 
-@kernel
+@inner
 def _reroute(
     data: Data, order: np.ndarray, hubs: np.ndarray, t: int, switched: int, rank: np.ndarray, totals: np.ndarray
 ) -> bool:
@@ -43,7 +44,7 @@ def _reroute(
     return True
 
 
-@kernel
+@inner
 def _count_openings(
     data: Data, hubs: np.ndarray, k: int, first: int, last: int, sign: float, totals: np.ndarray
 ) -> None:
@@ -72,9 +73,9 @@ def _anneal(
         for s in range(count):
             totals[count + s] += data.link[s, t, order[t, s, 0, 0], order[t, s, 0, 1]]
             totals[-1] += data.cost[s, t, order[t, s, 0, 0], order[t, s, 0, 1]]
-        _reroute(data, order, hubs, t, 0, rank, totals)
+        _reroute(data, order, hubs, t, n - 1, rank, totals)
     for k in range(n):
-        _count_openings(data, hubs, k, 0, periods, 1.0, totals)
+        _count_openings(data, hubs, k, np.int64(0), periods, 1.0, totals)
     loss, trial, ranks, flipped = _loss(data, totals, fines), totals.copy(), rank.copy(), np.zeros(periods, np.bool_)
     for step in range(len(heat)):
         k, first = int(draws[step, 0] * n), int(draws[step, 1] * periods)

@@ -1,4 +1,4 @@
-"""The method: choose multipliers, improve the designs that they give, rule out what cannot help, and search the rest."""
+"""The method: choose multipliers, improve their designs, rule out what cannot help, and search the rest."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from spokewise.ascent import Volume
 from spokewise.search import ROUND_OFF
 from spokewise_plugins.decomposers.period_search import prices, routes
 from spokewise_plugins.decomposers.period_search.annealing import Annealing
-from spokewise_plugins.decomposers.period_search.planes import Master, Minorant, Planes
+from spokewise_plugins.decomposers.period_search.planes import Master, Minorant, Planes, Totals, totals_of
 from spokewise_plugins.decomposers.period_search.sets import Sets, Walk
 from spokewise_plugins.decomposers.period_search.trade import Trade
 from spokewise_plugins.hubs import leases
@@ -30,6 +30,7 @@ class Method:
     Attributes:
         bounds: the marks `lower`, `upper` and `rests`, narrowed to the designs that may beat the incumbent.
         hubs: the best design or, without one, all hubs that may be open.
+        totals: C, A and B of the incumbent.
         unsettled: the least bound of a design that could not be priced exactly.
     """
 
@@ -41,6 +42,7 @@ class Method:
         self.routes = np.empty(self.data.score.shape[:2], np.int64)
         self.wide = max(NARROW, min(100_000, 20_000_000 // self.routes.size))
         self.rng = search.context.rng("period-search")
+        self.totals: Totals | None = None
         self._priced: set[bytes] = set()
 
     @property
@@ -58,9 +60,9 @@ class Method:
             if len(x) == 2 * self.hubs.size:
                 self.consider(x[: self.hubs.size].reshape(self.hubs.shape) > 0.5, self.wide)
         while True:
-            if not self._possible():
+            if not np.isfinite(ranges := prices.score_ranges(self.data, self.bounds)).all():
                 return self.prove(INF)
-            planes = Planes(self.data, self.bounds, search.solver)
+            planes = Planes(self.data, *ranges)
             self.ceiling = min(self.ceiling, planes.ceiling)
             self.prove(planes.floor_bound())
             minorants = self.multipliers(planes)
@@ -73,10 +75,6 @@ class Method:
             self.anneal(minorants[0], planes, 1000)
         if not search.done and search.x is not None:
             self.offer(self.hubs, self.wide)
-
-    def _possible(self) -> bool:
-        lower, upper, _ = self.bounds
-        return bool((lower <= upper).all() and upper.any(1).all() and prices.possible(self.bounds))
 
     def _quick(self) -> bool:
         return Sets.count(self.bounds) <= min(MOST_SETS, QUICK / len(self.routes))
@@ -103,7 +101,7 @@ class Method:
             rows = zip(self.trade.blocks, self.routes, strict=True)
             found = search.offer(leases.vector(hubs), {block: {"first": r // n, "second": r % n} for block, r in rows})
             if found == search.value < INF:
-                self.hubs = hubs.copy()
+                self.hubs, self.totals = hubs.copy(), totals_of(self.data, hubs, self.routes)
             return not thinned and found <= loss + ROUND_OFF * search.size
         return not thinned
 
@@ -128,10 +126,13 @@ class Method:
                 self.prove(best)
             if plain or search.done or (not sets and half.expired):
                 break
-            master = master or Master(planes)
+            if master is None:
+                master = Master(planes, search.solver)
+                if self.totals:
+                    master.add(*self.totals)
             master.add(*totals)
             found = master.solve(search.clock)
-            enough = 0.01 * np.clip(self.cutoff - best, 1e-7 * planes.unit, 1e-2 * planes.unit)
+            enough = 0.02 * np.clip(self.cutoff - best, 1e-7 * planes.unit, 1e-2 * planes.unit)
             if not found or found[0] - best <= enough:
                 break
             minorant = found[1]
@@ -203,10 +204,9 @@ class Method:
                 return
             search.clock.check()
         openings, constants = np.array([m.opening for m in chosen]), np.array([m.constant for m in chosen])
-        batch = max(1, min(200, 1_000_000 // self.data.cost.size))
 
         def sweep(threshold: float, most: float) -> tuple[float, float]:
-            return self._sweep(Walk(sets, tables, openings, constants, batch), threshold, most)
+            return self._sweep(Walk(sets, tables, openings, constants), threshold, most)
 
         if sweep(INF, min(effort, 3e6))[0] > -INF:
             return
@@ -229,11 +229,10 @@ class Method:
                 return -INF, walk.steps + work
             search.clock.check()
             designs, lows = walk.next(min(threshold, self.cutoff))
-            losses, thinned = np.empty(len(designs)), np.empty(len(designs), bool)
-            routes.price_all(self.data, designs, self.cutoff, self.wide, losses, thinned)
-            for k in np.flatnonzero((losses < INF) | thinned)[::-1]:
-                if not self.offer(designs[k], self.wide):
-                    self.unsettled = min(self.unsettled, lows[k])
+            for hubs, low in zip(designs, lows, strict=True):
+                search.clock.check()
+                if not self.offer(hubs, self.wide):
+                    self.unsettled = min(self.unsettled, low)
                     search.reason = "a design has too many routings to compare"
             search.counts["designs"] += len(designs)
             work += len(designs) * self.data.cost.size // 2

@@ -7,6 +7,7 @@ highest corner. The printed risk lies above one such plane, whose corner is the 
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -20,12 +21,25 @@ from spokewise_plugins.hubs.shipments import MET
 PENALTY = 1e3
 """The largest multiplier of a limit, where cost, risk and loss all have the size 1."""
 
+Totals: TypeAlias = tuple[float, np.ndarray, np.ndarray]
+"""The cost C of a solution, and each scenario's scores from openings, A, and from links, B."""
+
+
+def totals_of(data: Data, hubs: np.ndarray, routes: np.ndarray) -> Totals:
+    """The totals of a design with these routes."""
+    opened, at = leases.openings(hubs), routes + hubs.shape[1] ** 2 * np.arange(routes.size).reshape(routes.shape)
+    return (
+        data.opening[opened].sum() + data.cost.take(at).sum(),
+        data.score[:, opened].sum(1),
+        data.link.take(at).sum(1),
+    )
+
 
 @attrs.frozen(eq=False, slots=False)
 class Minorant:
     """No feasible solution has a loss below `constant + on_cost · C - on_hubs · A - on_links · B`.
 
-    A and B are each scenario's totals of scores, and `on_risk` is the weight that its risk had.
+    `on_risk` is the weight that each scenario's risk had.
     """
 
     data: Data
@@ -43,13 +57,14 @@ class Minorant:
     def pairs(self) -> np.ndarray:
         """What each pair of hubs adds, taken in its better order, for the scenarios in which routes matter."""
         some = np.flatnonzero((self.on_links > 0) | (self.on_cost > 0))
-        return prices.pair_losses(self.data, some if len(some) else np.zeros(1, np.int64), self.on_cost, self.on_links)
+        some = some if len(some) else np.zeros(1, np.int64)
+        return prices.pair_losses(self.data.cost, self.data.link, some, self.on_cost, self.on_links)
 
-    def totals(self, hubs: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """C, A and B of a design under the routes that are best here."""
-        opened = leases.openings(hubs)
-        cost, links = prices.route_totals(self.data, hubs, self.on_cost, self.on_links)
-        return cost + self.data.opening[opened].sum(), self.data.score[:, opened].sum(1), links
+    def totals(self, hubs: np.ndarray) -> Totals:
+        """The totals of a design under the routes that are best here."""
+        return totals_of(
+            self.data, hubs, prices.best_routes(self.data.cost, self.data.link, hubs, self.on_cost, self.on_links)
+        )
 
     def at(self, cost: float, hubs: np.ndarray, links: np.ndarray) -> float:
         """The value at these totals."""
@@ -57,7 +72,7 @@ class Minorant:
 
 
 class Planes:
-    """The planes for the designs within bounds, and an LP over mixes of the solutions seen, whose duals weigh them.
+    """The planes for the solutions whose totals of scores lie within the ranges that `score_ranges` gives.
 
     Attributes:
         a, b: the corners, for each plane and scenario.
@@ -65,9 +80,8 @@ class Planes:
         ceiling: above the loss of every feasible solution.
     """
 
-    def __init__(self, data: Data, bounds: np.ndarray, solver: str) -> None:
-        self.data, self.solver = data, solver
-        hubs, links = prices.score_ranges(data, bounds)
+    def __init__(self, data: Data, hubs: np.ndarray, links: np.ndarray) -> None:
+        self.data = data
         a, b = data.hub_threshold - hubs, data.link_threshold - links
         if data.printed:
             self.a, self.b = data.hub_threshold[None], data.link_threshold[None]
@@ -132,7 +146,7 @@ class Planes:
 class Master:
     """The best mix of the solutions seen so far, with each risk above its planes. Limits may be broken at a price."""
 
-    def __init__(self, planes: Planes) -> None:
+    def __init__(self, planes: Planes, solver: str) -> None:
         from spokewise.solver import LinearProgram
 
         self.planes, data, builder = planes, planes.data, Builder()
@@ -153,7 +167,7 @@ class Master:
         total = Linear.of(worst) if data.worst else Linear.of(risk, slopes)
         goal = Linear.combine([(data.on_risk * planes.sum_unit / planes.unit, total), (PENALTY, Linear.of(over))])
         program = builder.program(goal)
-        self.lp = LinearProgram(planes.solver, 100.0)
+        self.lp = LinearProgram(solver, 100.0)
         self.lp.add_columns(program.cost, program.lower, program.upper)
         self.lp.add_rows(program.rows)
 

@@ -9,13 +9,14 @@ from __future__ import annotations
 import numpy as np
 
 from spokewise import INF, kernel
+from spokewise_plugins.decomposers.period_search._compiled import inner
 from spokewise_plugins.decomposers.period_search.trade import Data
 
 SHUT, OPEN, PAUSED = range(3)
 """A hub that has just closed is paused, and must reopen at once. Only where it `rests` may it shut again."""
 
 
-@kernel
+@inner
 def _step(before: int, after: int, opening: float, keeping: float, must: bool, may: bool, rests: bool) -> float:
     """The cost of a period in the state `after`."""
     if after == OPEN:
@@ -25,7 +26,7 @@ def _step(before: int, after: int, opening: float, keeping: float, must: bool, m
     return 0.0 if (after == SHUT) == (before == SHUT or rests) else INF
 
 
-@kernel
+@inner
 def _lease(
     opening: np.ndarray,
     keeping: np.ndarray,
@@ -57,18 +58,8 @@ def _lease(
 
 
 @kernel
-def possible(bounds: np.ndarray) -> bool:
-    """Whether every hub has tidy leases within the bounds."""
-    periods, n = bounds.shape[1:]
-    hubs, ahead, least = np.zeros((periods, n), np.bool_), np.empty((periods + 1, 3)), 0.0
-    for k in range(n):
-        least += _lease(np.zeros((periods, n)), np.zeros(periods), bounds, k, hubs, ahead)
-    return least < INF
-
-
-@kernel
-def _score_ranges(data: Data, bounds: np.ndarray, hubs: np.ndarray, links: np.ndarray) -> None:
-    count, periods, n = data.score.shape
+def _score_ranges(score: np.ndarray, link: np.ndarray, bounds: np.ndarray, hubs: np.ndarray, links: np.ndarray) -> None:
+    count, periods, n = score.shape
     design, ahead, free = np.zeros((periods, n), np.bool_), np.empty((periods + 1, 3)), np.zeros(periods)
     signed = np.empty((periods, n))
     for s in range(count):
@@ -76,7 +67,7 @@ def _score_ranges(data: Data, bounds: np.ndarray, hubs: np.ndarray, links: np.nd
             sign = 2.0 * side - 1.0
             for t in range(periods):
                 for k in range(n):
-                    signed[t, k] = sign * data.score[s, t, k]
+                    signed[t, k] = sign * score[s, t, k]
             for k in range(n):
                 hubs[side, s] += sign * _lease(signed, free, bounds, k, design, ahead)
         for t in range(periods):
@@ -84,53 +75,59 @@ def _score_ranges(data: Data, bounds: np.ndarray, hubs: np.ndarray, links: np.nd
             for k in range(n):
                 for l in range(n):
                     if bounds[1, t, k] and bounds[1, t, l]:
-                        most, least = max(most, data.link[s, t, k, l]), min(least, data.link[s, t, k, l])
+                        most, least = max(most, link[s, t, k, l]), min(least, link[s, t, k, l])
             links[0, s] += most
             links[1, s] += least
 
 
 def score_ranges(data: Data, bounds: np.ndarray) -> np.ndarray:
-    """The most and the least that each scenario's openings can score, and the same for its links."""
+    """The most and the least that each scenario's openings can score, and the same for its links.
+
+    Some are infinite if a period has no hub, or a hub no tidy leases, within the bounds.
+    """
     totals = np.zeros((2, 2, len(data.score)))
-    _score_ranges(data, bounds, totals[0], totals[1])
+    _score_ranges(data.score, data.link, bounds, totals[0], totals[1])
     return totals
 
 
 @kernel
-def pair_losses(data: Data, scenarios: np.ndarray, on_cost: float, on_links: np.ndarray) -> np.ndarray:
+def pair_losses(
+    cost: np.ndarray, link: np.ndarray, scenarios: np.ndarray, on_cost: float, on_links: np.ndarray
+) -> np.ndarray:
     """The weighted cost less the weighted score of each pair of hubs, in its better order."""
-    periods, n = data.opening.shape
+    periods, n = cost.shape[1:3]
     pairs = np.empty((len(scenarios), periods, n, n))
     for i, s in enumerate(scenarios):
         for t in range(periods):
-            cost, link = data.cost[s, t], data.link[s, t]
             for k in range(n):
                 for l in range(k + 1):
-                    one, other = on_cost * cost[k, l] - on_links[s] * link[k, l], on_cost * cost[l, k]
-                    pairs[i, t, k, l] = pairs[i, t, l, k] = min(one, other - on_links[s] * link[l, k])
+                    there = on_cost * cost[s, t, k, l] - on_links[s] * link[s, t, k, l]
+                    back = on_cost * cost[s, t, l, k] - on_links[s] * link[s, t, l, k]
+                    pairs[i, t, k, l] = pairs[i, t, l, k] = min(there, back)
     return pairs
 
 
 @kernel
-def route_totals(data: Data, hubs: np.ndarray, on_cost: float, on_links: np.ndarray) -> tuple[float, np.ndarray]:
-    """The cost and each scenario's link score under the routes of least weighted loss. Ties go to the safer."""
-    count, periods, n = data.score.shape
-    total, links = 0.0, np.zeros(count)
+def best_routes(
+    cost: np.ndarray, link: np.ndarray, hubs: np.ndarray, on_cost: float, on_links: np.ndarray
+) -> np.ndarray:
+    """The route of least weighted loss in each scenario and period, as `first · n + second`. Ties go to the safer."""
+    count, periods, n = cost.shape[:3]
+    routes = np.empty((count, periods), np.int64)
     for s in range(count):
         for t in range(periods):
-            best, cost, link = INF, 0.0, 0.0
+            best, safety = INF, 0.0
             for k in range(n):
                 for l in range(n if hubs[t, k] else 0):
-                    loss = on_cost * data.cost[s, t, k, l] - on_links[s] * data.link[s, t, k, l]
-                    if hubs[t, l] and (loss < best or (loss == best and data.link[s, t, k, l] > link)):
-                        best, cost, link = loss, data.cost[s, t, k, l], data.link[s, t, k, l]
-            total += cost
-            links[s] += link
-    return total, links
+                    loss = on_cost * cost[s, t, k, l] - on_links[s] * link[s, t, k, l]
+                    if hubs[t, l] and (loss < best or (loss == best and link[s, t, k, l] > safety)):
+                        best, safety, routes[s, t] = loss, link[s, t, k, l], k * n + l
+    return routes
 
 
-@kernel
+@inner
 def _best_pair(pairs: np.ndarray, price: np.ndarray, usable: np.ndarray, without: int) -> tuple[float, int, int]:
+    """The best pair of usable hubs at their prices. With `without` = n, no hub is left out."""
     best, first, second = INF, -1, -1
     for k in range(len(usable)):
         if usable[k] and k != without:
@@ -168,7 +165,7 @@ def _descend(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, hubs: n
             quiet = 0 if stale else quiet
             for s in range(count):
                 if stale:
-                    best[s, t], ends[s, t, 0], ends[s, t, 1] = _best_pair(pairs[s, t], free, hubs[t], -1)
+                    best[s, t], ends[s, t, 0], ends[s, t, 1] = _best_pair(pairs[s, t], free, hubs[t], n)
                 without, within = best[s, t], pairs[s, t, k, k]
                 if ends[s, t, 0] == k or ends[s, t, 1] == k:
                     without = _best_pair(pairs[s, t], free, hubs[t], k)[0]
@@ -200,7 +197,7 @@ def relaxed(
         total += _lease(opening, keeping[k], bounds, k, hubs, ahead)
     for s in range(count):
         for t in range(periods):
-            loss, first, second = _best_pair(pairs[s, t], price[s, t], bounds[1, t], -1)
+            loss, first, second = _best_pair(pairs[s, t], price[s, t], bounds[1, t], n)
             total += loss
             for k in range(n):
                 slope[s, t, k] = (1.0 if k in (first, second) else 0.0) - (1.0 if hubs[t, k] else 0.0)
@@ -233,7 +230,7 @@ def penalties(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, price:
                 rise[side, t, k] = min(rise[side, t, k], cost + ahead[t + 1, after] - least)
     for s in range(count):
         for t in range(periods):
-            loss, first, second = _best_pair(pairs[s, t], price[s, t], bounds[1, t], -1)
+            loss, first, second = _best_pair(pairs[s, t], price[s, t], bounds[1, t], n)
             for k in range(n):
                 if k in (first, second):
                     rise[0, t, k] += _best_pair(pairs[s, t], price[s, t], bounds[1, t], k)[0] - loss

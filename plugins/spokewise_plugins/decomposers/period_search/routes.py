@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from spokewise import INF, kernel
+from spokewise_plugins.decomposers.period_search._compiled import inner
 from spokewise_plugins.decomposers.period_search.trade import Data
 from spokewise_plugins.hubs.shipments import MET
 
@@ -15,7 +16,7 @@ COST, GAIN, PARENT, OPTION = range(4)
 """The columns of a list. Cost and gain both rise along it. An entry is an entry of the list before, plus an option."""
 
 
-@kernel
+@inner
 def _extend(entries: np.ndarray, options: np.ndarray, room: float, need: float) -> np.ndarray:
     """The undominated sums of an entry and an option that cost at most `room` and gain at least `need`."""
     kept, count = np.empty((0, 4)), 0
@@ -40,7 +41,7 @@ def _extend(entries: np.ndarray, options: np.ndarray, room: float, need: float) 
     return kept[:count]
 
 
-@kernel
+@inner
 def _thin(entries: np.ndarray, width: int) -> np.ndarray:
     """Keep the corners of the convex hull, and others evenly spread."""
     hull, top = np.empty(len(entries), np.int64), 0
@@ -62,7 +63,7 @@ def _thin(entries: np.ndarray, width: int) -> np.ndarray:
     return entries[:size]
 
 
-@kernel
+@inner
 def _merge(stages: list[np.ndarray], room: float, need: float, width: int, state: np.ndarray) -> list[np.ndarray]:
     """The list before and after each stage's options are added. Thinning sets `state[0]`."""
     ahead = np.zeros(len(stages) + 1)
@@ -77,7 +78,7 @@ def _merge(stages: list[np.ndarray], room: float, need: float, width: int, state
     return lists
 
 
-@kernel
+@inner
 def _trace(lists: list[np.ndarray], entry: int, picks: np.ndarray) -> None:
     """The option of each stage that an entry of the last list is made of."""
     for t in range(len(lists) - 1, 0, -1):
@@ -85,7 +86,7 @@ def _trace(lists: list[np.ndarray], entry: int, picks: np.ndarray) -> None:
         entry = int(lists[t][entry, PARENT])
 
 
-@kernel
+@inner
 def _cheapest(
     data: Data, hubs: np.ndarray, s: int, t: int, rate: float, above: float
 ) -> tuple[float, float, int, float]:
@@ -103,7 +104,7 @@ def _cheapest(
     return cost, gain, route, most
 
 
-@kernel
+@inner
 def _options(data: Data, hubs: np.ndarray, s: int, rate: float) -> list[np.ndarray]:
     """Each period's undominated routes, with their cost above the cheapest."""
     stages, found = [], np.empty((hubs.shape[1] ** 2, 4))
@@ -118,14 +119,14 @@ def _options(data: Data, hubs: np.ndarray, s: int, rate: float) -> list[np.ndarr
     return stages
 
 
-@kernel
+@inner
 def _risk(data: Data, s: int, left: float) -> float:
     if data.printed:
         return left
     return left if left * data.sigma[s] > MET * data.hub_threshold[s] * data.link_threshold[s] else 0.0
 
 
-@kernel
+@inner
 def _choices(data: Data, s: int, lists: list[np.ndarray], full: float, most: float) -> np.ndarray:
     """A scenario's last list with minus the risk as its gain, without entries above `most` or after risk reaches 0."""
     entries, size = lists[-1].copy(), 0
@@ -205,7 +206,7 @@ def price(data: Data, hubs: np.ndarray, cutoff: float, width: int, routes: np.nd
     return loss, state[0] > 0
 
 
-@kernel
+@inner
 def _sweep(data: Data, menus: list[np.ndarray], spent: float, chosen: np.ndarray) -> float:
     """Lower the worst risk one entry at a time, and keep the best stop."""
     at, value, best = np.zeros(len(menus), np.int64), np.empty(len(menus)), INF
@@ -229,7 +230,7 @@ def _sweep(data: Data, menus: list[np.ndarray], spent: float, chosen: np.ndarray
     return best
 
 
-@kernel
+@inner
 def _share(
     data: Data, menus: list[np.ndarray], spent: float, room: float, width: int, state: np.ndarray, chosen: np.ndarray
 ) -> float:
@@ -252,14 +253,3 @@ def _share(
             best = loss
             _trace(lists, i, chosen)
     return best
-
-
-@kernel
-def price_all(
-    data: Data, designs: np.ndarray, cutoff: float, width: int, losses: np.ndarray, thinned: np.ndarray
-) -> None:
-    """Price several designs. A loss is inf unless it is below the cutoff and all before it."""
-    routes = np.empty(data.score.shape[:2], np.int64)
-    for i in range(len(designs)):
-        losses[i], thinned[i] = price(data, designs[i], cutoff, width, routes)
-        cutoff = min(cutoff, losses[i])

@@ -76,7 +76,7 @@ def _fill(
 
 @kernel
 def _look_ahead(opening: np.ndarray, must: np.ndarray, bit: np.ndarray, start: np.ndarray, table: np.ndarray) -> None:
-    """Step back a period one hub at a time: first the hubs that lose their bit, so that the array never outgrows both."""
+    """Step back a period one hub at a time. Hubs that lose their bit go first, which keeps the array small."""
     periods, n = opening.shape
     wide = np.empty(n, np.int64)
     for t in range(periods - 1, -1, -1):
@@ -141,12 +141,12 @@ class Walk:
         beyond: the least bound at which something was left out.
     """
 
-    def __init__(self, sets: Sets, tables: np.ndarray, openings: np.ndarray, constants: np.ndarray, batch: int) -> None:
+    def __init__(self, sets: Sets, tables: np.ndarray, openings: np.ndarray, constants: np.ndarray) -> None:
         periods, n = sets.bit.shape
         self.sets, self.tables, self.openings, self.steps, self.beyond = sets, tables, openings, 0, INF
         self._behind = np.tile(constants, (periods + 1, 1))
         self._hubs, self._marks, self._depth = np.zeros((periods, n), bool), np.full((periods, 3), -1), 0
-        self._found, self._bounds = np.empty((batch, periods, n), bool), np.empty(batch)
+        self._found, self._bounds = np.empty((32, periods, n), bool), np.empty(32)
 
     @property
     def finished(self) -> bool:
@@ -164,7 +164,7 @@ class Walk:
 
 
 NEXT, BEFORE, KEPT = range(3)
-"""For each depth: the next set to try or -1 on arrival, the hubs that were open before, and those that may not close."""
+"""For each depth: the next set to try or -1 on arrival, the hubs that were open before, and those that must be now."""
 
 
 @kernel

@@ -1,0 +1,6 @@
+"""Kernels that only other kernels call."""
+
+from spokewise import kernel
+
+inner = kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+"""Leaves out the code for calls from Python, which takes as long to compile as a short kernel does."""
