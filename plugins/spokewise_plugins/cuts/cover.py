@@ -27,16 +27,22 @@ class Cover(CutGenerator):
         return _Covers(block, -weights.get("covered", 0.0), context)
 
 
-@attrs.frozen(eq=False)
+@attrs.define(eq=False)
 class _Covers(Separator):
     """The paper's cuts are over the hubs, and tight only for multiple allocation. Cuts over allocations mend that."""
 
     block: Coverage
     worth: float
     context: Context
+    begun: bool = False
 
     def separate(self, query: Query) -> Cuts:
         block, n, batches = self.block, self.block.legs.n, []
+        if not self.begun:  # no origin covers more than it sends, which is a bound from the first round on
+            batches, self.begun = (
+                [Cuts.dense(-self.worth * block.flow.sum(2).ravel(), np.zeros((block.parts, 1)))],
+                True,
+            )
         for t, flow in enumerate(block.flow):
             for columns in [block.hub[t, None]] + ([] if block.allocation is None else [block.allocation[t]]):
                 constant, slopes = np.zeros(n), np.zeros((n, columns.size))
@@ -64,10 +70,11 @@ def _lightest(
 
     A lightest vertex cover is then the left vertices whose `seen[0]` is -2, and the right ones whose `seen[1]` is not.
     """
+    total, queue = 0.0, seen[2]
     for u in range(a):
         for v in range(b):
-            sent[u, v] = 0.0
-    total, queue = 0.0, seen[2]
+            amount = min(left[u], right[v]) if edge[u, v] else 0.0
+            sent[u, v], left[u], right[v], total = amount, left[u] - amount, right[v] - amount, total + amount
     while True:
         head, tail, end = 0, 0, -1
         for v in range(b):
@@ -144,10 +151,12 @@ def _cut(
                         count[side] += 1
             if total < 1 - TINY:
                 for u in range(count[0]):
+                    k = nodes[0, u]
                     for v in range(count[1]):
-                        edge[u, v] = _short(
-                            i, j, nodes[0, u], nodes[1, v], by_hubs, collect, transfer, distribute, reach
-                        )
+                        l = nodes[1, v]
+                        there = collect[i, k] + transfer[k, l] + distribute[l, j]
+                        back = collect[i, l] + transfer[l, k] + distribute[k, j] if by_hubs else there
+                        edge[u, v] = min(there, back) <= reach
                 total += _lightest(edge, weight[0], weight[1], count[0], count[1], seen, sent)
             if total >= 1 - TINY:
                 constant[i] += flow[i, j]
@@ -169,7 +178,9 @@ def _cut(
                         for v in range(outside[1 - side]):
                             l = nodes[1 - side, v]
                             one, two = (l, k) if side else (k, l)
-                            if _short(i, j, one, two, by_hubs, collect, transfer, distribute, reach):
+                            there = collect[i, one] + transfer[one, two] + distribute[two, j]
+                            back = collect[i, two] + transfer[two, one] + distribute[one, j] if by_hubs else there
+                            if min(there, back) <= reach:
                                 inside[side, k] = True
                                 break
                         if not inside[side, k]:
@@ -177,19 +188,3 @@ def _cut(
                             outside[side] += 1
                     if inside[side, k]:
                         slopes[i, row * n + k] += share * flow[i, j]
-
-
-@kernel(inline="always")
-def _short(
-    i: int,
-    j: int,
-    k: int,
-    l: int,
-    both: bool,
-    collect: np.ndarray,
-    transfer: np.ndarray,
-    distribute: np.ndarray,
-    reach: float,
-) -> bool:
-    there = collect[i, k] + transfer[k, l] + distribute[l, j] <= reach
-    return there or (both and collect[i, l] + transfer[l, k] + distribute[k, j] <= reach)
