@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import heapq
-import os
 import pickle
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -16,12 +13,10 @@ from typing import Any, ClassVar, TypeVar
 import attrs
 
 from spokewise import INF, Context, Executor, option
+from spokewise_plugins.executors._worker import GRACE, Process, packed
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-GRACE = 0.6
-"""Once it is time to stop, a process has this many seconds to hand in what it has."""
 
 QUICK = 0.2
 """A task that takes less than this many seconds here is not waited for, but run again."""
@@ -97,24 +92,19 @@ class _Helper(threading.Thread):
 
     def __init__(self, batch: _Batch, delay: float) -> None:
         super().__init__(daemon=True)
-        self.batch, self.delay, self.sending = batch, delay, threading.Lock()
-        self.child: subprocess.Popen[bytes] | None = None
+        self.batch, self.delay = batch, delay
+        self.process: Process | None = None
 
     def run(self) -> None:
         batch, task = self.batch, None
         if batch.over.wait(self.delay) or not batch.waiting or batch.context.clock.expired:
             return
-        single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        environment = {**os.environ, **single, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-        command, pipe = [sys.executable, "-P", "-m", "spokewise_plugins.executors._worker"], subprocess.PIPE
         with contextlib.suppress(Exception):  # a task may hold anything, so pickling it may raise anything
-            self.child = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, start_new_session=True)
-            assert self.child.stdout
-            threading.Thread(target=self._pass_on_interrupt, daemon=True).start()
-            pickle.load(self.child.stdout)
+            self.process = process = Process()
+            threading.Thread(target=self._pass_on_interrupt, args=[process], daemon=True).start()
+            process.ready()
             while not batch.context.clock.expired and (task := batch.take()) is not None:
-                self._send(pickle.dumps((batch.context, batch.function, batch.items[task]), pickle.HIGHEST_PROTOCOL))
-                if (reply := pickle.load(self.child.stdout)) is None:
+                if isinstance(reply := process.run(packed(batch.function, batch.items[task], batch.context)), str):
                     break
                 result = pickle.loads(reply)
                 with batch.changed:
@@ -126,26 +116,17 @@ class _Helper(threading.Thread):
                 batch.failed.add(task)
                 batch.changed.notify()
 
-    def _send(self, message: bytes | None) -> None:
-        assert self.child and self.child.stdin
-        with self.sending:
-            pickle.dump(message, self.child.stdin)
-            self.child.stdin.flush()
-
-    def _pass_on_interrupt(self) -> None:
+    def _pass_on_interrupt(self, process: Process) -> None:
         while not self.batch.over.wait(0.05):
             if self.batch.context.clock.interrupted:
-                with contextlib.suppress(OSError, ValueError):
-                    self._send(None)
+                process.interrupt()
                 return
 
     def end(self) -> None:
         """Kill the process and wait for it."""
         while self.is_alive():
-            if self.child:
-                self.child.kill()
+            if self.process:
+                self.process.kill()
             self.join(0.02)
-        if self.child:
-            self.child.kill()
-            with contextlib.suppress(OSError), self.child:
-                pass
+        if self.process:
+            self.process.close()

@@ -109,9 +109,10 @@ def joint_estimate(samples: Samples, designs: Sequence[np.ndarray], count: int, 
     if not (points := _points(found)):
         return None
     outcome, values = points[0], []
-    if any(one.front is not None for one in found):
-        points = sorted(undominated(points, problem, context), key=lambda point: point.value)
-        outcome = attrs.evolve(points[0], front=tuple(points))
+    if fronts := [one for one in found if one.front]:
+        axes = [axis["name"] for axis in fronts[0].fields.get("axes", ())]
+        points = undominated(points, problem, context, *axes[:1])
+        outcome = attrs.evolve(min(points, key=lambda point: point.value), front=tuple(points), fields=fronts[0].fields)
     assert outcome.x is not None
     scenarios, sections = study.instance.scenarios[samples.key], min(SECTIONS, count // 2)
     inner = context.within("section", facts=dict(context.facts), doubts=[])
@@ -131,7 +132,7 @@ def own_estimate(samples: Samples, replication: Replication, context: Context) -
         blocks = whole_sample(samples, replication.name, samples.size, context).problem(context).blocks
         plans = {blocks[int(k)]: plan for k, plan in replication.plans.items()}
     outcome = Outcome("estimated", replication.designs[0], replication.value, plans=plans, sign=replication.sign)
-    return Estimate(outcome, replication.name, samples.size)
+    return Estimate(attrs.evolve(outcome, fields=replication.fields), replication.name, samples.size)
 
 
 def _points(outcomes: Sequence[Outcome]) -> list[Outcome]:

@@ -45,7 +45,7 @@ def mean_design(
         if not switch and (average := mean_array(name, scenarios, instance)) is not None:
             means[name] = average
     for name, random in random_arrays(study.model, instance.replace(**means)).items():
-        switch = isinstance(random.distribution, Bernoulli) and np.isin(random.nominal, (0, 1)).all()
+        switch = isinstance(random.distribution, Bernoulli) and bool(np.isin(random.nominal, (0, 1)).all())
         means[name] = random.nominal if switch else random.mean
     mean = attrs.evolve(study, instance=attrs.evolve(instance.replace(**means), random={}), given={})
     inner = context.exact().within("mean data", facts={}, doubts=[])
@@ -64,7 +64,7 @@ def worth_of_information(
     """
     name = handler.objective or study.names[0]
     acting = [attrs.evolve(h, objective=name) for h in study.handlers if h.objective in (None, name)]
-    if acting[0] != attrs.evolve(handler, objective=name):
+    if acting[0].name != handler.name or getattr(acting[0], "scenarios", None) != handler.scenarios:
         context.emit("note", text="VSS and EVPI are reported only where expected is the outermost handler.")
         return {}
     context = context.within("value of information", facts=dict(context.facts), doubts=[])
@@ -126,8 +126,8 @@ def information_tables(fields: Mapping[str, Any]) -> list[Table]:
     notes = ["The design for the mean data fails in some scenario."] * (found.get("vss", {}).get("value", 0) is None)
     notes += ["Not every solve behind these was proven."] * (not all(entry["proven"] for entry in found.values()))
     columns = ["", "this design", "the other", "difference", "95% interval"][: 4 + any(row[4] for row in rows)]
-    table = Table("Value of information", columns, [row[: len(columns)] for row in rows], " ".join(notes))
-    return [table] if rows else []
+    titles = {f"Value of information, in {entry['objective'].replace('_', ' ')}" for entry in found.values()}
+    return [Table(min(titles), columns, [row[: len(columns)] for row in rows], " ".join(notes))] if rows else []
 
 
 def _entry(name: str, sign: int, own: float, other: float, saving: float, proven: bool) -> dict[str, Any]:

@@ -184,13 +184,14 @@ def priced(study: Study, problem: Problem, x: np.ndarray, context: Context) -> O
     return Outcome("optimal", x, value, sign=problem.objective.sign) if value < INF else Outcome("infeasible")
 
 
-def undominated(points: Sequence[Outcome], problem: Problem, context: Context) -> list[Outcome]:
-    """The points that no other beats in every objective, each once, by their first objective."""
-    pricer, kept = Pricer(problem, context.solver), list[tuple[np.ndarray, Outcome]]()
+def undominated(points: Sequence[Outcome], problem: Problem, context: Context, along: str = "") -> list[Outcome]:
+    """The points that no other beats in every objective, each once, by rising value of the objective `along`."""
+    pricer, kept = Pricer(problem, context.solver), list[int]()
     solutions = [pricer.solution(point.x, point.plans) for point in points if point.x is not None]
-    values = [[solution.value(goal.loss) for goal in problem.objectives.values()] for solution in solutions]
-    for k in sorted(range(len(values)), key=values.__getitem__):
-        own = np.array(values[k])
-        if not any((other <= own + 1e-9 * np.abs(own)).all() for other, _ in kept):
-            kept.append((own, attrs.evolve(points[k], plans=solutions[k].plans, front=None)))
-    return [point for _, point in kept]
+    values = np.array([[one.value(goal.loss) for goal in problem.objectives.values()] for one in solutions])
+    for k in sorted(range(len(values)), key=lambda k: values[k].tolist()):
+        if not (values[kept] <= values[k] + 1e-9 * np.abs(values[k])).all(1).any():
+            kept.append(k)
+    if goal := problem.objectives.get(along):
+        kept.sort(key=lambda k: goal.sign * solutions[k].value(goal.loss))
+    return [attrs.evolve(points[k], plans=solutions[k].plans, front=None) for k in kept]

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import INF, Clock, Context, Design, Plan, Stopped
+from spokewise import INF, Clock, Context, Design, InputError, Plan, Stopped
 from spokewise_plugins.uncertainty._reference import Samples
 from spokewise_plugins.uncertainty._tasks import INSIDE, each
 
@@ -36,6 +36,7 @@ class Replication:
     whole: bool
     reason: str
     counts: Mapping[str, float]
+    fields: Mapping[str, Any]
     facts: Mapping[str, Any]
     doubts: Sequence[str]
 
@@ -76,6 +77,7 @@ class _Solve:
             outcome.status != "feasible" or not context.clock.expired,
             outcome.reason,
             outcome.counts,
+            outcome.fields,
             {key: value for key, value in context.facts.items() if key not in known},
             list(context.doubts),
         )
@@ -88,12 +90,19 @@ def replicate(samples: Samples, count: int, seconds: float | None, reuse: bool, 
     many that have hardly begun.
     """
     names = [f"replication {k + 1}" for k in range(count)]
-    done = {name: Replication(**context.saved[name]) for name in names if name in context.saved}
+    try:
+        done = {name: Replication(**context.saved[name]) for name in names if name in context.saved}
+    except TypeError:
+        raise InputError("the checkpoint is damaged; leave this out to start anew", place="--resume") from None
     todo = [name for name in names if name not in done]
     rounds = min(4, 1 + math.ceil((len(todo) - 1) / context.workers))
     solve = _Solve(samples, context.clock.left / max(rounds, 1) if seconds is None else seconds, reuse)
+    missed = 0
     for name, found in zip(todo, each(solve, todo, context), strict=True):
         if found is None:
+            missed += context.clock.expired
+            if missed > 1000:  # more than can have been under way when time ran out
+                break
             continue
         done[name] = found
         if not found.designs:

@@ -1,4 +1,4 @@
-"""Conditional value at risk, as in Rockafellar and Uryasev, "Optimization of conditional value-at-risk"."""
+"""Conditional value at risk (CVaR)."""
 
 from __future__ import annotations
 

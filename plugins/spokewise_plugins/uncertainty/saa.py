@@ -77,8 +77,10 @@ class SampleAverage(Sampler):
         unfinished = sum(one.whole for one in found) < count or estimate.where["scenarios"] < self.reference
         for text in self._notes(samples, estimate, "exact_objective" in more):
             context.emit("note", text=text)
-        point = {"status": "estimated", "bound": -INF, "history": (), "reason": "", "counts": {}}
-        front = outcome.front and tuple(attrs.evolve(p, **point, fields={"saa": estimate.where}) for p in outcome.front)  # type: ignore[arg-type]
+        own = {"saa": estimate.where, "proven": False}
+        front = outcome.front and tuple(
+            Outcome("estimated", p.x, p.value, plans=p.plans, fields=own) for p in outcome.front
+        )
         counts = Counter({"replications": len(found)})
         for one in found:
             counts.update(one.counts)
@@ -89,7 +91,10 @@ class SampleAverage(Sampler):
             bound,
             plans=outcome.plans,
             counts=counts,
-            fields=fields | more | ({"unfinished": True} if unfinished else {}),
+            fields=_carried(outcome.fields, found[0].fields)
+            | fields
+            | more
+            | ({"unfinished": True} if unfinished else {}),
             reason="; ".join(self._reasons(estimate, found, count, context)),
             front=front,
             sign=sign,
@@ -180,7 +185,7 @@ class SampleAverage(Sampler):
     def _notes(self, samples: Samples, estimate: Estimate, exact: bool) -> list[str]:
         notes = []
         if samples.averaged and not exact and estimate.count > self.samples:
-            notes.append(f"The parts and the routes are means over the first {self.samples} reference scenarios.")
+            notes.append(f"The parts, routes and chances are those of the first {self.samples} reference scenarios.")
         if any(hasattr(h, "recourse") and getattr(h, "scenarios", None) == samples.key for h in samples.handlers):
             notes.append("A worst case or regret grows with the sample, so its estimate does not bound the true value.")
         if self.latin and samples.generated:
@@ -229,6 +234,11 @@ class SampleAverage(Sampler):
             Table("Designs that won a replication", columns, designs, others),
             *(_information.information_tables(fields) if self.vss or self.evpi else ()),
         ]
+
+
+def _carried(own: Mapping[str, Any], replication: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a multi-objective method, such as ideal and nadir, and the decomposer that solved the samples."""
+    return {key: value for key, value in own.items() if key != "proven"} | {"method": replication.get("method")}
 
 
 def _statistics(estimate: Estimate, found: Sequence[Replication], fixed: bool) -> tuple[float, dict[str, Any]]:

@@ -95,7 +95,8 @@ def failure_tables(fields: Mapping[str, Any]) -> list[Table]:
         takers = sorted(row["flow_to"], key=lambda hub: -row["flow_to"][hub])[:3]
         share = None if row["cost"] is None or not base else 100 * row["increase"] / base
         rows.append([row["hub"], row["cost"], share, row["unserved_flow"], ", ".join(takers)])
-    note = f"With nothing failed the cost is {show(base)}. The chance that no hub works is {found['all_down']:.3g}."
+    note = f"With nothing failed the cost is {show(base)}."
+    note += f" The chance that no hub works is {found['all_down']:.3g}." * (found["all_down"] > 0)
     note += " A dash means that the other hubs cannot carry the flow." * any(row[1] is None for row in rows)
     return [Table("Losing one hub", ["hub", "cost", "increase %", "unserved flow", "flow moves to"], rows, note)]
 

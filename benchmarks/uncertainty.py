@@ -1,0 +1,202 @@
+"""Hub failures and scenarios: `python benchmarks/uncertainty.py [--full] [table ap saa sppy scaling coverage]`.
+
+Everything runs on one worker with warm kernels. The part `sppy` needs mpi-sppy and highspy, in this environment or in
+that of `--sppy-python`.
+"""
+
+import argparse
+import itertools
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import attrs
+import numpy as np
+from harness import DATA, measured, table, timed
+
+import spokewise
+from spokewise import Context, Instance, Recipe, Study
+from spokewise.sampling import draw, with_sample
+from spokewise_plugins.uncertainty._reference import Samples
+
+PUBLISHED = {
+    (0.05, 0.2): ("6,12", "4,12,17,24"),
+    (0.05, 0.5): ("12,20", "2,4,7,12"),
+    (0.05, 0.8): ("8,25", "1,4,12,17"),
+    (0.1, 0.2): ("6,22", "1,4,12,17"),
+    (0.1, 0.5): ("12,20", "1,4,12,17"),
+    (0.1, 0.8): ("11,25", "1,4,12,17"),
+}
+"""The designs of the paper's Table 3 with 2 and 4 hubs, by failure probability and transfer factor."""
+
+STUDY = {"use": "saa", "samples": 15, "replications": 15, "reference": 250}
+
+
+def solve(recipe, limit=None):
+    return spokewise.solve(recipe, workers=1, time_limit=limit)
+
+
+def failing(data, q, handler="expected", **model):
+    random = {"available": {"distribution": "bernoulli", "p": 1 - q}}
+    return Recipe(data, {"use": "hub-median", **model}, random=random, uncertainty=[handler])
+
+
+def cab(q=0.05, transfer=0.5, hubs=4, handler="expected"):
+    data = {"file": str(DATA / "cab" / "CAB25.txt")}
+    return failing(data, q, handler, hubs=hubs, transfer=transfer, unserved_cost=4088.6850585)
+
+
+def replication(k):
+    """Replication k of the study as a recipe of its own, with equal scenarios merged."""
+    recipe, context = cab(handler=STUDY), Context()
+    samples = Samples.of(Study.of(recipe, context).within, None, None, 15, False)
+    instance = with_sample(samples.study.instance, samples.draw(f"replication {k}", 15, context))
+    return Recipe(instance, recipe.model, uncertainty=[{"use": "expected", "merge": True}])
+
+
+def paper_table(options):
+    def rows():
+        for (q, transfer), designs in PUBLISHED.items():
+            for hubs, published in zip((2, 4), designs, strict=True):
+                recipe = cab(q, transfer, hubs)
+                ours, seconds = timed(lambda recipe=recipe: solve(recipe), 3)
+                general, slower = timed(lambda recipe=recipe: solve(recipe.set("decomposer.use", "benders")))
+                assert ours.status == general.status == "optimal" and abs(general.objective / ours.objective - 1) < 2e-6
+                excess = 100 * (spokewise.evaluate(recipe, {"hubs": published}).objective / ours.objective - 1)
+                yield q, transfer, " ".join(ours.hubs), ours.objective, f"{excess:.2f}", seconds, slower
+
+    table(["failure", "transfer", "hubs", "proven optimum", "paper's design, % more", "seconds", "benders"], rows())
+
+
+def larger(options):
+    def rows():
+        for n, hubs in [(25, 5), (50, 5), (100, 5)] + [(50, 7), (200, 3)] * options.full:
+            data = {"file": str(DATA / "ap" / f"{n}.3")}
+            longest = Study.read(Recipe(data, "hub-median"), Context()).arrays["distance"].max()
+            result = solve(failing(data, 0.05, hubs=hubs, unserved_cost=3 * float(longest)), 600)
+            yield f"AP{n}", hubs, result.status, result.objective, 100 * result.gap, result.method, result.seconds
+
+    table(["each hub works with 0.95", "hubs", "status", "objective", "gap %", "method", "seconds"], rows())
+
+
+def saa_study(options):
+    study, seconds = timed(lambda: solve(cab(handler=STUDY)), 3)
+    general = timed(lambda: solve(cab(handler=STUDY).set("decomposer.use", "benders")))[1]
+    left, times, cut = 1800.0 if options.full else 45.0, [], False
+    for k, own in enumerate(study["saa"]["replications"]):
+        result = solve(replication(k + 1).set("decomposer.use", "direct"), left)
+        if result.status != "optimal":
+            cut, times = not times, times or [result.seconds]
+            break
+        assert abs(result.objective / own["objective"] - 1) < 2e-6
+        times.append(result.seconds)
+        left -= result.seconds
+    baseline, least = 15 * np.mean(times), "at least " * cut
+    source = "the first, which was cut off" if cut else f"{len(times)} solved"
+    table(
+        ["15 replications of 15 scenarios, CAB25, 4 hubs", "seconds", "times faster"],
+        [
+            [f"extensive forms on CBC, extrapolated from {source}", f"{least}{baseline:,.0f}", None],
+            ["saa, with the choice and 250 reference scenarios", seconds, f"{least}{baseline / seconds:,.0f}"],
+            ["the same with benders", general, f"{least}{baseline / general:,.0f}"],
+        ],
+    )
+
+
+def against_sppy(options):
+    if subprocess.run([options.sppy_python, "-c", "import mpisppy, highspy"], capture_output=True).returncode:
+        print("\nmpi-sppy is left out: install mpi-sppy and highspy, or give --sppy-python.")
+        return
+    recipe, context = replication(1), Context()
+    ours, seconds = timed(lambda: solve(recipe), 3)
+    general = timed(lambda: solve(recipe.set("decomposer.use", "benders")))[1]
+    blocks = Study.of(recipe, context).problem(context).objective.loss.flat.blocks
+    routing, unit = next(iter(blocks)), ours.objective / 1e4
+    pair, first, second, cost = routing.routes()
+    arrays = {"pair": pair, "first": first, "second": second, "cost": cost * routing.flow.ravel()[pair] / unit}
+    arrays |= {"available": [b.available for b in blocks], "probability": [w["cost"] for w in blocks.values()]}
+    limit = 1200 if options.full else 45
+
+    def rows(file):
+        yield "Spokewise", seconds, None, None
+        yield "Spokewise with benders", general, None, None
+        methods = [("ef", "extensive form")] + [("lshaped", "L-shaped method")] * options.full
+        for method, words in methods:
+            script = Path(__file__).with_name("uncertainty_sppy.py")
+            output, theirs, _ = measured([options.sppy_python, script, file, method], limit)
+            least = "at least " * (theirs >= limit)
+            if not least:
+                found = json.loads(output.splitlines()[-1])
+                assert abs(found["objective"] * unit / ours.objective - 1) < 1e-4
+                theirs = found["seconds"]
+            ratios = (f"{least}{theirs / own:,.0f}" for own in (seconds, general))
+            yield f"mpi-sppy with HiGHS, {words}", f"{least}{theirs:,.1f}", *ratios
+
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(file := Path(folder) / "problem.npz", hubs=4, **arrays)
+        table(["15 scenarios, CAB25, 4 hubs", "seconds", "times Spokewise", "times benders"], rows(file))
+
+
+def scaling(options):
+    noise = {"flow": {"distribution": "normal", "cv": 0.5}}
+    study = Study.of(Recipe({"file": str(DATA / "ap" / "25.3")}, "hub-median", random=noise), Context())
+    sample = draw(study.model, study.instance, 1000, np.random.default_rng(0))
+
+    def seconds(handler, count, repeats):
+        instance = with_sample(study.instance, [attrs.evolve(one, probability=1 / count) for one in sample[:count]])
+        recipe = Recipe(instance, {"use": "hub-median", "hubs": 3}, uncertainty=[handler])
+        result, taken = timed(lambda: solve(recipe), repeats)
+        assert result.status == "optimal"
+        return taken
+
+    def rows():
+        for words, handler, repeats in (
+            ("expected", "expected", 5),
+            ("expected, merge = false", {"use": "expected", "merge": False}, 1),
+            ("cvar, alpha = 0.9", "cvar", 1),
+        ):
+            times = [seconds(handler, count, repeats) for count in (100, 300, 1000)]
+            yield words, *times, times[-1] / times[0]
+
+    table(["seconds for demand scenarios, AP25", "100", "300", "1,000", "1,000 against 100"], rows())
+
+
+def coverage(options):
+    rng, seeds = np.random.default_rng(0), range(2000 if options.full else 200)
+    places = 100 * rng.random((7, 2))
+    instance = Instance(
+        "ABCDEFG", {"distance": np.linalg.norm(places[:, None] - places, axis=2), "flow": rng.random((7, 7))}
+    )
+    handler = {"use": "saa", "samples": 8, "replications": 5, "reference": 200, "exact": False}
+    failures = failing(instance, 0.2, handler, hubs=2, transfer=0.5, unserved_cost=200.0)
+    demand = attrs.evolve(failures, random={"flow": {"distribution": "normal", "cv": 1.0}})
+
+    def rows():
+        for words, recipe in (("hub failures", failures), ("demand", demand)):
+            exact, own, span = attrs.evolve(recipe, uncertainty="expected"), 0, 0
+            truth = {h: spokewise.evaluate(exact, {"hubs": h}).objective for h in itertools.combinations("ABCDEFG", 2)}
+            for seed in seeds:
+                result = solve(attrs.evolve(recipe, seed=seed))
+                low, high = result["objective_interval"]
+                own += low <= truth[tuple(result.hubs)] <= high
+                span += result["bound_interval"][0] <= min(truth.values()) <= high
+            yield words, len(seeds), 100 * own / len(seeds), 100 * span / len(seeds)
+
+    table(["random", "seeds", "interval covers the design's value, %", "span covers the optimum, %"], rows())
+
+
+PARTS = {"table": paper_table, "ap": larger, "saa": saa_study, "sppy": against_sppy, "scaling": scaling}
+PARTS["coverage"] = coverage
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="Default: all but coverage, which --full adds.")
+    parser.add_argument("--full", action="store_true")
+    parser.add_argument("--sppy-python", default=sys.executable)
+    arguments = parser.parse_args()
+    for decomposer in ("subsets", "benders"):
+        solve(cab(hubs=2, handler={**STUDY, "replications": 2}).set("decomposer.use", decomposer))
+    for part in arguments.parts or [name for name in PARTS if arguments.full or name != "coverage"]:
+        PARTS[part](arguments)
