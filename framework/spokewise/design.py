@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -15,7 +16,7 @@ TOLERANCE = 1e-9
 """How far a design may break a row or a limit, as a share of the size of its terms."""
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Design:
     """First-stage variables and rows. A design `x` is a float vector with one entry for each variable.
 
@@ -62,6 +63,17 @@ class Design:
         lower, upper, at = self.lower.copy(), self.upper.copy(), np.asarray(columns)
         lower[at], upper[at] = np.maximum(lower[at], values), np.minimum(upper[at], values)
         return attrs.evolve(self, lower=lower, upper=upper)
+
+    def propagate(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        """Make tighter bounds agree with `parent`, in place."""
+        children, parents = self._ties
+        upper[children] = np.minimum(upper[children], upper[parents])
+        if len(raised := np.flatnonzero(lower[children])):
+            np.maximum.at(lower, parents[raised], lower[children[raised]])
+
+    @cached_property
+    def _ties(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.flatnonzero(self.parent >= 0), self.parent[self.parent >= 0]
 
     def require(self, rows: Rows) -> Design:
         """A copy with further rows."""

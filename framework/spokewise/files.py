@@ -80,6 +80,8 @@ def read_json(path: str | os.PathLike[str], format: str) -> dict[str, Any]:
 
 def plain(value: Any) -> Any:
     """JSON data for people: arrays become lists, and numbers that are not finite become None."""
+    if type(value) in (str, int, bool) or (type(value) is float and math.isfinite(value)):
+        return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -113,12 +113,14 @@ def spread(
     if count <= 2 or (workers <= 1 and clock is None):
         function(0, count, *arguments)
         return
+    if isinstance(function, Kernel) and "dispatcher" not in vars(function):
+        function(0, 0, *arguments)  # loading it is not to be timed
     start = time.perf_counter()
     function(0, 1, *arguments)
     if (expected := (time.perf_counter() - start) * count) < 1e-3:
         function(1, count, *arguments)
         return
-    pieces = min(count - 1, max(6 * workers, int(10 * expected)))
+    pieces = min(count - 1, max(6 * workers, min(int(10 * expected), 500)))
     slices = iter(list(itertools.pairwise(1 + (count - 1) * k // pieces for k in range(pieces + 1))))
 
     def work() -> None:

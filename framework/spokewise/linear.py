@@ -14,7 +14,7 @@ INF = float("inf")
 
 def filled(values: ArrayLike, shape: int | tuple[int, ...], dtype: type = float) -> np.ndarray:
     """`values` repeated to `shape`, as a new flat array."""
-    return np.broadcast_to(np.asarray(values, dtype=dtype), shape).flatten()
+    return np.full(shape, values, dtype).ravel()
 
 
 def spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

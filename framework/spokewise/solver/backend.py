@@ -45,8 +45,8 @@ class Backend(ABC):
         """Change the costs of columns."""
 
     @abstractmethod
-    def solve_lp(self, seconds: float, cold: bool) -> State:
-        """Solve the LP, from the last basis unless `cold`."""
+    def solve_lp(self, seconds: float, cold: bool, primal: bool) -> State:
+        """Solve the LP, from the last basis unless `cold`, with the primal or the dual simplex method."""
 
     @abstractmethod
     def lp_solution(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

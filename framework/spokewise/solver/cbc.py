@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import ctypes
+import itertools
 import os
 import sys
 from collections.abc import Iterator
@@ -25,6 +27,7 @@ ffi.cdef(
         const double *lower, const double *upper, const double *cost, const double *row_lower, const double *row_upper);
     void Cbc_setRowName(void *model, int index, const char *name);
     void Cbc_setColName(void *model, int index, const char *name);
+    void Cbc_setReoptMethod(void *model, int method);
     void Cbc_setRowLower(void *model, int index, double value);
     void Cbc_setRowUpper(void *model, int index, double value);
     """,
@@ -34,16 +37,20 @@ HUGE = sys.float_info.max
 _STATES: dict[int, State] = {0: "optimal", 1: "stopped", 2: "infeasible", 3: "unbounded"}
 
 
+def _finite(values: np.ndarray) -> np.ndarray:
+    return np.minimum(np.maximum(values, -HUGE, dtype=float), HUGE)
+
+
 def _ints(values: np.ndarray) -> Any:
     return ffi.from_buffer("int[]", np.ascontiguousarray(values, np.int32))
 
 
 def _doubles(values: np.ndarray) -> Any:
-    return ffi.from_buffer("double[]", np.clip(values, -HUGE, HUGE, dtype=float))
+    return ffi.from_buffer("double[]", _finite(values))
 
 
 def _numbers(values: np.ndarray) -> list[float]:
-    return np.clip(values, -HUGE, HUGE).tolist()
+    return _finite(values).tolist()
 
 
 def _copy(pointer: Any, count: int) -> np.ndarray:
@@ -79,6 +86,7 @@ class Cbc(Backend):
         matrix = _ints(by_column.indptr), _ints(by_column.indices), _doubles(by_column.values)
         sides = map(_doubles, (program.lower, program.upper, program.cost, rows.lower, rows.upper))
         lib.Cbc_loadProblem(self.model, len(program), len(rows), *matrix, *sides)
+        self._name_last()
         self.integers = np.flatnonzero(program.integer & integer)
         for column in self.integers.tolist():
             lib.Cbc_setInteger(self.model, column)
@@ -98,18 +106,26 @@ class Cbc(Backend):
         self.set_row_bounds(first + ranged, rows.lower[ranged], rows.upper[ranged])
 
     def remove(self, rows: np.ndarray, columns: np.ndarray) -> None:
-        # Deleting overruns CLP's list of names unless the last row or column has one.
+        self._name_last()
         if len(rows):
-            lib.Cbc_setRowName(self.model, lib.Cbc_getNumRows(self.model) - 1, b"r")
             lib.Cbc_deleteRows(self.model, len(rows), _ints(rows))
         if len(columns):
-            lib.Cbc_setColName(self.model, lib.Cbc_getNumCols(self.model) - 1, b"c")
             lib.Cbc_deleteCols(self.model, len(columns), _ints(columns))
 
+    def _name_last(self) -> None:
+        """Deleting, which CBC also does by itself, overruns CLP's list of names unless the last item has one."""
+        if rows := lib.Cbc_getNumRows(self.model):
+            lib.Cbc_setRowName(self.model, rows - 1, b"r")
+        if columns := lib.Cbc_getNumCols(self.model):
+            lib.Cbc_setColName(self.model, columns - 1, b"c")
+
     def set_bounds(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        for column, low, high in zip(columns.tolist(), _numbers(lower), _numbers(upper), strict=True):
-            lib.Cbc_setColLower(self.model, column, low)
-            lib.Cbc_setColUpper(self.model, column, high)
+        model, count = self.model, lib.Cbc_getNumCols(self.model)
+        sides = (lib.Cbc_getColLower, lib.Cbc_setColLower, lower), (lib.Cbc_getColUpper, lib.Cbc_setColUpper, upper)
+        for get, put, side in sides:
+            side = _finite(side)
+            moved = np.flatnonzero(_copy(get(model), count)[columns] != side)
+            collections.deque(map(put, itertools.repeat(model), columns[moved].tolist(), side[moved].tolist()), 0)
 
     def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         for row, low, high in zip(rows.tolist(), _numbers(lower), _numbers(upper), strict=True):
@@ -120,10 +136,13 @@ class Cbc(Backend):
         for column, value in zip(columns.tolist(), cost.tolist(), strict=True):
             lib.Cbc_setObjCoeff(self.model, column, value)
 
-    def solve_lp(self, seconds: float, cold: bool) -> State:
+    def solve_lp(self, seconds: float, cold: bool, primal: bool) -> State:
+        lib.Cbc_setReoptMethod(self.model, 2 if primal else 0)
         lib.Cbc_setDblParam(self.model, binding.DBL_PARAM_TIME_LIMIT, min(seconds, HUGE))
         with contextlib.nullcontext() if self.warm else _silence():
             state = _STATES.get(lib.Cbc_resolve(self.model), "failed")
+        if not self.warm:  # with the default perturbation, some degenerate re-solves take ten times as long
+            lib.Cbc_setParameter(self.model, b"reoptPertValue", b"57")
         self.warm = state == "optimal"
         return state
 
@@ -141,6 +160,7 @@ class Cbc(Backend):
         lib.Cbc_setAllowableFractionGap(model, gap)
         lib.Cbc_setAllowableGap(model, 1e-9)
         lib.Cbc_setParameter(model, b"increment", b"1e-9")
+        lib.Cbc_setParameter(model, b"clqstr", b"off")  # clique strengthening can crash on rows without names
         if start is not None and len(given := self.integers[self.integers < len(start)]):
             lib.Cbc_setMIPStartI(model, len(given), _ints(given), _doubles(start[given]))
         with _silence():

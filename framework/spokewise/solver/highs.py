@@ -55,7 +55,8 @@ class Highs(Backend):
     def set_costs(self, columns: np.ndarray, cost: np.ndarray) -> None:
         self.model.changeColsCost(len(columns), columns.astype(np.int32), cost)
 
-    def solve_lp(self, seconds: float, cold: bool) -> State:
+    def solve_lp(self, seconds: float, cold: bool, primal: bool) -> State:
+        self.model.setOptionValue("simplex_strategy", 4 if primal else 1)
         if cold:
             self.model.clearSolver()
         return self._run(seconds)

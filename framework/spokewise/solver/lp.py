@@ -173,8 +173,11 @@ class LinearProgram:
         sides = self.lower.copy(), self.upper.copy(), np.zeros(self.width, bool)
         return Program(self.cost.copy(), *sides, self.rows, self.constant)
 
-    def solve(self, clock: Clock | None = None) -> LpSolution:
-        """Solve to a proven status. Raises Stopped if the clock expires, and SolverError if a fresh model fails too."""
+    def solve(self, clock: Clock | None = None, primal: bool = False) -> LpSolution:
+        """Solve to a proven status. Raises Stopped if the clock expires, and SolverError if a fresh model fails too.
+
+        `primal` says that the last solution is still feasible, as after new columns or costs.
+        """
         clock = clock or Clock()
         if (self.lower > self.upper).any() or (self.row_lower > self.row_upper).any():
             return self._without("infeasible")
@@ -185,7 +188,7 @@ class LinearProgram:
             if self._stale:
                 self._model = backend(self.solver)
                 self._model.load(attrs.evolve(self.program(), cost=self.cost * self.scale), False)
-            state = self._model.solve_lp(clock.left, cold=self._stale)
+            state = self._model.solve_lp(clock.left, self._stale, primal and not self._stale)
             fresh, self._stale = self._stale, False
             if state == "optimal":
                 x, duals, reduced = self._model.lp_solution()

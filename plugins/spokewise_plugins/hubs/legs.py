@@ -54,8 +54,8 @@ class Legs:
 
     @cached_property
     def order(self) -> np.ndarray:
-        """The nodes, with those that are near one another together."""
-        return np.concatenate(clusters(self.distance, self.n // 16 if self.n > 64 else 1))
+        """The nodes, in a tour that keeps nearby ones together."""
+        return _chain(self.distance, np.concatenate(clusters(self.distance, self.n // 24)))
 
     def among(self, hubs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The three matrices for these hubs only: nodes × hubs, hubs × hubs and hubs × nodes."""
@@ -105,3 +105,13 @@ def min_plus(left: np.ndarray, right: np.ndarray, most: float) -> np.ndarray:
             for j in range(len(row)):
                 row[j] = min(row[j], first + onward[j])
     return out
+
+
+@kernel
+def _chain(distance: np.ndarray, order: np.ndarray) -> np.ndarray:
+    for k in range(1, len(order)):
+        best = k
+        for l in range(k, min(len(order), (k // 32 + 1) * 32)):
+            best = l if distance[order[k - 1], order[l]] < distance[order[k - 1], order[best]] else best
+        order[k], order[best] = order[best], order[k]
+    return order

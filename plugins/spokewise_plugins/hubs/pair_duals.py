@@ -17,10 +17,12 @@ LANES, MARGIN = 64, 2e-6
 """Hubs that are not in use are priced for this many destinations at once, in single precision. To cover its
 round-off, they are priced for a λ that is higher by this share."""
 
+ONE, TAG = np.uint64(1), 2**24 - 1  # unsigned indices spare numba a test for negative ones
+
 
 @attrs.frozen(eq=False)
 class PairDuals:
-    """By origin: the cut `constant − prices · z[hubs]`, and the flow that the LP's solution collects at each hub."""
+    """By origin: the cut `constant − prices · z[hubs]`, and under tolls the flow that each hub in use collects."""
 
     hubs: np.ndarray
     constant: np.ndarray
@@ -49,7 +51,7 @@ def pair_duals(
     reach = min_plus(own[0], own[1], FAR), min_plus(own[2], np.ascontiguousarray(own[1].T), FAR)
     unit = legs.dearest + (0 if most >= FAR else most) + (0 if tolls is None else tolls.max()) or 1.0
     rough = [np.minimum(side / unit, 1e9).astype(np.float32) for side in (collect, transfer, back, distribute)]
-    found = PairDuals(hubs, np.zeros(n), np.zeros((n, len(hubs))), np.zeros((n, count)))
+    found = PairDuals(hubs, np.zeros(n), np.zeros((n, len(hubs))), np.zeros((n, 0 if tolls is None else count)))
     arguments = flow, legs.order, *own, *reach, z[hubs[:count]], float(most), float(unit), *rough
     spread(_origins, n, *arguments, found.constant, found.prices, found.collected, workers=workers, clock=clock)
     return found
@@ -80,8 +82,8 @@ def _origins(
     """The hubs in use come first, and the exact arrays hold only those. The rough ones are in `unit`s."""
     n, h, s = len(flow), len(rough_transfer), len(z)
     size = s * s + s + 3
-    whole, ends, cost = np.empty((2, s + 2), np.int64), np.empty((4, size), np.uint32), np.empty(size)
-    inverse, numbers, targets = np.empty((s + 2, s + 2)), np.empty((6, s + 2)), np.empty(n, np.int64)
+    basis, ends, cost = np.empty((3, s + 1), np.uint32), np.empty((5, size), np.uint32), np.empty(size)
+    inverse, numbers, targets = np.empty((s + 2, s + 2)), np.zeros((5, s + 2)), np.empty(n, np.int64)
     lams, amounts, u = np.empty(LANES, np.float32), np.empty(LANES, np.float32), np.empty(LANES, np.float32)
     room, rest, top = np.empty((h, LANES), np.float32), np.empty((h, LANES), np.float32), np.empty(h, np.float32)
     for i in range(first, last):
@@ -89,17 +91,30 @@ def _origins(
         for j in order:
             targets[count], largest = j, max(largest, flow[i, j])
             count += flow[i, j] > 0
+        # Only costs change from one destination to the next, so each starts from the last one's basis. The hubs are
+        # opened a trifle further, each differently: that picks the least prices, and keeps the method from cycling.
+        for r in range(s + 2):
+            for row in range(s + 1):
+                inverse[r, row] = r == row
+        for k in range(s):
+            basis[0, k], basis[1, k], basis[2, k], numbers[1, k] = s, k, 0, z[k] + 1e-10 * (1 + k * 0.618034 % 1)
+        basis[0, s], basis[1, s], basis[2, s], numbers[1, s] = s + 1, s + 1, 1, 1.0
         for start in range(0, count, LANES):
             lanes = min(LANES, count - start)
             for lane in range(lanes):
                 j = targets[start + lane]
                 lam = _pair(
-                    i, j, collect, transfer, leave, to_second, from_first, z, most, whole, ends, cost, inverse, numbers
+                    i, j, collect, transfer, leave, to_second, from_first, z, most, basis, ends, cost, inverse, numbers
                 )
                 constant[i] += flow[i, j] * lam
                 for k in range(s):
                     prices[i, k] += flow[i, j] * numbers[0, k]
-                    collected[i, k] += flow[i, j] * numbers[1, k]
+                for row in range(s + 1 if collected.shape[1] else 0):
+                    k = np.int64(basis[0, row])
+                    for l in range(s if k == s + 1 and cost[0] < most else 0):
+                        k = l if numbers[3, l] == cost[0] else k
+                    if k < s:
+                        collected[i, k] += flow[i, j] * numbers[1, row]
                 if h > s:
                     lams[lane], amounts[lane] = lam / unit * (1 + MARGIN), flow[i, j] / largest + 1e-30
                     for k in range(s):
@@ -140,17 +155,17 @@ def _pair(
     from_first: np.ndarray,
     z: np.ndarray,
     most: float,
-    whole: np.ndarray,
+    basis: np.ndarray,
     ends: np.ndarray,
     cost: np.ndarray,
     inverse: np.ndarray,
     numbers: np.ndarray,
 ) -> float:
-    """Return λ. Leave u in `numbers[0]`, and the share that each hub collects in `numbers[1]`."""
-    s, into, out, pick, basis = len(z), collect[i], leave[j], whole[0], whole[1]
-    u, share, alone, level, price, step = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4], numbers[5]
+    """List the routes that matter, price the basis, and go on from it. Return λ, and leave u in `numbers[0]`."""
+    s, into, out, pick = np.uint64(len(z)), collect[i], leave[j], ends[4]
+    price, alone, basic, none = numbers[0], numbers[3], numbers[4], s + ONE
     for k in range(s):
-        u[k], share[k], alone[k] = 0.0, 0.0, into[k] + transfer[k, k] + out[k]
+        alone[k] = into[k] + transfer[k, k] + out[k]
     limit, dearest = most, 0.0  # λ is at most the cost at which one-hub routes cover the unit
     for k in range(s):
         dearest = max(dearest, alone[k])
@@ -160,91 +175,71 @@ def _pair(
                 mass += z[l] if alone[l] <= alone[k] else 0.0
             limit = alone[k] if mass >= 1 - 1e-9 else limit
     limit = dearest if limit >= FAR else limit
-    m = edges = 0
+    ends[0, 0], ends[1, 0], cost[0], edges, seconds = none, none, limit, ONE, np.uint64(0)
     for k in range(s):
-        pick[m], level[m] = k, z[k]
-        m += min(to_second[i, k] + out[k], into[k] + from_first[j, k]) < limit
-    for a in range(m):
-        k = pick[a]
-        ends[0, edges], ends[1, edges], cost[edges] = a, m + 1, alone[k]
-        edges += alone[k] < limit
-        worst = min(limit, alone[k])
-        if into[k] + from_first[j, k] < worst:
-            start, at = into[k], np.uint64(edges)
-            for b in range(np.uint64(m)):
-                l = np.uint64(pick[b])
+        pick[seconds], ends[0, edges], ends[1, edges], cost[edges] = k, k, none, alone[k]
+        seconds += np.uint64(to_second[i, k] + out[k] < min(limit, alone[k]))
+        edges += np.uint64(alone[k] < limit)
+    for k in range(s):
+        start, worst = into[k], min(limit, alone[k])
+        if start + from_first[j, k] < worst:
+            for b in range(seconds):
+                l = pick[b]
                 route = start + transfer[k, l] + out[l]
-                ends[0, at], ends[1, at], cost[at] = a, b, route
-                at += np.uint64((route < min(worst, alone[l])) & (a != np.int64(b)))
-            edges = np.int64(at)
-    lam = _simplex(m, edges, ends, cost, limit, basis, inverse, level, price, step, ends[2], ends[3])
-    for a in range(m):
-        u[pick[a]] = price[a]
-    for row in range(m + 1):
-        if 0 <= basis[row] < edges:
-            share[pick[ends[0, basis[row]]]] += level[row]
-        elif basis[row] == edges and limit < most:
-            for k in range(s):
-                if alone[k] == limit:
-                    share[k] += level[row]
-                    break
-    return lam
+                ends[0, edges], ends[1, edges], cost[edges] = k, l, route
+                edges += np.uint64((route < min(worst, alone[l])) & (k != l))
+    for row in range(none):
+        k, l = basis[0, row], basis[1, row]
+        basic[row] = (
+            0.0 if k == s else limit if k == none else alone[k] if l == none else into[k] + transfer[k, l] + out[l]
+        )
+    for r in range(none):
+        total = 0.0
+        if basis[2, r]:
+            for row in range(none):
+                total += basic[row] * inverse[r, row]
+        price[r] = -total
+    return _simplex(s, edges, ends, cost, basis, inverse, price, numbers[1], numbers[2])
 
 
 @kernel(fastmath=True, _nrt=False)
 def _simplex(
-    m: int,
+    s: int,
     edges: int,
     ends: np.ndarray,
     cost: np.ndarray,
-    limit: float,
     basis: np.ndarray,
     inverse: np.ndarray,
-    level: np.ndarray,
     price: np.ndarray,
+    level: np.ndarray,
     step: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
 ) -> float:
-    """Return λ and leave u in `price`. Rows 0 to m − 1 are the hubs, row m is Σ x = 1, and m + 1 stands for no hub.
+    """The revised simplex method. Rows below s are the hubs, row s is Σ x = 1, and s + 1 stands for no hub.
 
-    `inverse[r]` is column r of the basis's inverse. A basic variable is an edge, the route of cost `limit`, or −1.
-    The inverse holds small multiples of a half, so it is exact.
+    `basis[:2]` holds the hubs of each basic route, or s and the hub for a slack. `basis[2]` marks the rows without a
+    basic slack. `inverse[r]` is column r of the basis's inverse, which is exact, as its entries are binary fractions.
     """
-    none, last, count = np.uint64(m + 1), np.uint64(m), np.uint64(edges + 1)
-    for r in range(none + np.uint64(1)):
-        price[r] = 0.0
-        for q in range(none):
-            inverse[r, q] = 0.0
-        inverse[r, r], basis[r] = 1.0, -1
-    ends[0, edges], ends[1, edges], cost[edges] = none, none, limit
-    basis[m], level[m], price[m], small, scale = edges, 1.0, -limit, 1e-11 * limit, 2.0**38 / (limit + 1e-200)
-    for pivot in range(50 + 20 * m):
-        # Reduced costs become whole numbers that end in the variable's own, so the least is found without a branch.
-        key, shift = np.int64(0), price[m]
-        for e in range(count):
-            key = min(
-                key, (np.int64((cost[e] + price[ends[0, e]] + price[ends[1, e]] + shift) * scale) << 21) + np.int64(e)
-            )
-        for r in range(last):
-            key = min(key, (np.int64(price[r] * scale) << 21) + np.int64(count + r))
-        entering = np.uint64(key & (2**21 - 1))
-        if pivot > 10 + 5 * m:  # the first that helps, in case of cycling
-            for e in range(edges, -1, -1):
-                entering = (
-                    np.uint64(e) if cost[e] + price[ends[0, e]] + price[ends[1, e]] + shift < -small else entering
-                )
-        if entering < count:
-            a, b, c = np.uint64(ends[0, entering]), np.uint64(ends[1, entering]), last
-            least = cost[entering] + price[a] + price[b] + shift
+    none, rows, columns = s + ONE, ends[2], ends[3]
+    for _ in range(50 + 20 * np.int64(s)):
+        lowest = np.int64(0)
+        for e in range(edges):  # with the route's number in the last bits, the least is found without a branch
+            value = np.float64(cost[e] + price[ends[0, e]] + price[ends[1, e]] + price[s] + 1e-11 * cost[0])
+            lowest = max(lowest, np.float64(-value).view(np.int64) & ~TAG | np.int64(e))
+        least = -np.int64(lowest & ~TAG).view(np.float64)
+        entering, slack = np.uint64(lowest & TAG), none
+        for r in range(s):
+            slack, least = r if price[r] < min(least, -1e-11 * cost[0]) else slack, min(price[r], least)
+        if slack < s:
+            a, b, c, least = slack, none, none, price[slack]
+        elif lowest > TAG:
+            a, b, c = np.uint64(ends[0, entering]), np.uint64(ends[1, entering]), s
+            least = cost[entering] + price[a] + price[b] + price[s]
         else:
-            a, b, c, least = entering - count, none, none, price[entering - count]
-        if key >= 0 or least >= -small:
             break
         moved = np.uint64(0)
         for q in range(none):
             step[moved], rows[moved] = inverse[a, q] + inverse[b, q] + inverse[c, q], q
-            moved += np.uint64(step[moved] != 0)
+            moved += np.uint64(abs(step[moved]) > 1e-9)
         chosen, ratio = moved, FAR
         for q in range(moved):
             reach = level[rows[q]] / step[q] if step[q] > 0 else FAR
@@ -264,11 +259,15 @@ def _simplex(
             for q in range(moved):
                 inverse[r, rows[q]] -= factor * step[q]
             inverse[r, row] = factor
-        basis[row], level[row] = np.int64(entering) if entering < count else -1, ratio
-    lam = -price[m]
-    for r in range(m):
+        if basis[0, row] == s:
+            basis[2, basis[1, row]] = 1
+        if slack < s:
+            basis[2, slack], price[slack], a, b = 0, 0.0, s, slack
+        basis[0, row], basis[1, row], level[row] = a, b, ratio
+    lam = -price[s]
+    for r in range(s):
         price[r] = max(price[r], 0.0)
-    for e in range(edges + 1):
+    for e in range(edges):
         lam = min(lam, cost[e] + price[ends[0, e]] + price[ends[1, e]])
     return lam
 

@@ -64,13 +64,13 @@ class Branching:
             if (bound := self._trial(j, 1, 1, lower, upper)) >= relaxation.cutoff:
                 relaxation.frontier.discard(max(bound / relaxation.scale, relaxation.search.cutoff))
                 upper[j] = 0
-                relaxation.propagate(lower, upper)
+                self.design.propagate(lower, upper)
                 relaxation.search.counts["probed out"] += 1
 
     def _trial(self, column: int, low: float, high: float, lower: np.ndarray, upper: np.ndarray) -> float:
         lower, upper, master = lower.copy(), upper.copy(), self.relaxation.master
         lower[column], upper[column] = low, high
-        self.relaxation.propagate(lower, upper)
+        self.design.propagate(lower, upper)
         master.restrict(lower, upper)
         found = master.solve(self.relaxation.cutoff, 0.05)
         return INF if found is None else found.bound

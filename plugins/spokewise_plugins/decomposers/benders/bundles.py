@@ -139,10 +139,15 @@ def shares(
     lone = dict.fromkeys(next(iter(flat)) for flat in flats if len(flat) == 1)
     rests = [{key: weight for key, weight in flat.items() if key not in lone} for flat in flats]
     count = len(lone) + sum(map(bool, rests))
-    mode = max(1, budget // max(1, count)) if aggregation == "auto" else aggregation
-    own = {key: Bundle({key: 1.0}, mode) for key in lone}
+
+    def bundle(weights: Mapping[Key, float]) -> Bundle:
+        # Scenarios' cuts come in great numbers, and a larger LP soon costs more than the rounds that it saves.
+        parts = max(block.parts for block, _ in weights)
+        groups = (budget if len(weights) == 1 or parts == 1 else max(2 * parts, 60)) // count
+        return Bundle(weights, max(1, min(groups, budget)) if aggregation == "auto" else aggregation)
+
+    own = {key: bundle({key: 1.0}) for key in lone}
     return [
-        [(weight, own[key]) for key, weight in flat.items() if key in own]
-        + ([(1.0, Bundle(rest, mode))] if rest else [])
+        [(weight, own[key]) for key, weight in flat.items() if key in own] + ([(1.0, bundle(rest))] if rest else [])
         for flat, rest in zip(flats, rests, strict=True)
     ]

@@ -9,9 +9,10 @@ import numpy as np
 from spokewise import INF, Search, Stopped
 from spokewise.solver import solve_milp
 from spokewise.tree import Frontier
-from spokewise_plugins.decomposers.benders.relaxation import Infeasible, Relaxation
+from spokewise_plugins.decomposers.benders.opening import Infeasible, NoCuts
+from spokewise_plugins.decomposers.benders.relaxation import Relaxation
 from spokewise_plugins.decomposers.benders.separation import Separation
-from spokewise_plugins.decomposers.benders.tree import Tree
+from spokewise_plugins.decomposers.benders.tree import Tree, solve_whole
 
 if TYPE_CHECKING:
     from spokewise_plugins.decomposers.benders import Benders
@@ -29,6 +30,9 @@ def solve(options: Benders, search: Search) -> None:
             relaxation = Relaxation(options, search, separation, Frontier(search))
         except Infeasible:
             search.prove(INF)
+            return
+        except NoCuts:
+            search.prove(solve_whole(search, search.problem))
             return
         tree = Tree(relaxation)
         if options.search == "iterative":

@@ -54,6 +54,14 @@ class Formulation:
         scaled = {"cost": program.cost * self.scale, "constant": program.constant * self.scale}
         return attrs.evolve(program, **scaled, rows=Rows.stack([normalised(design.rows), program.rows]))
 
+    def value(self, term: Term, point: np.ndarray, totals: Mapping[Bundle, float]) -> float:
+        """A term at a fractional point, where the bundles have these finite values."""
+        flat = term.flat
+        total = flat.design.at(point) + sum(weight * totals[bundle] for weight, bundle in self._shares[flat])
+        for weight, node in flat.convex:
+            total += weight * node.combine(np.array([self.value(child, point, totals) for child in node.children]))
+        return total
+
     def _write(self, term: Term, builder: Builder) -> Linear:
         flat = term.flat
         forms = [(w, Linear.of(b.first + np.arange(b.groups), b.unit)) for w, b in self._shares[flat]]

@@ -45,6 +45,11 @@ class Master:
     """
 
     def __init__(self, program: Program, parent: np.ndarray, solver: str, clock: Clock, start: np.ndarray) -> None:
+        self.own_rows = int(
+            np.append(
+                np.flatnonzero(program.rows.only(program.rows.indices >= len(parent)).lengths), len(program.rows)
+            )[0]
+        )
         self.cost, self.constant, self.parent, self.clock = program.cost, program.constant, parent, clock
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
         self.size, self.children = len(parent), np.flatnonzero(parent >= 0)
@@ -82,9 +87,9 @@ class Master:
         """
         if (self.lower > self.upper).any():
             return None
-        doubts = 0
+        doubts, primal, best = 0, False, None
         while True:
-            found = self.lp.solve(self.clock)
+            found, primal = self.lp.solve(self.clock, primal), False
             if found.status != "optimal":
                 verdict = self._rescue() if found.status == "infeasible" else None
                 if verdict is False or (verdict is None and doubts and found.status == "infeasible"):
@@ -97,15 +102,45 @@ class Master:
                 continue
             x = np.zeros(len(self.cost))
             x[self.columns] = np.clip(found.x, self.lp.lower, self.lp.upper)
-            reduced, bound, up, down = self._bound(self.cost, self.rows, found.duals, x)
-            point = Point(x, found.value + self.constant, bound + self.constant, up, down)
             self._age(found.x, found.duals, found.reduced)
-            if point.bound >= cutoff:
+            value = found.value + self.constant
+            if value < cutoff and self._recall(x):
+                continue
+            reduced, bound, up, down = self._bound(self.cost, self.rows, found.duals, x)
+            point = Point(x, value, bound + self.constant, up, down)
+            enough, wanted = 1e-6 + slack * min(max(cutoff - value, 0), 1000), None
+            if point.bound < cutoff and value - point.bound > enough and len(self.children) > 500:
+                point, wanted = self._polished(point, found.duals, reduced)
+            if best is not None and best.bound > point.bound:
+                point = attrs.evolve(best, x=x, value=value)
+            if point.bound >= cutoff or value - point.bound <= enough:
                 return point
-            enough = 1e-6 + slack * np.clip(cutoff - point.value, 0, 100)
-            more = point.value - point.bound > enough and self._price(reduced, down)
-            if not (self._recall(x) or more):
+            best, primal = point, True
+            if not (wanted is not None and self._add_columns(wanted)) and not self._price(reduced, down):
                 return point
+
+    def _polished(self, point: Point, duals: np.ndarray, reduced: np.ndarray) -> tuple[Point, np.ndarray]:
+        """The point with a better bound, and the columns that it asks for."""
+        from spokewise_plugins.decomposers.benders.polishing import polish
+
+        live, place = np.flatnonzero(self.upper[: self.size] != 0), np.full(len(self.cost), -1)
+        place[live] = np.arange(len(live))
+        at = np.flatnonzero((self.rows >= 0) & (self.rows < self.own_rows))
+        rows, parent = (
+            self.store.take(self.rows[at], place),
+            np.where(self.parent[live] < 0, -1, place[self.parent[live]]),
+        )
+        box = self.lower[live], self.upper[live], parent
+        cost = reduced[live] + rows.tdot(duals[at], len(live))
+        start = box_bound(reduced[live], *box, cost)[0] + duals[at] @ np.where(
+            duals[at] > 0, rows.lower, rows.upper
+        ).clip(-1e9, 1e9)
+        better = duals.copy()
+        better[at], mean = polish(rows, duals[at], cost, box, start + point.value - point.bound, 80)
+        _, bound, up, down = self._bound(self.cost, self.rows, better, point.x)
+        if bound + self.constant > point.bound:
+            point = Point(point.x, point.value, bound + self.constant, up, down)
+        return point, live[mean > 0.1]
 
     def tidy(self, upper: np.ndarray, patience: int) -> None:
         """Take out of the LP what has been idle for more than `patience` solves, and what has the upper bound 0."""
@@ -163,7 +198,7 @@ class Master:
         welcome = self.place[: self.size] >= 0
         welcome[heads] = True
         tails = tails[welcome[self.parent[tails]]]
-        tails = tails[np.argsort(reduced[tails], kind="stable")[: max(400, self.permanent * 2)]]
+        tails = tails[np.argsort(reduced[tails], kind="stable")[: int(max(100, self.permanent * 2))]]
         return self._add_columns(np.concatenate([heads, tails]))
 
     def _recall(self, x: np.ndarray) -> bool:

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
-from spokewise import INF, Cuts, Program, Rows, Search, SolverError
+from spokewise import INF, Cuts, Rows, Search
 from spokewise.tree import Frontier
-from spokewise_plugins.decomposers.benders.bundles import cleaned
-from spokewise_plugins.decomposers.benders.formulation import Formulation, normalised
+from spokewise_plugins.decomposers.benders.bundles import Bundle, cleaned
+from spokewise_plugins.decomposers.benders.centres import Approach, Best, Trailing
+from spokewise_plugins.decomposers.benders.formulation import Formulation
 from spokewise_plugins.decomposers.benders.master import POOL, VIOLATED, Master, Point
+from spokewise_plugins.decomposers.benders.opening import first_rounds
+from spokewise_plugins.decomposers.benders.rounding import Knapsacks
 from spokewise_plugins.decomposers.benders.separation import Round, Separation
 
 if TYPE_CHECKING:
     from spokewise_plugins.decomposers.benders import Benders
-
-
-class Infeasible(Exception):
-    """No point meets the design's rows and has a recourse."""
 
 
 class Relaxation:
@@ -28,27 +27,33 @@ class Relaxation:
 
     Attributes:
         lower, upper: the bounds of the master's columns that hold for every design still in question.
+        ceiling: the least objective at a point where cuts were made. Cuts cannot lift the LP above it.
     """
 
     def __init__(self, options: Benders, search: Search, separation: Separation, frontier: Frontier) -> None:
         self.options, self.search, self.separation, self.frontier = options, search, separation, frontier
         self.design, self.size = search.problem.design, len(search.problem.design)
-        self.children = np.flatnonzero(self.design.parent >= 0)
         self.formulation = Formulation(search.problem, options.aggregation)
         self.bundles = self.formulation.bundles
-        remembered, rounds = separation.remembered(), self._first_rounds()
+        hints = [heuristic.centre(self.design) for heuristic in search.problem.heuristics]
+        hint = next((np.clip(hint, self.design.lower, self.design.upper) for hint in hints if hint is not None), None)
+        kind = Approach if hint is not None else Best if separation.tuned else Trailing
+        points = [hint, None if kind is Best else separation.interior] if options.stabilise else []
+        remembered, rounds = separation.remembered(), first_rounds(separation, self.bundles, [*points, search.x])
         last = rounds[-1]
         first = {bundle: bundle.sum(last.cuts, last.point) for bundle in self.bundles}
         program = self.formulation.program(first, last.point, search.size)
         self.scale, self.lower, self.upper = self.formulation.scale, program.lower, program.upper
-        self.propagate(self.lower, self.upper)
+        self.design.propagate(self.lower, self.upper)
         program = attrs.evolve(program, lower=self.lower, upper=self.upper)
         start = last.point * (np.count_nonzero(last.point) < 3000) if search.x is None else search.x
         self.master = Master(program, self.design.parent, search.solver, search.clock, start)
-        self.anchor, self._recent, self._pull = last.point, deque[np.ndarray](maxlen=4), 1.0
+        self.centre, self._excluded = kind(last.point), b""
         self.binary = np.append(self.design.integer, np.zeros(len(program) - self.size, bool))
         self.binary &= self.upper - self.lower == 1
+        self.ceiling, self._best = INF, last.point
         self._live = int(np.count_nonzero(self.upper))
+        self.knapsacks = Knapsacks(self.design)
         for found in remembered:
             self.add(found, None, active=False)
         for found in rounds:
@@ -62,14 +67,6 @@ class Relaxation:
         """The search's cutoff, in the master's units."""
         return self.search.cutoff * self.scale
 
-    def propagate(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        """Make bounds agree with `parent`, in place."""
-        if len(children := self.children):
-            parents = self.design.parent[children]
-            upper[children] = np.minimum(upper[children], upper[parents])
-            raised = np.flatnonzero(lower[children])
-            np.maximum.at(lower, parents[raised], lower[children[raised]])
-
     def fix(self, point: Point, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """Fix, in place, the variables whose other value would lift the bound past the cutoff, and return them."""
         room = self.cutoff - point.bound
@@ -82,7 +79,7 @@ class Relaxation:
             low = point.up[fixed] >= room
             upper[fixed[low]] = lower[fixed[low]]
             lower[fixed[~low]] = upper[fixed[~low]]
-            self.propagate(lower, upper)
+            self.design.propagate(lower, upper)
         return fixed
 
     def tidy(self, patience: int) -> None:
@@ -95,23 +92,28 @@ class Relaxation:
 
     def cut(self, x: np.ndarray, stabilise: float = 0.0) -> int:
         """Add cuts that the master's solution `x` violates, first from a point nearer the centre. Return how many."""
-        own, centre = np.where(np.abs(x[: self.size]) < 1e-9, 0.0, x[: self.size]), self._centre()
+        own, separation = np.where(np.abs(x[: self.size]) < 1e-9, 0.0, x[: self.size]), self.separation
+        if len(rounded := self.knapsacks.cuts(own)):
+            self.master.add(cleaned(rounded, self.lower, self.upper), True)
+            self.search.counts["rounding cuts"] += len(rounded)
         if stabilise:
-            self._recent.append(own)
-            self._pull *= 0.5
-            point = stabilise * centre + (1 - stabilise) * own
-            if count := self.add(self.separation.at(point, self.upper, centre), x):
+            best = self._best if isinstance(self.centre, Best) and self.ceiling < self.cutoff else self.search.x
+            point = self.centre.towards(own, best, self.upper[: self.size], stabilise)
+            if count := self.add(separation.at(point, self.upper, self.centre.point), x):
                 return count
-        return self.add(self.separation.at(own, self.upper, centre), x)
+        return len(rounded) + self.add(separation.at(own, self.upper, self.centre.point), x)
 
     def add(self, found: Round, x: np.ndarray | None, active: bool = True) -> int:
         """Add those of a round's cuts that `x` violates, or all without it. Return how many."""
         batches, rows = [], found.feasibility()
         if len(rows):
+            self.knapsacks.note(rows)
             keep = np.arange(len(rows)) if x is None else np.flatnonzero(rows.lower - rows.dot(x) > VIOLATED)
             batches.append((rows.take(keep), True))
-        for bundle in self.bundles:
-            cuts = bundle.sum(found.cuts, found.point)
+        sums = {bundle: bundle.sum(found.cuts, found.point) for bundle in self.bundles}
+        if x is not None and not (rows.dot(found.point) < rows.lower - VIOLATED).any():
+            self._note_value(found.point, sums)
+        for bundle, cuts in sums.items():
             if x is not None and len(cuts):
                 excess = cuts.at(x) / bundle.unit - bundle.estimates(x)[cuts.part]
                 keep = np.flatnonzero(excess > max(VIOLATED, 0.02 * np.maximum(excess, 0).mean()))
@@ -147,50 +149,14 @@ class Relaxation:
             search.counts["no-good cuts"] += 1
         self._excluded = own.tobytes()
 
-    _excluded = b""
-
-    def _centre(self) -> np.ndarray:
-        """A mix of the anchor and the last few LP solutions. Tuned cuts cost more the more variables are not 0."""
-        search = self.search
-        anchor = search.x if self._follows and search.x is not None else self.anchor
-        if not self._recent:
-            return anchor
-        weights = 2.0 ** np.arange(len(self._recent))
-        pull = max(self._pull, 0.3 if self._follows else 1e-3)
-        return pull * anchor + (1 - pull) / weights.sum() * sum(
-            w * x for w, x in zip(weights, self._recent, strict=True)
+    def _note_value(self, point: np.ndarray, sums: Mapping[Bundle, Cuts]) -> None:
+        totals, formulation = (
+            {bundle: bundle.total(cuts, cuts.at(point)) for bundle, cuts in sums.items()},
+            self.formulation,
         )
-
-    def _first_rounds(self) -> list[Round]:
-        """Rounds of cuts, of which the last bounds every bundle. Raises Infeasible if no point gives one."""
-        search, design, separation = self.search, self.design, self.separation
-        hints = [heuristic.centre(design) for heuristic in search.problem.heuristics] if self.options.stabilise else []
-        hints = [np.clip(hint, design.lower, design.upper) for hint in hints if hint is not None]
-        self._follows = separation.tuned and not hints
-        inside = separation.interior if self.options.stabilise and not self._follows else None
-        rounds = []
-        for point in (*hints[:1], inside, search.x):
-            if point is not None:
-                rounds.append(separation.at(point, design.upper))
-                if self._bounds_all(rounds[-1]):
-                    return rounds
-        lower, upper = design.lower.copy(), design.upper.copy()
-        self.propagate(lower, upper)
-        cost = np.zeros(self.size)
-        cost[design.leading] = -1  # what is open seldom makes a recourse infeasible
-        program = Program(cost, lower, upper, design.integer, normalised(design.rows))
-        master = Master(program, design.parent, search.solver, search.clock, cost * (len(self.children) == 0))
-        while (found := master.solve(INF, 1e9)) is not None:
-            rounds.append(separation.at(found.x, design.upper))
-            if self._bounds_all(rounds[-1]):
-                return rounds
-            rows = rounds[-1].feasibility()
-            shortfall = rows.lower - rows.dot(found.x)
-            if not (shortfall > 1e-9).any():
-                raise SolverError("a cut generator gave no cut for a part of a block, and no feasibility cut")
-            master.add(cleaned(rows.scaled(np.clip(1e-4 / np.abs(shortfall).max(), 1, 1e4)), lower, upper), True)
-        raise Infeasible
-
-    def _bounds_all(self, found: Round) -> bool:
-        sums: list[Cuts] = [bundle.sum(found.cuts, found.point) for bundle in self.bundles]
-        return all(bundle.bounded(cuts) for bundle, cuts in zip(self.bundles, sums, strict=True))
+        if min(totals.values(), default=0) > -INF and all(
+            formulation.value(limit.term, point, totals) <= limit.value for limit in formulation.limits
+        ):
+            value = self.scale * formulation.value(self.search.problem.objective.loss, point, totals)
+            if value < self.ceiling:
+                self.ceiling, self._best = value, point

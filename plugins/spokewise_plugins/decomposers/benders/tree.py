@@ -7,7 +7,8 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from spokewise import INF
+from spokewise import INF, Problem, Search
+from spokewise.solver import solve_milp
 from spokewise_plugins.decomposers.benders.branching import Branching
 from spokewise_plugins.decomposers.benders.master import Point
 from spokewise_plugins.decomposers.benders.relaxation import Relaxation
@@ -80,6 +81,7 @@ class Tree:
         """Solve and cut a node's LP, fixing variables in place. Return its bound, and a point unless it is settled."""
         relaxation, search, master, root = self.relaxation, self.search, self.master, node is None
         values: list[float] = []
+        relaxation.ceiling = INF
         slack, last, probed = 0.2, None, not root or self.options.fixing != "probing"
         while True:
             master.restrict(lower, upper)
@@ -100,11 +102,12 @@ class Tree:
             if (point.x < lower - 1e-6).any() or (point.x > upper + 1e-6).any():
                 continue
             stuck = last is not None and np.abs(point.x - last).max() < 1e-7
+            whole_again = len(values) > 2 and point.value - values[-2] < 1e-4
             values.append(point.value)
             last = point.x
             if not stuck and (whole or not self._stalled(values, root)):
                 relaxation.tidy(3 if root else 20)
-                if relaxation.cut(point.x, self.options.stabilise * (root and not self._stalled(values[-3:], False))):
+                if relaxation.cut(point.x, self.options.stabilise * (root and not whole_again)):
                     continue
             if slack and point.value - point.bound > 1e-5:
                 slack = 0.0
@@ -134,10 +137,12 @@ class Tree:
 
     def _stalled(self, values: list[float], root: bool) -> bool:
         """Whether the last rounds closed too little of the gap."""
-        window, share = (6, 0.03) if root else (1, 0.15)
+        window, share = (6, 0.03) if root else (2, 0.15)
+        gap = np.clip(self.relaxation.cutoff - values[-1], 0, 100)
+        if 0 <= self.relaxation.ceiling - values[-1] < (0.15 if root else 0.6) * gap:
+            return True
         if len(values) <= window:
             return False
-        gap = np.clip(self.relaxation.cutoff - values[-1], 0, 100)
         return bool(values[-1] - values[-1 - window] < share * gap + 1e-6)
 
     def _bounds(self, node: Node | None) -> tuple[np.ndarray, np.ndarray]:
@@ -152,20 +157,25 @@ class Tree:
             columns, low, high = node.changes
             lower[columns], upper[columns] = np.maximum(lower[columns], low), np.minimum(upper[columns], high)
             node = node.parent
-        relaxation.propagate(lower, upper)
+        self.design.propagate(lower, upper)
         return lower, upper
 
     def _finish(self, bound: float, point: Point) -> None:
         """Settle a node whose integer variables are all fixed, by solving it whole if the design has others."""
-        from spokewise.extensive import Extensive
-        from spokewise.solver import solve_milp
-
         search, design, x = self.search, self.design, point.x[: self.relaxation.size]
         search.offer(x)
         if not design.integer.all():
             fixed = design.fix(np.flatnonzero(design.integer), np.round(x[design.integer]))
-            whole = Extensive.of(attrs.evolve(search.problem, design=fixed), search.clock)
-            found = solve_milp(whole.program, search.solver, search.gap / 2, search.clock)
-            if found.x is not None:
-                search.offer(*whole.split(found.x))
-            self.frontier.discard(max(bound, found.bound))
+            self.frontier.discard(max(bound, solve_whole(search, attrs.evolve(search.problem, design=fixed))))
+
+
+def solve_whole(search: Search, problem: Problem) -> float:
+    """Solve the extensive form, where cuts cannot help. Offer its solution and return its bound."""
+    from spokewise.extensive import Extensive
+
+    whole = Extensive.of(problem, search.clock)
+    found = solve_milp(whole.program, search.solver, search.gap / 2, search.clock)
+    search.unbounded |= found.status == "unbounded"
+    if found.x is not None:
+        search.offer(*whole.split(found.x))
+    return found.bound

@@ -1,0 +1,68 @@
+"""Where to cut. A point between the LP's solution and a centre gives deeper cuts than the solution itself."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import deque
+
+import numpy as np
+
+
+class Centre(ABC):
+    """A centre that begins at `start`."""
+
+    def __init__(self, start: np.ndarray) -> None:
+        self.point = self.start = start
+
+    def towards(self, own: np.ndarray, best: np.ndarray | None, upper: np.ndarray, stabilise: float) -> np.ndarray:
+        """Move on, and return the point to cut at. `own` is the LP's solution, and `best` the best point known."""
+        self.point = self.moved(own, best, upper)
+        return own + self.weight(stabilise) * (self.point - own)
+
+    def weight(self, stabilise: float) -> float:
+        """The centre's share of the point."""
+        return stabilise
+
+    @abstractmethod
+    def moved(self, own: np.ndarray, best: np.ndarray | None, upper: np.ndarray) -> np.ndarray:
+        """The next centre."""
+
+
+class Best(Centre):
+    """The best point so far. It has few variables that are not 0, which is what tuned cuts take time for."""
+
+    def moved(self, own: np.ndarray, best: np.ndarray | None, upper: np.ndarray) -> np.ndarray:
+        return self.point if best is None else best
+
+
+class Trailing(Centre):
+    """From an interior point to a mean of the last LP solutions. It stays inside, where a block's duals are unique."""
+
+    def __init__(self, start: np.ndarray) -> None:
+        super().__init__(start)
+        self.pull, self.recent = 1.0, deque[np.ndarray](maxlen=4)
+
+    def moved(self, own: np.ndarray, best: np.ndarray | None, upper: np.ndarray) -> np.ndarray:
+        mean = np.average(self.recent, 0, 2.0 ** np.arange(len(self.recent))) if self.recent else own
+        point = mean + self.pull * (self.start - mean)
+        self.recent.append(own)
+        self.pull = max(self.pull / 2, 1e-3)
+        return point
+
+
+class Approach(Centre):
+    """From the model's own centre towards the incumbent, as the cuts that prove it optimal are tight there."""
+
+    def __init__(self, start: np.ndarray) -> None:
+        super().__init__(start)
+        self.pull = 0.5
+        self.trail: np.ndarray | None = None
+
+    def weight(self, stabilise: float) -> float:
+        return 1 - (1 - stabilise) ** 4
+
+    def moved(self, own: np.ndarray, best: np.ndarray | None, upper: np.ndarray) -> np.ndarray:
+        self.pull = max(0.8 * self.pull, 1e-3)
+        self.trail = own if self.trail is None else 0.8 * self.trail + 0.2 * own
+        known = self.trail if best is None else 0.75 * best + 0.25 * self.trail
+        return np.minimum(self.pull * self.start + (1 - self.pull) * known, upper)
