@@ -11,12 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spokewise import kernel
-from spokewise.ascent import BEST, PACE, absorb, begin, propose
+from spokewise.ascent import BEST, PACE, SLOWEST, absorb, begin, propose
 
 if TYPE_CHECKING:
     from spokewise_plugins.hubs.balanced.block import Balanced
-
-TUNE = np.array([1.0, 0.15, 5, 1.0, 1.0, 0.01, 1.0])
 
 
 class SetBounds:
@@ -35,7 +33,7 @@ class SetBounds:
 
     def bound(self, hubs: np.ndarray, target: float, steps: int) -> float:
         """A bound on the block's output. The ascent ends early once it reaches `target`, which may be inf."""
-        return _ascend(hubs, float(target), steps, self.worst, self.tolls, *self._data, TUNE)
+        return _ascend(hubs, float(target), steps, self.worst, self.tolls, *self._data)
 
 
 @kernel
@@ -55,7 +53,6 @@ def _ascend(
     distribution: float,
     penalty: float,
     gamma: float,
-    tune: np.ndarray,
 ) -> float:
     """The multipliers are the shares of the arcs from hubs, those of the arcs from other nodes to hubs, and t."""
     n, p = len(flow), len(hubs)
@@ -74,16 +71,16 @@ def _ascend(
             for a, tail, head in ((k * n + i, hubs[k], i), (into[i, k], i, hubs[k])):
                 reach = (sent[tail] if place[head] >= 0 else 0.0) + (received[head] if place[tail] >= 0 else 0.0)
                 if place[tail] >= 0 and place[head] >= 0:
-                    reach += tune[6] * transfer * transfer * total / p
+                    reach += transfer * transfer * total / p
                 length[a], grows[a] = distance[tail, head], growth[tail, head]
                 if grows[a] * reach > 0:
                     point[a], upper[a], scale[a] = worst[tail, head], 1.0, 1 / (grows[a] ** 2 * reach)
         for l in range(k):
             a = arcs + k * p + l
-            point[a], lower[a], upper[a], scale[a] = tolls[hubs[k], hubs[l]], -penalty, penalty, tune[3] / total
+            point[a], lower[a], upper[a], scale[a] = tolls[hubs[k], hubs[l]], -penalty, penalty, 0.16 / total
     centre, gradient, direction = point.copy(), np.zeros(size), np.zeros(size)
     _spend(point, centre, direction, scale, upper, arcs, 0.0, 0.0, gamma)
-    state, level = begin(tune[0], tune[1], tune[2]), 0.0
+    state, level = begin(0.4, 0.15, 5.0), 0.0
     now, inflow, toll = np.zeros(arcs), np.zeros(p), np.zeros(p)
     for _ in range(steps):
         for a in range(arcs):
@@ -100,9 +97,9 @@ def _ascend(
             for l in range(k):
                 gradient[arcs + k * p + l] = inflow[k] - inflow[l]
         absorb(state, value, gradient, point, centre, direction)
-        if state[BEST] >= target or state[PACE] < 2e-4:
+        if state[BEST] >= target or state[PACE] <= SLOWEST:
             break
-        aim = min(target, 1.1 * abs(state[BEST])) + tune[5] * abs(state[BEST])
+        aim = min(target, 1.1 * abs(state[BEST])) + 0.01 * abs(state[BEST])
         step = propose(state, aim, centre, direction, scale, lower, upper, point)
         if step == 0:
             break
@@ -143,7 +140,7 @@ def _route(
     value, least, first = 0.0, np.empty(n), np.zeros(n, np.int64)
     for i in range(n):
         for j in range(n):
-            least[j] = 1e300
+            least[j], first[j] = 1e300, 0
         for k in range(p):
             _lower(least, first, collection * length[into[i, k]] + toll[k], 1.0, onward[k], k)
         for j in range(n):
@@ -162,7 +159,7 @@ def _route(
 def _lower(least: np.ndarray, choice: np.ndarray, start: float, factor: float, rest: np.ndarray, hub: int) -> None:
     for j in range(len(least)):
         cost = start + factor * rest[j]
-        choice[j] = hub if cost < least[j] else choice[j]
+        choice[j] = max(choice[j], hub if cost < least[j] else 0)  # hubs come in order, and this is no masked store
         least[j] = min(least[j], cost)
 
 

@@ -13,6 +13,9 @@ from spokewise_plugins.hubs.sets import HubSets
 ROUGH, FINE = 25, 120
 """The steps of ascent that rank the sets of a scan, and those that value the best of them."""
 
+NEEDS = "it needs one scenario of balanced hubs, or of multiple allocation with a budget on distance"
+"""What a problem without a `sole_block` lacks."""
+
 
 def sole_block(problem: Problem) -> tuple[Balanced, float] | None:
     """The problem's only block and its weight, if the loss is that of a Balanced block plus a form over the hubs."""
@@ -102,8 +105,5 @@ class BalancedSearch(Heuristic):
         moves = Moves(search, block, problem.objective.loss.flat.design.dense(n) / weight if weight else self.fixed)
         if not moves.counts:
             return
-        if near is not None and len(near) >= n:
-            hubs = moves.sets.rounded(near[:n])
-        else:
-            hubs = moves.descend(moves.greedy())
+        hubs = moves.descend(moves.greedy()) if near is None else moves.sets.rounded(near[:n])
         search.offer(np.bincount(hubs, minlength=len(problem.design)).astype(float))

@@ -27,7 +27,10 @@ def best_plan(block: Balanced, hubs: np.ndarray, clock: Clock, solver: str) -> P
     """A plan of least cost, which holds its proof unless round-off spoils that."""
     routes, worst, toll = _Routes(block, hubs), np.zeros(block.growth.shape), np.zeros(len(hubs))
     if not len(routes.pair) or not (block.penalty or block.gamma):
-        return routes.plan(routes.cheapest(worst, toll, 0.0)[0], np.ones(len(routes.pair)))
+        return routes.plan(routes.cheapest(worst, toll, 0.0)[0], np.ones(len(routes.pair))) | {
+            "worst": worst,
+            "toll": toll,
+        }
     bounds = SetBounds(block)
     bounds.bound(hubs, INF, min(400, 10 + int(1e9 / (len(hubs) * block.width**2))))
     base, others = routes.cheapest(bounds.worst, bounds.tolls[np.ix_(hubs, hubs)].sum(1), NEAR)
@@ -39,7 +42,7 @@ def best_plan(block: Balanced, hubs: np.ndarray, clock: Clock, solver: str) -> P
         best, near = routes.cheapest(worst, toll, NEAR / 10)
         others = np.append(best, near)
         if floor >= cost * (1 - 1e-9) or not len(program.unknown(best)):
-            return plan | {"worst": worst, "toll": toll} if floor >= cost * (1 - 1e-7) else plan
+            return plan | {"worst": worst, "toll": toll} if floor >= cost * (1 - 5e-7) else plan
 
 
 class _Routes:

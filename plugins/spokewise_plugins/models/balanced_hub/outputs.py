@@ -52,6 +52,7 @@ def price_of_balance(answer: Answer, unbalanced: Model, context: Context) -> dic
     """The key `balance`: the same study without the penalty. It gets a second, or a quarter of the time so far."""
     if answer.study.objectives:
         return {}
+    context.clock.check()
     seconds = min(context.clock.left, max(1.0, context.clock.elapsed / 4))
     scratch = {"facts": {}, "doubts": [], "saved": {}, "memory": {}, "decomposer": {"solver": context.solver}}
     inner = context.within("without the penalty", clock=Clock.of(seconds, context.clock.elapsed), **scratch)

@@ -43,6 +43,7 @@ def price_of_robustness(answer: Answer, handler: UncertaintyHandler, context: Co
     study = answer.study
     if study.objectives or not study.handlers or study.handlers[-1] is not handler:
         return {}
+    context.clock.check()
     inner = context.within("nominal", decomposer={"solver": context.solver})
     nominal = attrs.evolve(study, handlers=tuple(h for h in study.handlers if h.depth < handler.depth)).problem(inner)
     best = inner.solve(nominal, [answer.x])
