@@ -14,9 +14,11 @@ SCIP, and it drops equality rows, so its customers' rows are `>= 1`.
 from __future__ import annotations
 
 import argparse
+import faulthandler
 import json
 import math
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -38,12 +40,12 @@ FULL = [(50, 100, 0, 3), (50, 200, 0, 5), (100, 200, 0, 10), (20, 50, 50, 5), (3
 """Sites, customers, scenarios, and capacity over demand. Each row has a seed of its own: its position."""
 
 
-def ours(instance: Instance, limit: float) -> float | None:
-    """The optimum by Spokewise, or None if it is not proven in time."""
+def ours(instance: Instance) -> float | None:
+    """The optimum by Spokewise, or None if it is not proven."""
     decomposer = {"use": "benders", "cuts": ["classic"], "gap": GAP}
     recipe = Recipe(instance, "facility", uncertainty=["expected"] * bool(instance.scenarios), decomposer=decomposer)
     registry = Registry([SOURCE / "spokewise_facility" / "__init__.py"])
-    result = spokewise.solve(recipe, workers=1, time_limit=limit, registry=registry)
+    result = spokewise.solve(recipe, workers=1, registry=registry)
     return result.objective if result.status == "optimal" else None
 
 
@@ -85,7 +87,7 @@ KEPT: list[Any] = []
 """SCIP's Benders models, which must outlive the solve and are not safe to free in any order."""
 
 
-def scip(instance: Instance, limit: float, presolve: bool = True) -> float | None:
+def scip(instance: Instance, presolve: bool = True) -> float | None:
     """The optimum by SCIP's default Benders decomposition, with the settings that PySCIPOpt's example needs."""
     from pyscipopt import SCIP_PARAMSETTING
 
@@ -95,19 +97,19 @@ def scip(instance: Instance, limit: float, presolve: bool = True) -> float | Non
     if not presolve:
         model.setPresolve(SCIP_PARAMSETTING.OFF)
     off = ("misc/allowstrongdualreds", "misc/allowweakdualreds", "benders/copybenders")
-    model.setParams({**dict.fromkeys(off, False), "limits/gap": GAP, "limits/time": limit})
+    model.setParams({**dict.fromkeys(off, False), "limits/gap": GAP})
     model.initBendersDefault(blocks)
     model.optimize()
     return model.getObjVal() if model.getStatus() in ("optimal", "gaplimit") else None
 
 
-def benderslib(instance: Instance, limit: float) -> float | None:
+def benderslib(instance: Instance) -> float | None:
     """The optimum by BendersLib's classical or L-shaped method."""
     import benderslib as lib
     from benderslib.solvers import Scip
 
     several = bool(instance.scenarios)
-    params = lib.BendersParams(tol_rel=GAP, time_limit=limit, log_to_console=False, multi_opti_cut=several)
+    params = lib.BendersParams(tol_rel=GAP, log_to_console=False, multi_opti_cut=several)
     design, names = lib.MasterProblem(Scip(master(instance))), [f"x{j}" for j in range(instance.n)]
     blocks = [lib.SubProblem(Scip(recourse(case, 1.0, False))) for _, case in cases(instance)]
     if several:
@@ -122,7 +124,7 @@ def benderslib(instance: Instance, limit: float) -> float | None:
 SOLVERS = {
     "spokewise": ours,
     "scip": scip,
-    "scip-unpresolved": lambda instance, limit: scip(instance, limit, presolve=False),
+    "scip-unpresolved": lambda instance: scip(instance, presolve=False),
     "benderslib": benderslib,
 }
 
@@ -131,17 +133,22 @@ def child(solver: str, seed: int, limit: float) -> None:
     """Solve one row, and print the optimum and the CPU seconds."""
     sites, customers, scenarios, ratio = (QUICK + FULL)[seed]
     instance = generate(sites, customers, seed, ratio, scenarios)
-    SOLVERS[solver](generate(4, 6, 0, 2, min(scenarios, 2)), 120)
+    SOLVERS[solver](generate(4, 6, 0, 2, min(scenarios, 2)))
+    # The limit is on CPU time, and ends the process. The stack that is printed first tells that from a crash.
+    faulthandler.register(signal.SIGPROF, sys.stdout, chain=True)
+    signal.setitimer(signal.ITIMER_PROF, limit)
     began = sum(os.times()[:4])
-    optimum = SOLVERS[solver](instance, limit)
+    optimum = SOLVERS[solver](instance)
     print("\n" + json.dumps([optimum, sum(os.times()[:4]) - began]), flush=True)
     os._exit(0)
 
 
 def run(solver: str, seed: int, limit: float) -> tuple[float | None, float]:
     """The optimum, or None if the limit came first, and the CPU seconds."""
-    output, _, _ = measured([sys.executable, __file__, "--child", solver, seed, limit], 3 * limit + 120)
-    if not output.endswith("]\n"):
+    output, _, _ = measured([sys.executable, __file__, "--child", solver, seed, limit])
+    if "most recent call first" in output:
+        return None, limit
+    if not output.endswith("]\n") or "[null" in output:
         raise SystemExit(f"{solver} gave no answer; to see why, run {__file__} --child {solver} {seed} {limit}")
     optimum, seconds = json.loads(output.splitlines()[-1])
     return optimum, seconds
@@ -154,9 +161,9 @@ def rows(count: int, patience: float) -> Iterator[list[Any]]:
         optimum, seconds = run("spokewise", seed, 600)
         if optimum is None:
             raise SystemExit(f"Spokewise did not finish {shape}")
-        limit = max(patience * seconds, 10)
+        limit = max(patience * seconds, 3)
         first = run("scip", seed, limit)
-        second = run("scip-unpresolved", seed, min(limit, 2 * first[1] + 1))
+        second = run("scip-unpresolved", seed, first[1])
         others = [second if second[0] and (not first[0] or second[1] < first[1]) else first]
         others.append(run("benderslib", seed, limit))
         for found, _ in others:
@@ -187,7 +194,7 @@ def main() -> None:
         child(arguments.child[0], int(arguments.child[1]), float(arguments.child[2]))
     columns = ["sites", "customers", "scenarios", "capacity / demand", "optimum", "Spokewise s", "SCIP s"]
     columns += ["BendersLib s", "SCIP / Spokewise", "BendersLib / Spokewise"]
-    table(columns, rows(len(QUICK + FULL), 30) if arguments.full else rows(len(QUICK), 10))
+    table(columns, rows(len(QUICK + FULL), 30) if arguments.full else rows(len(QUICK), 12))
 
 
 if __name__ == "__main__":

@@ -56,6 +56,7 @@ class ParametricLp:
         self.program, self.links, self.solver = program, links, solver
         self._general, self._empty = np.flatnonzero(program.rows.lengths > 1), np.flatnonzero(program.rows.lengths == 0)
         self._rows = program.rows.take(self._general)
+        self._size, self._dear = self._rows.largest(), 1e3 * np.abs(program.cost).max(initial=0)
         self._caps = _Caps(program, -1), _Caps(program, 1)
         self._lp = LinearProgram.of(attrs.evolve(program, rows=self._rows), solver)
         self._elastic: LinearProgram | None = None
@@ -70,6 +71,10 @@ class ParametricLp:
             return self._without("infeasible")
         return self._solution(self._run(self._lp, shift[self._general], lower, upper, clock))
 
+    def strained(self, found: LpSolution) -> bool:
+        """Whether duals far exceed the costs, as when CBC calls a barely infeasible LP optimal by its penalty."""
+        return bool((np.abs(found.duals[self._general]) * self._size).max(initial=0) > self._dear > 0)
+
     def certificate(self, x: np.ndarray, clock: Clock) -> tuple[np.ndarray, np.ndarray, LpSolution | None]:
         """At a point where the LP is infeasible: the duals and reduced costs of a ray that shows it.
 
@@ -80,20 +85,19 @@ class ParametricLp:
         lower, upper = (caps.move(shift) for caps in self._caps)
         if (ray := self._outright(shift, lower, upper)) is not None:
             return *ray, None
-        size = rows.largest()
         if self._elastic is None:
             row = np.concatenate([np.flatnonzero(rows.lower > -INF), np.flatnonzero(rows.upper < INF)])
             sign = np.where(np.arange(len(row)) < np.count_nonzero(rows.lower > -INF), 1.0, -1.0)
             self._elastic = LinearProgram(self.solver, 128.0)
             self._elastic.add_columns(np.zeros(count), self.program.lower, self.program.upper)
             self._elastic.add_rows(rows)
-            self._elastic.add_columns(1 / size[row], entries=Rows.of(row[:, None], sign[:, None]))
+            self._elastic.add_columns(1 / self._size[row], entries=Rows.of(row[:, None], sign[:, None]))
         found, shift = self._run(self._elastic, shift[self._general], lower, upper, clock), shift[self._general]
         ray, nearly = self._duals(found.duals, np.zeros(count), 1e-12), None
         if found.value < 1e-5:
             level = rows.dot(found.x) + shift
-            excess = level - np.clip(level, rows.lower, rows.upper)
-            nearly = self._solution(self._run(self._lp, shift - excess, lower, upper, clock))
+            room = 1.01 * np.abs(level - np.clip(level, rows.lower, rows.upper))
+            nearly = self._solution(self._run(self._lp, shift, lower, upper, clock, room))
         return *ray, nearly
 
     def _outright(
@@ -114,12 +118,18 @@ class ParametricLp:
         return duals, reduced
 
     def _run(
-        self, lp: LinearProgram, shift: np.ndarray, lower: np.ndarray, upper: np.ndarray, clock: Clock
+        self,
+        lp: LinearProgram,
+        shift: np.ndarray,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        clock: Clock,
+        room: np.ndarray | float = 0.0,
     ) -> LpSolution:
         count, upper = len(lower), np.maximum(lower, upper)
         moved = np.flatnonzero((lower != lp.lower[:count]) | (upper != lp.upper[:count]))
         lp.set_bounds(moved, lower[moved], upper[moved])
-        low, high = self._rows.lower - shift, self._rows.upper - shift
+        low, high = self._rows.lower - shift - room, self._rows.upper - shift + room
         moved = np.flatnonzero((low != lp.row_lower) | (high != lp.row_upper))
         lp.set_row_bounds(moved, low[moved], high[moved])
         return lp.solve(clock)

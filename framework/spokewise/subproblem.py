@@ -61,14 +61,14 @@ class Subproblem:
         Part 0 carries what the outputs take from the design itself, and their constant.
         """
         found = self.relaxed(x, clock)
-        if found.status != "infeasible":
+        if found.status != "infeasible" and not self.lp.strained(found):
             return self._optimality(found)
         duals, reduced, nearly = self.lp.certificate(x, clock)
         rays = self._weigh(duals, reduced, 0.0)
         size = np.maximum(rays.slopes.largest(), np.abs(rays.constant))
         rays = rays.take(broken := np.flatnonzero(rays.at(x) > 1e-11 * size))
         rays = Cuts(rays.constant / size[broken], rays.slopes.scaled(1 / size[broken]), 0 * rays.part + FEASIBILITY)
-        return Cuts.join([rays, self._optimality(nearly)]) if nearly else rays
+        return Cuts.join([rays, self._optimality(nearly if nearly and nearly.status == "optimal" else found)])
 
     def solve(self, x: np.ndarray, clock: Clock) -> tuple[float, np.ndarray | None]:
         """The least value at a design and the block's own variables there. Without them it is inf or -inf."""
