@@ -88,8 +88,7 @@ class Answer:
         cases: list[Case] = []
         for chance, instance, problem in found:
             if split := self.study.splits.get(instance.case):
-                outcomes = enumerate(split(self.x))
-                cases += [self.case(one, share * chance / total, key=f"outcome {k}") for k, (share, one) in outcomes]
+                cases += [attrs.evolve(one, probability=one.probability * chance / total) for one in split(self)]
             else:
                 cases.append(self.case(instance, chance / total, problem))
         return cases or [self.case(self.instance)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 import numpy as np
@@ -16,14 +16,13 @@ from spokewise.instance import Instance
 from spokewise.problem import Objective, Outcome, Problem
 
 if TYPE_CHECKING:
+    from spokewise.answer import Answer, Case
     from spokewise.context import Context
     from spokewise.contracts.model import Model
     from spokewise.contracts.objectives import MultiObjective
     from spokewise.recipe import Recipe
 
 T = TypeVar("T")
-Split: TypeAlias = Callable[[np.ndarray], Iterable[tuple[float, Instance]]]
-"""Given a design, the probability and the instance of each outcome that makes a difference to it."""
 
 
 @attrs.frozen(eq=False)
@@ -57,7 +56,7 @@ class Study:
         handlers: outermost first.
         given: the recipe's `[given]` table.
         leaves: the first instance that the stack reached in each scenario, with the model's problem for it.
-        splits: for a leaf that stands for many outcomes, such as independent failures, how it falls into them.
+        splits: for a leaf that stands for many outcomes, such as independent failures, its cases in an answer.
         records: what handlers noted while rewriting, to describe the answer with.
     """
 
@@ -67,7 +66,7 @@ class Study:
     objectives: MultiObjective | None = None
     given: Mapping[str, Any] = attrs.field(factory=dict)
     leaves: dict[Any, tuple[Instance, Problem]] = attrs.field(factory=dict, init=False, repr=False)
-    splits: dict[Any, Split] = attrs.field(factory=dict, init=False, repr=False)
+    splits: dict[Any, Callable[[Answer], Iterable[Case]]] = attrs.field(factory=dict, init=False, repr=False)
     records: dict[Any, Any] = attrs.field(factory=dict, init=False, repr=False)
     _built: dict[Any, tuple[Instance, Any]] = attrs.field(factory=dict, init=False, repr=False)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -16,6 +17,7 @@ from spokewise import (
     AuditError,
     Block,
     Builder,
+    Clock,
     Cuts,
     Linear,
     Objective,
@@ -49,19 +51,32 @@ def patterns(p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return works, np.where(works, p, 1 - p).prod(1)
 
 
+@attrs.frozen(eq=False)
+class Audited:
+    """One outcome of the failures: its probability, its plan, and the outputs that the audit found."""
+
+    chance: float
+    plan: Plan
+    outputs: Mapping[str, float]
+
+
 @attrs.frozen(eq=False, slots=False)
 class Failures(Block):
     """The mean of `block`'s outputs when each design variable j stays on with the chance `uptime[j]`.
 
     Only the failures of variables that a design uses matter to it. A plan has those columns as `over`, and the plans
     of the outcomes. Those that `block` finds without a solver are left out, and found again from the `weight` keys.
+
+    Attributes:
+        clock: read while cuts are made, as one cut may take thousands of the block's.
     """
 
     block: Block
     uptime: np.ndarray
+    clock: Clock
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Failures, (self.block, self.uptime)
+        return Failures, (self.block, self.uptime, self.clock)
 
     @property
     def width(self) -> int:
@@ -117,27 +132,47 @@ class Failures(Block):
     def plan(self, x: np.ndarray, weights: Weights) -> Plan:
         over, plans = self.deciding(x), {}
         for k, (_, left) in enumerate(self.outcomes(x, over)):
-            if self.block.price(left, weights) is None or self.block.plan(left, weights) is None:
+            if (
+                0 in plans
+                or self.block.price(left, weights) is None
+                or (not k and self.block.plan(left, weights) is None)
+            ):
                 plans[k] = self._pricer.plan(self.block, weights, left) or {}
         return {"over": over, **{f"weight/{name}": np.array([w]) for name, w in weights.items()}, **bundled(plans)}
 
     def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
-        outcomes = zip(self.outcomes(x, self.unsure), np.split(y, 2 ** len(self.unsure)), strict=True)
-        plans = {k: self.block.plan_from(left, own) for k, ((_, left), own) in enumerate(outcomes)}
-        return {"over": self.unsure, **bundled(plans)}
+        # The mean of the copies that a design cannot tell apart is as good as they are, unless it must be whole.
+        copies, chances = y.reshape(2 ** len(self.unsure), -1), patterns(self.uptime[self.unsure])[1]
+        lefts = np.array([left for _, left in self.outcomes(x, self.unsure)])
+        over, plans = self.deciding(x), {}
+        for k, (_, left) in enumerate(self.outcomes(x, over)):
+            alike = (lefts == left).all(1)
+            own = copies[alike][0] if self.integer else np.average(copies[alike], 0, chances[alike])
+            plans[k] = self.block.plan_from(left, own)
+        return {"over": over, **bundled(plans)}
 
     def audit(self, x: np.ndarray, plan: Plan) -> Mapping[str, float]:
-        over, plans, mean = plan["over"], unbundled(plan), dict[str, float]()
+        audited = self.audited(x, plan).values()
+        return {name: sum(one.chance * one.outputs[name] for one in audited) for name in next(iter(audited)).outputs}
+
+    def audited(self, x: np.ndarray, plan: Plan) -> dict[bytes, Audited]:
+        """Each outcome's plan and outputs, by the bytes of what it leaves of the design.
+
+        The last answer is kept, as it is needed both for the audit and to describe the solution.
+        """
+        if self._last and self._last[0] is plan and np.array_equal(self._last[1], x):
+            return self._last[2]
+        over, plans, found = plan["over"], unbundled(plan), dict[bytes, Audited]()
         weights = {key.removeprefix("weight/"): float(w[0]) for key, w in plan.items() if key.startswith("weight/")}
-        if not (np.array_equal(over, self.deciding(x)) or np.array_equal(over, self.unsure)):
+        if not np.array_equal(over, self.deciding(x)):
             raise AuditError("the plan does not cover every outcome of the failures")
         for k, (chance, left) in enumerate(self.outcomes(x, over)):
             if k not in plans and weights and self.block.price(left, weights) == INF:
                 raise AuditError("the design has no recourse after some of the failures")
             own = plans.get(k) or (self.block.plan(left, weights) if weights else None) or {}
-            for name, value in self.block.audit(left, own).items():
-                mean[name] = mean.get(name, 0.0) + chance * value
-        return mean
+            found[left.tobytes()] = Audited(chance, own, self.block.audit(left, own))
+        self._last[:] = plan, x.copy(), found
+        return found
 
     def recourse(self) -> Recourse:
         own, builder, copies = self.block.recourse(), Builder(self.width), []
@@ -162,6 +197,10 @@ class Failures(Block):
         return {}
 
     @cached_property
+    def _last(self) -> list[Any]:
+        return []
+
+    @cached_property
     def _pricer(self) -> Pricer:
         return Pricer(Problem(None, dict[str, Objective]()))  # type: ignore[arg-type]
 
@@ -183,6 +222,7 @@ class _Averaged(Separator):
         constant, slopes = np.zeros(parts + 1), np.zeros((parts + 1, len(point)))
         by_part, rest = True, np.ones(len(point) - width)
         for chance, mean in self._groups(point[:width]):
+            block.clock.check()
             mean = np.concatenate([mean, rest])
             cuts = self.separator.separate(Query(point * mean, query.live, query.core * mean))
             rows = attrs.evolve(cuts.slopes, values=cuts.slopes.values * mean[cuts.slopes.indices])

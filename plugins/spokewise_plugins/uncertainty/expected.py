@@ -9,23 +9,28 @@ import attrs
 import numpy as np
 
 from spokewise import (
+    Block,
+    Case,
     Context,
     Design,
     Instance,
     Objective,
     OnDesign,
     Output,
+    Pricer,
     Problem,
     Scenario,
+    Solution,
     Stack,
     Sum,
     Switched,
     Table,
     option,
 )
+from spokewise.clock import Unstoppable
 from spokewise.contracts.uncertainty import Averages
-from spokewise.distributions import Bernoulli, RandomArray, random_arrays
-from spokewise_plugins.uncertainty._failures import Failures, patterns
+from spokewise.distributions import Bernoulli, random_arrays
+from spokewise_plugins.uncertainty._failures import Failures
 from spokewise_plugins.uncertainty._information import information_tables, worth_of_information
 from spokewise_plugins.uncertainty._scenarios import DEFAULT, Branch, ScenarioHandler, every_outcome, mean_array
 
@@ -143,10 +148,12 @@ def _with_failures(inner: Stack, instance: Instance) -> Problem | None:
     chances = np.ones(width)
     chances[columns.ravel()] = p.ravel()
     wrapped = study.once(
-        "failures", instance, lambda: {block: Failures(block, chances[: block.width]) for block in blocks}
+        "failures",
+        instance,
+        lambda: {block: Failures(block, chances[: block.width], inner.context.clock) for block in blocks},
     )
     inner(instance)
-    study.splits[instance.case] = _Outcomes(instance, name, random, columns)
+    study.splits[instance.case] = _Outcomes(instance, study.formulate(instance), wrapped, name, random.nominal, columns)
 
     def expectation(objective: Objective) -> Objective:
         own = objective.loss.flat
@@ -161,17 +168,26 @@ def _with_failures(inner: Stack, instance: Instance) -> Problem | None:
 
 @attrs.frozen(eq=False)
 class _Outcomes:
-    """The outcomes that differ in the failures of the variables that a design uses."""
+    """The outcomes that differ in the failures of the variables that a design uses, each as a case.
+
+    The blocks see the array only through its products with the design, so one problem serves every outcome.
+    """
 
     instance: Instance
+    problem: Problem
+    wrapped: Mapping[Block, Failures]
     name: str
-    random: RandomArray
+    nominal: np.ndarray
     columns: np.ndarray
 
-    def __call__(self, x: np.ndarray) -> Iterator[tuple[float, Instance]]:
-        nominal, p = self.random.parameters
-        deciding = (x[self.columns].reshape(p.shape) != 0) & (nominal != 0) & (p > 0) & (p < 1)
-        for works, chance in zip(*patterns(p[deciding]), strict=True):
-            values = nominal * (p > 0)
-            values[deciding] *= works
-            yield float(chance), self.instance.replace(**{self.name: values})
+    def __call__(self, answer: Answer) -> Iterator[Case]:
+        x, plans, pricer = answer.x, answer.solution.plans, Pricer(self.problem, answer.context.solver, Unstoppable())
+        known = {block: one.audited(x, plans[one]) for block, one in self.wrapped.items() if one in plans}
+        widest = max(self.wrapped.values(), key=lambda one: one.width)
+        for chance, left in widest.outcomes(x, widest.deciding(x)):
+            found = {block: outcomes[left.tobytes()] for block, outcomes in known.items()}
+            own, outputs = {b: one.plan for b, one in found.items()}, {b: one.outputs for b, one in found.items()}
+            solution = Solution(x, own, outputs) if len(own) == len(self.wrapped) else pricer.solution(left, own)
+            works = ((left == x)[self.columns] & (widest.uptime[self.columns] > 0)).reshape(self.nominal.shape)
+            instance = self.instance.replace(**{self.name: self.nominal * works})
+            yield Case(chance, instance, self.problem, attrs.evolve(solution, x=x))

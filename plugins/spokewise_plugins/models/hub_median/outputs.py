@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 
 from spokewise import AuditError, Table
@@ -26,7 +27,14 @@ def traffic_in(case: Case) -> Traffic:
 
 def mean_traffic(answer: Answer) -> Traffic:
     """The expected flow on each route."""
-    return Traffic.mix(((case.probability, traffic_in(case)) for case in answer.cases), answer.instance.n)
+
+    def joined(cases: list[Case]) -> Traffic:
+        parts = [attrs.evolve(t, amount=case.probability * t.amount) for case in cases for t in [traffic_in(case)]]
+        return Traffic(*map(np.concatenate, zip(*(attrs.astuple(part, recurse=False) for part in parts), strict=True)))
+
+    # Each step of a mix sorts all the routes so far, so the scenarios go in by the batch.
+    batches = (answer.cases[k : k + 32] for k in range(0, len(answer.cases), 32))
+    return Traffic.mix(((1.0, joined(batch)) for batch in batches), answer.instance.n)
 
 
 def describe(answer: Answer, factors: tuple[float, float, float], unserved_cost: float | None) -> dict[str, Any]:
