@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import attrs
 
-from spokewise import Block, Context, CutGenerator, Design, Fit, Separator, Weights, option
+from spokewise import Block, Context, CutGenerator, Design, Fit, Refusal, Separator, Weights, option
 from spokewise_plugins.hubs.sales import Sales
 
 
@@ -18,7 +18,7 @@ class TwoPhase(CutGenerator):
         minimum=0,
         maximum=1,
     )
-    reuse: bool = option(True, help="Whether scenarios that differ only in demand share their duals.")
+    reuse: bool = option(True, help="Whether scenarios, replications and hindsight problems share their duals.")
 
     def fit(self, block: Block) -> Fit:
         return Fit(self.rank) if isinstance(block, Sales) else Fit.no("the block does not sell the capacity of hubs")
@@ -37,4 +37,6 @@ class TwoPhase(CutGenerator):
         from spokewise_plugins.cuts._market_cuts import MarketCuts
 
         assert isinstance(block, Sales)
-        return MarketCuts(block, block.scale * weights.get("loss", 0.0), self, context)
+        if (weight := block.scale * weights.get("loss", 0.0)) < 0:
+            raise Refusal(f'the cuts "{self.name}" cannot minimise a profit; use "classic"', place="decomposer.cuts")
+        return MarketCuts(block, weight, design, self, context)

@@ -97,7 +97,9 @@ class Sales(Block):
         """The tuned worst case over falling prices."""
         scale = self.scale * weights.get("loss", 0.0)
         falls = budget.array == "revenue" and budget.change.shape == self.demand.shape and (budget.change <= 0).all()
-        return attrs.evolve(self, scale=scale, budget=budget, nominal=self) if falls and self.plain and scale > 0 else None
+        return (
+            attrs.evolve(self, scale=scale, budget=budget, nominal=self) if falls and self.plain and scale > 0 else None
+        )
 
     def shared(self, blocks: Sequence[Block], weights: Weights, offsets: np.ndarray) -> Sales | None:
         """The tuned form of one routing under several lists of prices."""
@@ -161,7 +163,9 @@ class Sales(Block):
         used = (share > 1e-11) & np.isin(first, hubs) & np.isin(second, hubs)  # round-off may use a closed hub
         return self._plan(hubs, item[used], first[used], second[used], share[used])
 
-    def _plan(self, hubs: np.ndarray, item: np.ndarray, first: np.ndarray, second: np.ndarray, share: np.ndarray) -> Plan:
+    def _plan(
+        self, hubs: np.ndarray, item: np.ndarray, first: np.ndarray, second: np.ndarray, share: np.ndarray
+    ) -> Plan:
         """The plan of these routes, less whatever round-off has put above a demand or a capacity."""
         share = share / np.maximum(np.bincount(item, share, self.demand.size)[item], 1)
         stops = {"first": first.astype(np.int16), "second": second.astype(np.int16)}
@@ -203,7 +207,9 @@ class Sales(Block):
         if (self.loads(traffic) > self.capacity * (1 + 1e-9)).any():
             raise AuditError("more passes through a hub than its capacity")
         moving = traffic.leg_costs(self.legs.distance, self.legs.factors).sum()
-        loss = self.scale * (moving + (self.offsets - self.prices.reshape(len(self.offsets), -1) @ served.ravel()).max())
+        loss = self.scale * (
+            moving + (self.offsets - self.prices.reshape(len(self.offsets), -1) @ served.ravel()).max()
+        )
         if self.budget is not None:
             harm = self.harm(x, plan)
             loss += np.vdot(self.budget.worst(harm), harm)
@@ -253,11 +259,15 @@ class Sales(Block):
         if losses[1:]:
             money = unit_of(losses)
             loss = Linear.of(builder.columns(1, -INF), money)
-            builder.add(form_rows([Linear.combine([(1, one), (-1, loss)]) for one in losses], upper=0).scaled(1 / money))
+            builder.add(
+                form_rows([Linear.combine([(1, one), (-1, loss)]) for one in losses], upper=0).scaled(1 / money)
+            )
         if self.budget is not None:
             stake = -self.budget.change.ravel()[item] * amount
             money, each = stake.max(initial=0) / 100 or 1.0, np.arange(len(items))
             level, excess = builder.columns(1), builder.columns(len(items))
-            builder.add(Rows.triplets(len(items), (row, x, stake / money), (each, level, -1), (each, excess, -1), upper=0))
+            builder.add(
+                Rows.triplets(len(items), (row, x, stake / money), (each, level, -1), (each, excess, -1), upper=0)
+            )
             loss = Linear.combine([(1, loss), (money, Linear.of(level, self.budget.gamma)), (money, Linear.of(excess))])
         return Recourse.of(builder, {"loss": Linear.combine([(self.scale, loss)])})

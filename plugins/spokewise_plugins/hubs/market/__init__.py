@@ -65,13 +65,27 @@ class Market:
         mean = self.potential / self.total
         return min(mean, sum(self.legs.factors) * float(self.legs.distance.mean()) / 2) or mean or 1.0
 
-    def thinned(self, pairs: int) -> Market:
+    def sample(self, count: int) -> tuple[np.ndarray | slice, np.ndarray]:
+        """About `count` pairs, taken systematically in proportion to their demand, and the demand they stand for."""
+        if len(self.origin) <= 1.5 * count:
+            return slice(None), self.demand
+        chance = np.minimum(self.demand.sum(0) * ((count - 0.382) / self.total), 1.0)  # not in step with the nodes
+        kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0.0))
+        return kept, self.demand.take(kept, 1) / chance[kept]
+
+    def thinned(self, count: int) -> Market:
         """A market of about this many pairs whose tolls are nearly the same. Only a plain market is thinned."""
-        if len(self.origin) <= 1.5 * pairs or len(self.prices) > 1 or len(self.fall):
+        kept, demand = self.sample(count)
+        if isinstance(kept, slice) or len(self.prices) > 1 or len(self.fall):
             return self
-        kept, factor = thin(self.demand.sum(0), pairs)
-        demand, prices = self.demand.take(kept, 1) * factor, self.prices.take(kept, 2)
-        return Market(self.legs, self.room, self.origin[kept], self.destination[kept], demand, prices, self.offsets)
+        origin, destination = self.origin[kept], self.destination[kept]
+        return Market(self.legs, self.room, origin, destination, demand, self.prices.take(kept, 2), self.offsets)
+
+    def price(self, mix: np.ndarray, shares: np.ndarray | None = None) -> np.ndarray:
+        """A mixture of the lists of prices, less these shares of their falls."""
+        prices = self.prices
+        mixed = prices[0] if len(mix) == 1 else (mix @ prices.reshape(len(mix), -1)).reshape(prices.shape[1:])
+        return mixed if shares is None else mixed - shares * self.fall
 
 
 @functools.lru_cache(4)
@@ -79,13 +93,6 @@ def all_pairs(n: int) -> tuple[np.ndarray, np.ndarray]:
     """The origin and the destination of each pair."""
     origin, destination = np.divmod(np.arange(n * n), n)
     return origin, destination
-
-
-def thin(amount: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """A systematic sample of at most `count` entries in proportion to their amounts, and what each stands for."""
-    chance = np.minimum(amount * ((count - 0.382) / (amount.sum() or 1.0)), 1.0)  # not in step with the nodes
-    kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0.0))
-    return kept, 1 / chance[kept]
 
 
 @attrs.frozen(eq=False)
@@ -136,14 +143,14 @@ class Counter:
         margin = sell(*offers, self.ends, market.demand, price, market.fall, safe, self.volume, self.load)
         return margin - market.gamma * safe
 
-    def prices(self, mix: np.ndarray, toll: np.ndarray) -> np.ndarray:
-        """The one list of prices at which the margin is the same, and which no sale's gain exceeds."""
+    def strike(self, mix: np.ndarray, toll: np.ndarray) -> np.ndarray | None:
+        """The share of its fall that the adversary, if there is one, takes off each price at these tolls."""
         market = self.market
         if not len(market.fall):
-            return self._mixed(mix)
-        price, share = self._offer(mix, toll), np.empty(market.fall.shape)
-        adversary(self.start, self.cost, self.length, market.demand, price, market.fall, market.gamma, share)
-        return price - share * market.fall
+            return None
+        price, shares = self._offer(mix, toll), np.empty(market.fall.shape)
+        adversary(self.start, self.cost, self.length, market.demand, price, market.fall, market.gamma, shares)
+        return shares
 
     def clear(self, accuracy: float = 0.0, near: np.ndarray | None = None, clock: Clock | None = None) -> Clearing:
         """Find the tolls, from `near` (a mix and tolls). `accuracy` is a share of the cost of carrying all demand."""
@@ -178,18 +185,15 @@ class Counter:
             margin = self.sell(mix, toll)
         shares, points = bundle.mixture()
         best, proven = bundle.centre * units, state == SOLVED and not accuracy
-        self.steps = steps
         return Clearing(base + bundle.value * money, best[:mixed], best[mixed:], proven, shares, points * units)
-
-    def _mixed(self, mix: np.ndarray) -> np.ndarray:
-        prices = self.market.prices
-        return prices[0] if len(mix) == 1 else (mix @ prices.reshape(len(mix), -1)).reshape(prices.shape[1:])
 
     def _offer(self, mix: np.ndarray, toll: np.ndarray) -> np.ndarray:
         market = self.market
         if not self.whole:
             offers = self.start, self.cost, self.length, self.ends
-            curves(market.origin, market.destination, market.top, *self.legs, toll, self.opened, *offers, _NONE, _NO_ROWS)
+            curves(
+                market.origin, market.destination, market.top, *self.legs, toll, self.opened, *offers, _NONE, _NO_ROWS
+            )
         elif len(toll):
             cheapest(market.origin, market.destination, *self.legs, toll, self.cost, self.ends)
-        return self._mixed(mix)
+        return market.price(mix)

@@ -126,7 +126,7 @@ def _step(
         held = False
         for i in range(size + 1):
             at = basis[i]
-            if at < 2 * size and sides[at] != 0 and inverse[size, i] > 1e-14 and (at % size >= mixed or radius[at % size] < 2):
+            if at < 2 * size and sides[at] != 0 and inverse[size, i] > 1e-14:  # the region holds the minimum up
                 held = True
                 radius[at % size] *= 4.0
         if not held or (widened and not certify):
@@ -177,10 +177,10 @@ def _simplex(
             largest = max(largest, column[j])
         reach, leaving = np.inf, -1
         for j in range(size):  # Harris's ratio test: the largest pivot among the near ties
-            if column[j] > 1e-13 * largest:
+            if column[j] > 1e-11 * largest:
                 reach = min(reach, (max(inverse[size - 1, j], 0.0) + 1e-15) / column[j])
         for j in range(size):
-            near = column[j] > 1e-13 * largest and inverse[size - 1, j] <= reach * column[j]
+            near = column[j] > 1e-11 * largest and inverse[size - 1, j] / column[j] <= reach
             if near and (leaving < 0 or column[j] > column[leaving]):
                 leaving = j
         if leaving < 0:

@@ -2,96 +2,107 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
 from spokewise import kernel
 from spokewise_plugins.hubs.legs import FAR, min_plus
-from spokewise_plugins.hubs.market import Counter, thin
+from spokewise_plugins.hubs.market import Counter
 from spokewise_plugins.hubs.market.offers import curves, match, most_offers
 from spokewise_plugins.hubs.market.selling import knapsacks
 
 
 @attrs.frozen(eq=False)
 class Levels:
-    """The duals of the open hubs. The classes of a pair that pay at least its marginal cost share one row.
+    """Duals for some pairs, per unit of demand. The classes of a pair that pay its marginal cost share one row.
+
+    They hold for any demand and any prices: an item earns at most its price less its level, plus the rents.
 
     Attributes:
-        level: no route over open hubs costs less, once each hub adds its `rent[row, hub]` to its toll.
-        amount: the demand of the row's items.
+        row: of each class of each of `pairs`.
+        level: no route of the row costs less, once each of its hubs adds its `rent[row, hub]` to its toll.
     """
 
+    pairs: np.ndarray | slice
+    row: np.ndarray
     origin: np.ndarray
     destination: np.ndarray
     level: np.ndarray
     rent: np.ndarray
-    amount: np.ndarray
 
-    def take(self, rows: np.ndarray | slice, factor: np.ndarray | float = 1.0) -> Levels:
-        """Some rows, with their amounts multiplied."""
-        sides = self.origin, self.destination, self.level, self.rent
-        origin, destination, level, rent = (side[rows] for side in sides)
-        return Levels(origin, destination, level, rent, self.amount[rows] * factor)
+    @classmethod
+    def of(cls, counter: Counter, price: np.ndarray, toll: np.ndarray, pairs: np.ndarray | slice) -> Levels:
+        """The best duals for the counter's hubs."""
+        market, most = counter.market, most_offers(len(toll))
+        scratch = np.empty(0, np.int64), np.empty(most), np.empty(most), np.empty((most, 2), np.int32)
 
+        def duals(origin: np.ndarray, destination: np.ndarray, top: np.ndarray) -> tuple[np.ndarray, ...]:
+            level, rent = np.empty(len(top)), np.empty((len(top), len(toll)))
+            curves(origin, destination, top, *counter.legs, toll, counter.opened, *scratch, level, rent)
+            return origin, destination, level, rent
 
-def levels(
-    counter: Counter, price: np.ndarray, toll: np.ndarray, pairs: np.ndarray | slice, factor: np.ndarray | float = 1.0
-) -> tuple[Levels, float]:
-    """The duals for some pairs, whose demand is multiplied by `factor`, and what they earn above those levels."""
-    market, hubs = counter.market, len(toll)
-    origin, destination = market.origin[pairs], market.destination[pairs]
-    price, demand, most = np.maximum(price[:, pairs], 0.0), market.demand[:, pairs] * factor, most_offers(hubs)
-    scratch = np.empty(0, np.int64), np.empty(most), np.empty(most), np.empty((most, 2), np.int32)
+        origin, destination, price = market.origin[pairs], market.destination[pairs], np.maximum(price[:, pairs], 0)
+        shared, row = duals(origin, destination, price.max(0)), np.tile(np.arange(len(origin)), (len(price), 1))
+        pair, kind = np.nonzero((price < shared[2]).T)
+        row[kind, pair] = len(origin) + np.arange(len(pair))
+        own = duals(origin[pair], destination[pair], price[kind, pair])
+        return cls(pairs, row, *(np.concatenate(both) for both in zip(shared, own, strict=True)))
 
-    def duals(origin: np.ndarray, destination: np.ndarray, top: np.ndarray) -> tuple[np.ndarray, ...]:
-        level, rent = np.empty(len(top)), np.empty((len(top), hubs))
-        curves(origin, destination, top, *counter.legs, toll, counter.opened, *scratch, level, rent)
-        return origin, destination, level, rent
+    def amounts(self, demand: np.ndarray) -> np.ndarray:
+        """The demand of each row, given that of the classes of `pairs`."""
+        return np.bincount(self.row.ravel(), demand.ravel(), len(self.level))
 
-    shared = duals(origin, destination, price.max(0))
-    above = price - shared[2]
-    served = demand * (above >= 0)
-    pair, kind = np.nonzero((served < demand).T)
-    own = duals(origin[pair], destination[pair], price[kind, pair])
-    sides = (np.concatenate(both) for both in zip((*shared, served.sum(0)), (*own, demand[kind, pair]), strict=True))
-    return Levels(*sides), float(np.vdot(served, above) + demand[kind, pair] @ (price[kind, pair] - own[2]))
+    def sums(self, demand: np.ndarray, price: np.ndarray) -> np.ndarray:
+        """What the pairs earn above their levels, and then the rent of each hub."""
+        demand, above = demand[:, self.pairs], price[:, self.pairs] - self.level.take(self.row)
+        return np.append(np.vdot(demand, np.maximum(above, 0)), self.amounts(demand) @ self.rent)
 
 
 class Lifter:
-    """Prices `closed` hubs, given the tolls of the counter's open ones."""
+    """Prices `closed` hubs, given the tolls of the counter's open ones.
+
+    Attributes:
+        floor: the tolls of the closed hubs.
+    """
 
     def __init__(self, counter: Counter, toll: np.ndarray, closed: np.ndarray) -> None:
         self.toll, self.room = toll, counter.market.room[closed]
         collect, transfer, distribute = counter.market.legs.among(np.concatenate([closed, counter.hubs]))
         self.legs = collect, transfer, np.ascontiguousarray(transfer.T), np.ascontiguousarray(distribute.T)
         self.floor = np.zeros(len(closed))
-        self._onward = self._inward = np.empty((0, 0))
 
-    def gains(self, rows: Levels, floor: np.ndarray) -> np.ndarray:
+    def fill(self, rows: Levels, demand: np.ndarray) -> np.ndarray:
+        """Set each closed hub's toll by its knapsack, and return what the knapsacks are worth."""
+        self.floor, worth = knapsacks(self._gains(rows, np.zeros(len(self.room))), rows.amounts(demand), self.room)
+        return worth
+
+    def lift(self, rows: Levels, matching: bool) -> Levels:
+        """The same duals with rents for the closed hubs, after those of the open ones."""
+        charge, (collect, transfer, _, distribute) = self._gains(rows, self.floor), self.legs
+        if matching:
+            match(rows.origin, rows.destination, rows.level, collect, transfer[: len(self.room)], distribute, charge)
+        else:
+            _in_turn(rows.origin, rows.destination, rows.level, *self.legs, *self._rest, charge)
+        rent = np.empty((len(charge), len(self.toll) + len(self.room)))
+        rent[:, : len(self.toll)] = rows.rent
+        np.subtract(charge, self.floor, rent[:, len(self.toll) :])
+        return attrs.evolve(rows, rent=rent)
+
+    def _gains(self, rows: Levels, floor: np.ndarray) -> np.ndarray:
         """What each row would gain from each closed hub, alone or with an open one, or `floor` if that is more."""
         charge = np.empty((len(rows.level), len(floor)))
         _alone(rows.origin, rows.destination, rows.level, rows.rent, self.toll, *self.legs, floor, charge)
         return charge
 
-    def fill(self, rows: Levels, most: int) -> np.ndarray:
-        """Set each closed hub's toll by its knapsack over at most `most` rows, and return the knapsacks' values."""
-        rows = rows.take(*thin(rows.amount, most)) if len(rows.amount) > most else rows
-        self.floor, worth = knapsacks(self.gains(rows, np.zeros(len(self.room))), rows.amount, self.room)
-        return worth
-
-    def slopes(self, rows: Levels, matching: bool) -> np.ndarray:
-        """The rents that the rows pay each closed hub, once routes through two closed hubs are covered too."""
-        charge, closed = self.gains(rows, self.floor), len(self.floor)
-        collect, transfer, back, distribute = self.legs
-        if matching:
-            match(rows.origin, rows.destination, rows.level, collect, transfer[:closed], distribute, charge)
-        else:
-            if not len(self._onward):
-                between = transfer[:closed, :closed] + np.diag(np.full(closed, FAR))
-                self._onward = min_plus(distribute[:, :closed] + self.floor, np.ascontiguousarray(between.T), FAR)
-                self._inward = min_plus(collect[:, :closed] + self.floor, between, FAR)
-            _in_turn(rows.origin, rows.destination, rows.level, *self.legs, self._onward, self._inward, charge)
-        return rows.amount @ charge - rows.amount.sum() * self.floor
+    @cached_property
+    def _rest(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least cost from each closed hub through a later one to each node, and the other way."""
+        closed, (collect, transfer, back, distribute) = len(self.room), self.legs
+        earlier = np.triu(np.full((closed, closed), FAR))
+        onward = min_plus(distribute[:, :closed] + self.floor, back[:closed, :closed] + earlier, FAR)
+        return onward, min_plus(collect[:, :closed] + self.floor, transfer[:closed, :closed] + earlier, FAR)
 
 
 @kernel(fastmath=True)
@@ -141,12 +152,18 @@ def _in_turn(
 ) -> None:
     """Of two closed hubs the later pays for their route. `onward` and `inward` bound the rest of a hub's routes."""
     closed = charge.shape[1]
+    start, end = np.empty(closed), np.empty(closed)
     for k in range(len(level)):
-        o, d = origin[k], destination[k]
-        for j in range(closed - 1):
-            after, before = level[k] - charge[k, j] - collect[o, j], level[k] - charge[k, j] - distribute[d, j]
-            if after > onward[d, j] or before > inward[o, j]:
-                need, into, out = charge[k, j + 1 :], collect[o, j + 1 :], distribute[d, j + 1 :]
-                forth, toward = transfer[j, j + 1 :], back[j, j + 1 :]
-                for i in range(len(need)):
-                    need[i] = max(need[i], max(after - forth[i] - out[i], before - toward[i] - into[i]))
+        o, d, need = origin[k], destination[k], level[k]
+        for i in range(closed):
+            start[i], end[i] = collect[o, i] + charge[k, i], distribute[d, i] + charge[k, i]
+        for j in range(closed):
+            paid = max(start[j] - collect[o, j], end[j] - distribute[d, j])
+            charge[k, j], later = paid, np.uint64(j + 1)
+            after, before = need - paid - collect[o, j], need - paid - distribute[d, j]
+            if after > onward[d, j]:
+                for i in range(later, np.uint64(closed)):
+                    end[i] = max(end[i], after - transfer[j, i])
+            if before > inward[o, j]:
+                for i in range(later, np.uint64(closed)):
+                    start[i] = max(start[i], before - back[j, i])

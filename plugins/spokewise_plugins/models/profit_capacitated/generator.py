@@ -56,7 +56,9 @@ class Generator:
         """The instance with what is drawn."""
         for name in attrs.fields_dict(Generator):
             if getattr(self, name) is not None and (name in instance or name in instance.scenarios):
-                raise InputError(f'the data has "{name}" already; leave out one of the two', place=f"model.generate.{name}")
+                raise InputError(
+                    f'the data has "{name}" already; leave out one of the two', place=f"model.generate.{name}"
+                )
         prices, deviations, scenarios = rng.spawn(3)
         if self.revenue is not None:
             if len(self.revenue) != len(demand):

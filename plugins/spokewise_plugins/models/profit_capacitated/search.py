@@ -42,18 +42,18 @@ class _Scan:
     """Estimates the loss of sets of hubs."""
 
     def __init__(self, block: Sales, fixed: np.ndarray) -> None:
-        self.market, self.fixed, self.tolls = block.market.thinned(PAIRS), fixed, np.zeros(block.width)
+        self.market, self.fixed = block.market.thinned(PAIRS), fixed
         self.known: dict[bytes, tuple[float, np.ndarray]] = {}
 
     def __call__(self, hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
         from spokewise_plugins.hubs.market import Counter
-        from spokewise_plugins.hubs.market.lifting import Lifter, levels
+        from spokewise_plugins.hubs.market.lifting import Levels, Lifter
 
         least, losses, hubs = np.full(len(others), -INF), np.full(len(others), INF), np.sort(hubs)
         if len(others) > TRIED:
             (loss, toll), counter = self._loss(hubs), Counter(self.market, hubs)
-            rows = levels(counter, self.market.prices[0], toll, slice(None))[0]
-            least = loss + self.fixed[others] - Lifter(counter, toll, others).fill(rows, 3 * PAIRS)
+            rows = Levels.of(counter, self.market.prices[0], toll, slice(None))
+            least = loss + self.fixed[others] - Lifter(counter, toll, others).fill(rows, self.market.demand)
         for k in np.argsort(least, kind="stable")[:TRIED]:
             if least[k] < losses.min():
                 losses[k] = self._loss(np.sort(np.append(hubs, others[k])))[0]

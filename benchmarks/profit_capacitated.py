@@ -1,0 +1,201 @@
+"""The capacitated profit model: `python benchmarks/profit_capacitated.py [--full] [milp ap many large studies reuse]`.
+
+Everything runs on one worker with warm kernels. The thesis's times are CPLEX 12.7 on an i7-3930K, with other draws.
+"""
+
+import argparse
+import importlib.util
+import json
+import pickle
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from harness import DATA, measured, table, timed
+
+import spokewise
+from spokewise import Instance, Recipe
+
+KINDS = ("LL", "LT", "TL", "TT")
+THESIS = {
+    "deterministic": {25: (1.9, 6.3), 50: (5.2, 40), 100: (77, 684), 200: (673, 7120)},
+    "stochastic": {25: (1128, 3832), 50: (5595, 15738)},
+    "max-min": {25: (321, 6567), 50: (2403, 16732)},
+    "regret": {},
+}
+"""The least and the most seconds over the four kinds. The regret study here is smaller than the thesis's."""
+
+PRICES = {
+    "revenue": [[50, 60], [40, 50], [30, 40]],
+    "revenue_deviation": 0.5,
+    "revenue_scenarios": {"count": 5, "low": 0.75},
+}
+MODEL = {"use": "profit-capacitated", "class_shares": [0.2, 0.3, 0.5], "collection": 2.0, "distribution": 3.0}
+MODEL |= {"transfer": 0.75, "generate": {"revenue": PRICES["revenue"]}}
+INNER = {
+    "stochastic": [],
+    "max-min": [
+        {"use": "budget", "on": "revenue", "deviation": "revenue_deviation", "gamma_fraction": 0.25, "compare": False}
+    ],
+    "regret": [{"use": "regret", "scenarios": "revenue_scenarios", "recourse": False}],
+}
+
+
+def ap(n, kind, fixed=1.0):
+    costs = fixed * np.loadtxt(DATA / "ap" / f"Fcost{kind[0]}.{n}").ravel()
+    data = {"file": str(DATA / "ap" / f"{n}.3"), "capacity": str(DATA / "ap" / f"Cap{kind[1]}.{n}")}
+    return Recipe({**data, "fixed_cost": costs.tolist()}, MODEL)
+
+
+def generated(n):
+    """A city like AP's: the same area, total flow and spread of flows, with loose fixed costs and tight capacities."""
+    rng = np.random.default_rng(n)
+    places, size = rng.uniform(0, 1, (n, 2)) * (40, 55), rng.lognormal(0, 0.8, n)
+    flow = np.outer(size, size) * rng.lognormal(0, 0.5, (n, n))
+    arrays = {"flow": 4000 * flow / flow.sum(), "distance": np.linalg.norm(places[:, None] - places, axis=2)}
+    arrays |= {"fixed_cost": rng.uniform(2e4, 4e4, n), "capacity": rng.uniform(200, 2000, n)}
+    return Recipe(Instance(range(1, n + 1), arrays), MODEL)
+
+
+def study(model, n, kind, samples, replications, reference, reuse=True):
+    saa = {"use": "saa", "samples": samples, "replications": replications, "reference": reference, "reuse": reuse}
+    recipe = ap(n, kind).set("model.generate", PRICES).set("uncertainty", [saa, *INNER[model]])
+    recipe = recipe.set("decomposer", {"use": "benders", "cuts": [{"use": "knapsack", "reuse": reuse}]})
+    return recipe.set("random.flow", {"distribution": "normal", "cv": 0.5})
+
+
+def solve(recipe, limit=None, repeats=1):
+    return timed(lambda: spokewise.solve(recipe, workers=1, time_limit=limit), repeats)
+
+
+def alone(recipe, limit):
+    """The result of a solve in a process of its own, and that process's peak megabytes."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "recipe.pickle"
+        path.write_bytes(pickle.dumps(recipe))
+        output, _, megabytes = measured([sys.executable, __file__, "--solve", path, "--limit", limit], 2 * limit + 60)
+    return json.loads(output), megabytes
+
+
+def thesis(model, n):
+    return "{:,g} to {:,g}".format(*THESIS[model][n]) if n in THESIS[model] else None
+
+
+def against_milp(options):
+    solvers = ["cbc"] + ["highs"] * bool(importlib.util.find_spec("highspy"))
+
+    def rows():
+        for kind in KINDS if options.full else ("LT",):
+            ours, seconds = solve(ap(20, kind), repeats=5)
+            matching = solve(ap(20, kind).set("decomposer.cuts", "matching"), repeats=3)
+            assert ours.status == matching[0].status == "optimal"
+            cells, times = [], []
+            for solver in solvers:
+                direct = ap(20, kind).set("decomposer", {"use": "direct", "solver": solver})
+                theirs, taken = solve(direct, 600 if options.full else 20)
+                proven = theirs.status == "optimal"
+                assert not proven or abs(theirs.objective / ours.objective - 1) < 2e-6
+                cells.append(taken if proven else f"over {taken:.0f}")
+                times.append((taken, proven))
+            ratio = f"{'' if min(times)[1] else 'at least '}{min(times)[0] / seconds:,.0f}"
+            yield f"20{kind}", ours.objective, seconds, matching[1], *cells, ratio
+
+    table(["instance", "profit", "knapsack s", "matching s", *(f"MILP on {s} s" for s in solvers), "ratio"], rows())
+
+
+def deterministic(options):
+    def rows():
+        for n in (25, 50, 100, 200):
+            for kind in KINDS:
+                if n < 200:
+                    (found, seconds), megabytes = solve(ap(n, kind)), None
+                else:
+                    found, megabytes = alone(ap(n, kind), 300)
+                    seconds = found["seconds"]
+                assert found["status"] == "optimal"
+                cells = found["objective"], " ".join(found["hubs"]), found["counts"]["rounds"], seconds, megabytes
+                yield f"{n}{kind}", *cells, thesis("deterministic", n)
+
+    table(["instance", "proven profit", "hubs", "rounds", "seconds", "peak MB", "thesis, seconds"], rows())
+
+
+def many_hubs(options):
+    cases = [(25, "LT", 0.3), (25, "LT", 0.1), (50, "LT", 0.3), (50, "LL", 0.1), (100, "LT", 0.3)]
+    cases += [(50, "LT", 0.1), (100, "LT", 0.1), (200, "LT", 0.3)] * options.full
+
+    def rows():
+        for n, kind, fixed in cases:
+            found, seconds = solve(ap(n, kind, fixed), 300 if options.full else 20)
+            counts = found.counts["rounds"], found.counts["nodes"]
+            yield (
+                f"{n}{kind}",
+                fixed,
+                found.status,
+                found.objective,
+                f"{found.gap:.1e}",
+                len(found.hubs),
+                *counts,
+                seconds,
+            )
+
+    table(["instance", "fixed costs ×", "status", "profit", "gap", "hubs", "rounds", "nodes", "seconds"], rows())
+
+
+def large(options):
+    if options.full:
+        found, megabytes = alone(generated(500), 1200)
+        cells = found["status"], found["objective"], f"{found['gap']:.1e}", len(found["hubs"]), found["seconds"]
+        table(["generated nodes", "status", "profit", "gap", "hubs", "seconds", "peak MB"], [[500, *cells, megabytes]])
+
+
+def studies(options):
+    whole, small = (50, 60, 10_000), (10, 5, 200)
+    cases = [("stochastic", 25, "LT", whole)]
+    if options.full:
+        cases = [(m, n, k, whole) for m, n in (("stochastic", 25), ("stochastic", 50), ("max-min", 25)) for k in KINDS]
+        cases += [("regret", 25, kind, small) for kind in KINDS]
+
+    def rows():
+        for model, n, kind, sizes in cases:
+            found, seconds = solve(study(model, n, kind, *sizes))
+            assert all(one["status"] == "optimal" for one in found.saa["replications"])
+            cells = found.objective, found.bound, found.saa["gap_error"], " ".join(found.hubs), seconds
+            yield model, f"{n}{kind}", "{} × {}, {:,}".format(*sizes), *cells, thesis(model, n)
+
+    columns = ["model", "instance", "scenarios × replications, evaluation", "estimate", "bound", "error of the gap"]
+    table([*columns, "hubs", "seconds", "thesis, seconds"], rows())
+
+
+def cut_reuse(options):
+    cases = [("stochastic", 25, "LT", (50, 6, 50))]
+    cases += [("stochastic", 50, "LT", (50, 6, 50)), ("max-min", 25, "LT", (50, 6, 50))] * options.full
+    cases += [("regret", 25, "LT", (5, 2, 5))]
+
+    def rows():
+        for model, n, kind, sizes in cases:
+            (ours, seconds), (bare, slower) = (solve(study(model, n, kind, *sizes, reuse)) for reuse in (True, False))
+            assert ours.hubs == bare.hubs
+            yield model, f"{n}{kind}", "{} × {}, {:,}".format(*sizes), seconds, slower, slower / seconds
+
+    table(["model", "instance", "scenarios × replications, evaluation", "seconds", "without reuse", "ratio"], rows())
+
+
+PARTS = {"milp": against_milp, "ap": deterministic, "many": many_hubs, "large": large}
+PARTS |= {"studies": studies, "reuse": cut_reuse}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
+    parser.add_argument("--full", action="store_true", help="every kind and study, 500 nodes, and whole MILP solves")
+    parser.add_argument("--solve", help=argparse.SUPPRESS)
+    parser.add_argument("--limit", type=float, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    solve(ap(10, "LT", 0.3))
+    if arguments.solve:
+        result, _ = solve(pickle.loads(Path(arguments.solve).read_bytes()), arguments.limit)
+        print(json.dumps({key: result[key] for key in ("status", "objective", "gap", "hubs", "counts", "seconds")}))
+    else:
+        solve(study("max-min", 10, "LT", 2, 2, 2).set("decomposer.cuts", "matching"))
+        for part in arguments.parts or PARTS:
+            PARTS[part](arguments)
