@@ -22,3 +22,20 @@ def data():
 @pytest.fixture(scope="session")
 def cases():
     return _folder("SPOKEWISE_CASES", "the acceptance cases")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--solver", default="cbc", choices=["cbc", "highs"], help="highs runs only the tests that take a solver"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--solver") != "cbc":
+        config.hook.pytest_deselected(items=[item for item in items if "solver" not in item.fixturenames])
+        items[:] = [item for item in items if "solver" in item.fixturenames]
+
+
+@pytest.fixture(scope="session")
+def solver(request):
+    return request.config.getoption("--solver")

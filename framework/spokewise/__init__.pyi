@@ -25,7 +25,12 @@ from .contracts.lesser import Executor as Executor
 from .contracts.lesser import Flag as Flag
 from .contracts.model import Model as Model
 from .contracts.objectives import MultiObjective as MultiObjective
+from .contracts.reader import DataFile as DataFile
+from .contracts.reader import Inputs as Inputs
 from .contracts.reader import Reader as Reader
+from .contracts.report import Report as Report
+from .contracts.report import Subject as Subject
+from .contracts.report import write_report as write_report
 from .contracts.uncertainty import Averages as Averages
 from .contracts.uncertainty import Sampler as Sampler
 from .contracts.uncertainty import UncertaintyHandler as UncertaintyHandler

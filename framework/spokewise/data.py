@@ -22,7 +22,15 @@ if TYPE_CHECKING:
 
 @np.errstate(all="ignore")  # Instance.array refuses what is not finite, and names the entry
 def load_instance(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> Instance:
-    """Read `[data]`. Each of the declared `arrays` may have a key there: a file, a list, an array or one number."""
+    """Read `[data]`. Each of the declared `arrays` may have a key there: a file, a list, an array or one number.
+
+    A file's hint is dropped where `[given]` has a key of its name, so that it cannot rule the given design out.
+    """
+    instance = _read(recipe, arrays, registry)
+    return attrs.evolve(instance, hints={key: hint for key, hint in instance.hints.items() if key not in recipe.given})
+
+
+def _read(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> Instance:
     if isinstance(recipe.data, Instance):
         return _checked(recipe.data, None)
     table = {str(key): value for key, value in recipe.data.items() if value is not None}

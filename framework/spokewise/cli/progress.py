@@ -80,7 +80,7 @@ class Display:
 
     def _log(self) -> None:
         self._shown, self._logged = self.latest, time.monotonic()
-        more = {key: value for key, value in self._shown.items() if key != "seconds" and value != ""}
+        more = {key.replace(" ", "_"): value for key, value in self._shown.items() if key != "seconds" and value != ""}
         self.logger.info("progress", **(self._figures(self._shown) | more))
 
     def _draw(self, line: str) -> None:

@@ -61,6 +61,9 @@ def _run(name: str, registry: Registry, flags: dict[Flag, str], **values: Any) -
         for fault in registry.faults:
             listener("warning", {"text": fault})
         run = Run(recipe, values["time_limit"], values["workers"], values["out"], registry, [listener])
+        for flag, value in flags.items():
+            if flag.check:
+                flag.check(value, run.study, run.context)
         result = solved = run.solve(values["start"], values["resume"])
         try:
             for flag, value in sorted(flags.items(), key=lambda pair: pair[0].order):

@@ -13,6 +13,7 @@ from spokewise.contracts.base import Plugin
 if TYPE_CHECKING:
     from spokewise.context import Context
     from spokewise.result import Result
+    from spokewise.study import Study
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -35,6 +36,7 @@ class Flag:
         text: whether the value is taken as it stands, and not as TOML.
         implies: recipe keys that it sets unless they are set.
         before: called with the value before solving, to refuse a bad one.
+        check: called with the value, the study and the context once the data is read, to refuse a bad value.
         after: called with the value, the result and the context. It may return a result to use instead.
         order: flags of lower order have their `after` called first.
     """
@@ -49,3 +51,4 @@ class Flag:
     before: Callable[[str], None] | None = None
     after: Callable[[str, Result, Context], Result | None] | None = None
     order: int = 0
+    check: Callable[[str, Study, Context], None] | None = None

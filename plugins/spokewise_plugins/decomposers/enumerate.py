@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
 import attrs
@@ -30,7 +30,8 @@ class Enumerate(Decomposer):
             return Fit.no("a design variable is continuous or has no bound")
         if free.sum() > MOST_VARIABLES:
             return Fit.no(f"the design has {free.sum():,} variables")
-        if not context.decomposer:  # the last resort, which is not worth estimating on every solve
+        table = context.decomposer
+        if isinstance(table, Mapping) and set(table) <= {"gap", "solver"}:  # a last resort is not worth the estimate
             return Fit(1) if free.sum() <= 20 else Fit(0)
         if (count := _Walk(design).estimate()) > self.limit:
             return Fit.no(f"there are about {count:.0e} designs, and its limit is {self.limit:.0e}")

@@ -69,9 +69,8 @@ class HubMedian(RoutedModel):
 
     def count(self, instance: Instance) -> int | None:
         """How many hubs to open. A file's own number is used only if there is no fixed cost to decide."""
-        if self.hubs is None and "fixed_cost" not in instance and "hubs" not in instance.hints:
-            return None
-        return self.hubs or (None if "fixed_cost" in instance else int(instance.hints["hubs"]))
+        hinted = None if "fixed_cost" in instance else instance.hints.get("hubs")
+        return self.hubs or (int(hinted) if hinted else None)
 
     def formulate(self, instance: Instance) -> Problem:
         n = instance.n

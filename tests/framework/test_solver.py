@@ -1,0 +1,84 @@
+"""The adapter against SciPy's solvers, and each trap that it has to close."""
+
+import attrs
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from spokewise import INF, Clock, Program, Rows, SolverError, Stopped
+from spokewise.solver import LinearProgram, solve_milp
+
+
+def knapsacks(seed, items, count, scale=1.0):
+    rng = np.random.default_rng(seed)
+    weights = rng.integers(20, 100, (count, items))
+    rows = Rows.of(np.tile(np.arange(items), (count, 1)), weights, upper=weights.sum(1) // 2)
+    cost = -scale * (weights.mean(0) + rng.random(items))
+    return Program(cost, np.zeros(items), np.ones(items), np.ones(items, bool), rows), weights
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_edited_lp_stays_right(seed, solver):
+    rng, lp = np.random.default_rng(seed), LinearProgram(solver)
+    lp.add_columns(rng.normal(size=8), 0, 2)
+    for step in range(40):
+        if step % 5 == 4:
+            lp.remove(rng.choice(lp.height, 2, replace=False), rng.choice(lp.width, 1))
+        elif step % 5 == 3:
+            lp.add_columns(rng.normal(size=2), 0, 2, Rows.of([range(lp.height)] * 2, rng.normal(size=(2, lp.height))))
+            lp.set_bounds(np.arange(2), 0, rng.random(2))
+            lp.set_costs(np.arange(2), rng.normal(size=2))
+        else:
+            lp.add_rows(Rows.of(range(lp.width), rng.normal(size=lp.width), lower=rng.normal() - 1))
+        matrix = np.array([lp.rows.tdot(row, lp.width) for row in np.eye(lp.height)])
+        truth, found = (
+            linprog(lp.cost, -matrix, -lp.row_lower, bounds=np.c_[lp.lower, lp.upper]),
+            lp.solve(primal=step % 2 == 1),
+        )
+        assert found.value == pytest.approx(truth.fun if truth.status == 0 else INF, abs=1e-6)
+        assert truth.status != 0 or np.allclose(found.reduced, lp.cost - found.duals @ matrix, atol=1e-6)
+
+
+def test_results_are_copies_and_nothing_is_printed(solver, capfd):
+    lp = LinearProgram(solver)
+    lp.add_rows(Rows.of(lp.add_columns([2.0, 3.0], 0, 1), lower=1.5))
+    found = lp.solve()
+    for side in np.linspace(0.6, 0.9, 50):
+        lp.add_rows(Rows.of([1], lower=side))
+    assert lp.solve().value == pytest.approx(3.9)
+    assert (found.x.tolist(), found.duals.tolist()) == ([1, 0.5], [3])
+    assert capfd.readouterr().out == ""
+
+
+def test_unbounded_and_empty_rows_are_told(solver):
+    lp = LinearProgram(solver)
+    lp.add_rows(Rows.of(lp.add_columns([-1.0, 0.0]), [1, -1], upper=1))
+    assert lp.solve().status == "unbounded"
+    lp.add_rows(Rows.triplets(1, lower=1))
+    assert lp.solve().status == "infeasible"
+
+
+@pytest.mark.parametrize("rows", [Rows.of([0], np.nan), Rows.of([0], lower=np.nan), Rows.of([0], INF), Rows.of([5])])
+def test_bad_numbers_are_refused(rows, solver):
+    lp = LinearProgram(solver)
+    lp.add_columns([1.0])
+    with pytest.raises(SolverError):
+        lp.add_rows(rows)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e12])
+def test_a_milp_is_right_at_any_scale_and_keeps_its_constant(scale, solver):
+    program, weights = knapsacks(0, 12, 3, scale)
+    points = np.arange(2**12)[:, None] >> np.arange(12) & 1
+    best = (points[(points @ weights.T <= program.rows.upper).all(1)] @ program.cost).min()
+    found = solve_milp(attrs.evolve(program, constant=7 * scale), solver, 1e-9)
+    assert (found.status, found.value) == ("optimal", pytest.approx(best + 7 * scale, rel=1e-9))
+
+
+def test_a_time_out_never_gives_the_incumbent_as_its_bound(solver):
+    program, _ = knapsacks(1, 150, 30)
+    found = solve_milp(program, solver, 1e-9, Clock.of(0.4))
+    assert found.status == "stopped"
+    assert found.bound < found.value - 1e-3
+    with pytest.raises(Stopped):
+        LinearProgram.of(program, solver).solve(Clock.of(0))

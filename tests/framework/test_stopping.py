@@ -1,0 +1,67 @@
+"""Time limits and signals, on a problem that no decomposer finishes."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import spokewise
+from spokewise import Instance, Recipe
+
+
+def hard(n, use, hubs=6):
+    rng = np.random.default_rng(0)
+    arrays = {"flow": rng.random((n, n)), "distance": (1 + rng.random((n, n))) * (1 - np.eye(n))}
+    return Recipe(Instance(range(n), arrays), {"use": "hub-median", "hubs": hubs, "transfer": 0.2}, decomposer=use)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled():
+    spokewise.solve(hard(8, "benders", 2))
+    spokewise.solve(hard(8, "benders", 2).set("model.allocation", "single"))
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        hard(150, "benders"),
+        hard(30, "benders").set("model.allocation", "single").set("decomposer.search", "iterative"),
+        hard(60, {"use": "benders", "search": "iterative"}),
+        hard(30, "direct"),
+        hard(30, "enumerate"),
+        hard(400, "local-search", 30),
+    ],
+    ids=["tree", "single", "iterative", "direct", "enumerate", "local-search"],
+)
+def test_the_time_limit_holds_and_keeps_a_solution(recipe):
+    began = time.monotonic()
+    result = spokewise.solve(recipe, time_limit=2, workers=1)
+    assert time.monotonic() - began < 4
+    assert result.status == "feasible"
+    assert result.bound is None or result.bound < result.objective
+    spokewise.verify(result)
+
+
+@pytest.mark.parametrize(
+    ("use", "number"), [("benders", signal.SIGINT), ("direct", signal.SIGTERM), ("benders", signal.SIGKILL)]
+)
+def test_a_signal_leaves_the_best_solution_and_no_process(tmp_path, use, number):
+    (tmp_path / "i.json").write_text(json.dumps(hard(30 if use == "direct" else 120, use).data.to_json()))
+    out, mark = tmp_path / "out.json", f"STOPPING={tmp_path}"
+    settings = ["--set=data.file=i.json", "--hubs=6", f"--set=decomposer.use={use}", "--set=model.transfer=0.2"]
+    command = [sys.executable, "-m", "spokewise", "solve", *settings, "--workers=1", "--time-limit=200", f"--out={out}"]
+    environment = os.environ | dict([mark.split("=", 1)])
+    with subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=subprocess.DEVNULL) as child:
+        while not out.exists() and child.poll() is None:
+            time.sleep(0.1)
+        time.sleep(1.5)
+        child.send_signal(number)
+        assert child.wait(2) == (-9 if number == signal.SIGKILL else 130)
+    assert json.loads(out.read_text())["status"] == "feasible"
+    spokewise.verify(out)
+    assert mark not in subprocess.run(["ps", "axeww"], capture_output=True, text=True, check=True).stdout
