@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -19,6 +20,12 @@ from spokewise_plugins.decomposers.lagrangian.repair import Repair
 if TYPE_CHECKING:
     from spokewise_plugins.decomposers.lagrangian import Lagrangian
 
+STEPS: dict[str, Callable[..., Bundle | Volume]] = {
+    "bundle": Bundle,
+    "volume": functools.partial(Volume, pace=1.0, weight=0.15),  # rounds are dear, so the steps are bold
+    "subgradient": Subgradient,
+}
+
 
 def ascend(options: Lagrangian, search: Search) -> None:
     """Raise the bound for most of the time, and keep the rest for a last repair."""
@@ -29,8 +36,8 @@ def ascend(options: Lagrangian, search: Search) -> None:
             repair.price(x, clock)
     search.improve(None)
     relaxation = Relaxation(search.problem, options.relax, options.recourse == "integer", search.clock)
-    method = {"bundle": Bundle, "volume": Volume, "subgradient": Subgradient}[options.steps]
-    ascent, start = method(np.zeros(len(relaxation.lower)), relaxation.lower, INF, relaxation.project), []
+    ascent = STEPS[options.steps](np.zeros(len(relaxation.lower)), relaxation.lower, INF, relaxation.project)
+    start: list[np.ndarray] = []
     search.reason = "a duality gap remains"
     with contextlib.suppress(Stopped):
         for count in range(1, options.rounds + 1):

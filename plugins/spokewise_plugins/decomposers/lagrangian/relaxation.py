@@ -63,10 +63,7 @@ class Relaxation:
     def project(self, multipliers: np.ndarray) -> np.ndarray:
         """The nearest multipliers whose worst cases are mixes of their children. Others give no bound."""
         for span, total in self.simplices:
-            values = multipliers[span]
-            levels = (np.cumsum(np.sort(values)[::-1]) - total) / np.arange(1, len(values) + 1)
-            values = np.maximum(values - levels.max(), 0)
-            multipliers[span] = total * values / values.sum() if values.any() else total / len(values)
+            multipliers[span] = onto_simplex(multipliers[span], total)
         return multipliers
 
     def at(self, multipliers: np.ndarray) -> Relaxed:
@@ -111,6 +108,17 @@ class Relaxed:
     problem: Problem
     terms: list[Term]
     blocks: list[Loosened]
+
+
+def onto_simplex(values: np.ndarray, total: float = 1.0) -> np.ndarray:
+    """The nearest values of at least 0 that sum to `total`.
+
+    >>> onto_simplex(np.array([1.0, 0.5, -2.0])).tolist()
+    [0.75, 0.25, 0.0]
+    """
+    levels = (np.cumsum(np.sort(values)[::-1]) - total) / np.arange(1, len(values) + 1)
+    shares = np.maximum(values - levels.max(), 0)
+    return total * shares / shares.sum() if shares.any() else np.full(len(values), total / len(values))
 
 
 def _excesses(limit: Limit) -> list[Term]:

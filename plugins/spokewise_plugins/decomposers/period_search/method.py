@@ -167,7 +167,7 @@ class Method:
                 self.consider(hubs)
             search.clock.check()
         search.counts["steps"] += step
-        if not search.done:
+        if not search.done and self.cutoff - ascent.best > 0.1 * minorant.typical:
             self.anneal(minorant, planes, 100)
         rise = prices.penalties(minorant.opening, pairs, bounds, ascent.best_point.reshape(shape))
         before, (needed, useless) = (bounds[0] < bounds[1]).sum(), ascent.best + rise >= self.cutoff
@@ -184,10 +184,11 @@ class Method:
         rates = np.append(planes.unit / planes.risk_unit, planes.unit / np.array([planes.cost_unit, planes.sum_unit]))
         used = np.append(np.full(len(short), on_risk), [minorant.on_cost, on_risk / (data.slope.sum() or 1)])
         annealing = Annealing(data, trade.lower < trade.upper, minorant.on_cost, on_links, 3 * np.maximum(rates, used))
-        typical = float(np.abs(minorant.opening).mean())
         for heat in (0.2, 0.05, 0.01):
             search.clock.check()
-            self.consider(annealing.run(self.hubs, heat * typical, sweeps * self.hubs.size, self.rng, search.clock))
+            self.consider(
+                annealing.run(self.hubs, heat * minorant.typical, sweeps * self.hubs.size, self.rng, search.clock)
+            )
 
     def explore(self, minorants: list[Minorant], planes: Planes, effort: float) -> None:
         """Search all designs below a threshold, which rises until it meets the incumbent. Each pass proves a bound."""

@@ -54,6 +54,11 @@ class Minorant:
         """What each opening adds."""
         return self.on_cost * self.data.opening - np.einsum("s,stk->tk", self.on_hubs, self.data.score)
 
+    @property
+    def typical(self) -> float:
+        """About how much one opening matters."""
+        return float(np.abs(self.opening).mean())
+
     def pairs(self) -> np.ndarray:
         """What each pair of hubs adds, taken in its better order, for the scenarios in which routes matter."""
         some = np.flatnonzero((self.on_links > 0) | (self.on_cost > 0))

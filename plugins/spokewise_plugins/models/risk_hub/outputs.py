@@ -15,6 +15,9 @@ from spokewise_plugins.hubs.traffic import Traffic
 if TYPE_CHECKING:
     from spokewise import Answer, Case
 
+SHOWN = 8
+"""The most scenarios in the summary."""
+
 
 def shipments_in(case: Case) -> Shipments:
     """The block of one scenario."""
@@ -52,7 +55,9 @@ def safety_tables(fields: Mapping[str, Any]) -> list[Table]:
     """Each scenario's cost, shortfalls and risk."""
     keys = "cost", "hub_shortfall", "link_shortfall", "risk"
     rows = [[s + 1, *(case[key] for key in keys)] for s, case in enumerate(fields.get("safety", ()))]
-    return [Table("Safety", ["scenario", *(key.replace("_", " ") for key in keys)], rows)] if rows else []
+    note = f"The {SHOWN} riskiest of {len(rows):,} scenarios." if len(rows) > SHOWN else ""
+    rows = sorted(sorted(rows, key=lambda row: -row[-1])[:SHOWN])
+    return [Table("Safety", ["scenario", *(key.replace("_", " ") for key in keys)], rows, note)] if rows else []
 
 
 def details(answer: Answer) -> dict[str, Table]:

@@ -1,0 +1,94 @@
+"""The risk model: `period-search` against `direct`, the paper's sizes under a time limit, and the Lagrangian bounds.
+
+    python benchmarks/risk.py [--full]
+
+The generator draws every instance on the first nodes of CAB. The objective is the paper's weighted sum.
+"""
+
+from __future__ import annotations
+
+import argparse
+import threading
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from harness import DATA, table, timed
+
+import spokewise
+from spokewise.clock import interrupt
+
+EXAMPLES = Path(__file__).parents[1] / "examples" / "risk"
+SIZES = [*((n, n) for n in (6, *range(10, 21, 2))), *((20, periods) for periods in (80, 100, *range(120, 201, 10)))]
+"""The nodes and periods of the paper's table 2."""
+
+
+def solve(
+    nodes: int, periods: int, limit: float | None = None, seed: int = 1, scenarios: int = 25, **tables: Any
+) -> tuple[spokewise.Result, float]:
+    """The result and the seconds, with everything that the weighted sum needs."""
+    data = {"file": str(DATA / "cab" / "CAB25.txt"), "first_nodes": nodes}
+    model = {"use": "risk-hub", "transfer": 0.8, "generate": {"periods": periods, "scenarios": scenarios}}
+    recipe = {"seed": seed, "data": data, "model": model, **tables}
+    return timed(lambda: spokewise.solve(recipe, time_limit=limit, workers=1))
+
+
+def against_direct(seeds: range) -> Iterator[list[Any]]:
+    """`direct` is cut off after 100 times as long."""
+    for seed in seeds:
+        ours, seconds = solve(6, 6, seed=seed)
+        theirs, other = direct(seed, 100 * seconds)
+        assert ours.status == "optimal" and spokewise.verify(ours)
+        proven = theirs.status == "optimal"
+        assert not proven or abs(theirs.objective - ours.objective) < 1e-5
+        yield [seed, f"{ours.objective:.6f}", seconds, other, f"{'' if proven else 'at least '}{other / seconds:.0f}"]
+
+
+def direct(seed: int, limit: float) -> tuple[spokewise.Result, float]:
+    """Interrupt `direct` after `limit` seconds. A time limit would be split among its solves, cutting each short."""
+    timer = threading.Timer(limit, interrupt)
+    timer.start()
+    try:
+        return solve(6, 6, seed=seed, decomposer={"use": "direct"})
+    finally:
+        timer.cancel()
+
+
+def sizes(shapes: list[tuple[int, int]], limit: float) -> Iterator[list[Any]]:
+    """The plan and the bound at each size."""
+    for nodes, periods in shapes:
+        found, seconds = solve(nodes, periods, limit)
+        assert spokewise.verify(found)
+        figures = (f"{value:.4f}" for value in (found.objective, found.bound, found.objective - found.bound))
+        yield [nodes, periods, found.status, *figures, seconds]
+
+
+def lagrangian() -> Iterator[list[Any]]:
+    """Each variant's bound and plan on 4 nodes, 3 periods and 3 scenarios."""
+    methods = {"period-search": {}, "lagrangian": {"use": "lagrangian"}}
+    methods['lagrangian, relax = "worst-case"'] = {"use": "lagrangian", "relax": "worst-case"}
+    for name in ("single", "multi", "pareto", "multi-pareto"):
+        methods[f"{name}.toml"] = tomllib.loads((EXAMPLES / f"{name}.toml").read_text())["decomposer"]
+    for name, decomposer in methods.items():
+        found, seconds = solve(4, 3, scenarios=3, decomposer=decomposer)
+        yield [name, f"{found.bound:.4f}", f"{found.objective:.4f}", found.counts.get("rounds"), seconds]
+
+
+def main() -> None:
+    """Print the three tables."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--full", action="store_true", help="three seeds, and every size of the paper for 120 s")
+    full = parser.parse_args().full
+    solve(18, 4, 60, scenarios=3), solve(6, 6, seed=2)  # compiles and loads the kernels
+    table(
+        ["seed", "weighted sum", "period-search (s)", "direct (s)", "ratio"], against_direct(range(1, 4 if full else 2))
+    )
+    shapes, limit = (SIZES, 120) if full else ([(10, 10), (14, 14), (20, 20), (20, 200)], 20)
+    print(f"\nWithin {limit} s:")
+    table(["nodes", "periods", "status", "weighted sum", "bound", "open by", "seconds"], sizes(shapes, limit))
+    table(["method", "bound", "weighted sum", "rounds", "seconds"], lagrangian())
+
+
+if __name__ == "__main__":
+    main()
