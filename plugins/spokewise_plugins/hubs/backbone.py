@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from spokewise import AuditError, Block, Builder, Linear, Plan, Recourse, Rows, Weights
+from spokewise import AuditError, Block, Builder, Clock, Linear, Plan, Program, Recourse, Rows, Weights
+from spokewise.clock import Unstoppable
 from spokewise_plugins.hubs.legs import FAR, Legs, min_plus
 from spokewise_plugins.hubs.paths import OUTSIDE, Paths
 
@@ -43,6 +45,19 @@ class Columns:
     def direct_in(self, x: np.ndarray) -> np.ndarray:
         """Marks the open direct links."""
         return np.zeros(self.link.shape, bool) if self.direct is None else x[self.direct] > 0.5
+
+
+class Arcs(NamedTuple):
+    """Steps that pairs may take, with their unit costs. A step from or to OUTSIDE is an access leg."""
+
+    pair: np.ndarray
+    tail: np.ndarray
+    head: np.ndarray
+    cost: np.ndarray
+
+    def take(self, marks: np.ndarray) -> Arcs:
+        """The marked ones."""
+        return Arcs(*(side[marks] for side in self))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -93,10 +108,10 @@ class Backbone(Block):
     @cached_property
     def _arc_count(self) -> float:
         """Counted on a few origins."""
-        origins = np.unique(np.linspace(0, self.n - 1, 3).astype(int))
-        if not self.reduced or self.n > 120:
-            return float(self.n**4 if not self.reduced else np.count_nonzero(self.flow) * self.n**2 / 4)
-        return sum(len(pair) for pair, *_ in self._arcs_from(origins)) * self.n / len(origins)
+        n, origins = self.n, np.unique(np.linspace(0, self.n - 1, 3).astype(int))
+        if not self.reduced or n > 120:  # too many to count
+            return np.count_nonzero(self.flow) * n**2 / 4 if self.reduced else n**4
+        return sum(len(arcs.pair) for arcs in self._arcs_from(origins, np.arange(n))) * n / len(origins)
 
     def unreduced(self) -> Backbone:
         return attrs.evolve(self, reduced=False)
@@ -110,7 +125,7 @@ class Backbone(Block):
         return weight * float(earned.sum())
 
     def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
-        return None if weights.get("margin", 0.0) > 0 else self._shortest(x).plan()
+        return None if weights.get("margin", 0.0) > 0 else self.shortest(x).plan()
 
     def _network(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The open hubs, and the three matrices of `Legs.among` with FAR for what the design leaves closed."""
@@ -121,7 +136,8 @@ class Backbone(Block):
         transfer[x[self.columns.link[np.ix_(hubs, hubs)]] < 0.5] = FAR
         return hubs, collect, transfer, distribute
 
-    def _shortest(self, x: np.ndarray) -> Paths:
+    def shortest(self, x: np.ndarray) -> Paths:
+        """The shortest route of each pair that gains by it and has no direct link."""
         hubs, collect, transfer, distribute = self._network(x)
         if not len(hubs):
             return Paths(np.empty(0, np.int64), np.empty((0, 1), np.int64), np.empty(0))
@@ -143,78 +159,76 @@ class Backbone(Block):
         between = shortest_paths(transfer)[0]
         return min_plus(collect, between, FAR), np.ascontiguousarray(min_plus(between, distribute, FAR).T)
 
-    def _arcs_from(self, origins: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-        """For each origin, the pair, tail, head and unit cost of the arcs that its pairs may use.
+    def _arcs_from(self, origins: np.ndarray, hubs: np.ndarray) -> Iterator[Arcs]:
+        """For each origin, the arcs over these hubs that its pairs may use.
 
-        An arc is left out if no route through it pays. Under multiple allocation so is a link k → l if entering at
-        l, or leaving from k, is no dearer.
+        An arc is left out if no route through it pays, which covers the thesis's variable fixing. Under multiple
+        allocation so is a link k → l if entering at l, or leaving from k, is no dearer.
         """
-        n, legs = self.n, self.legs
-        collect, transfer, distribute = legs.collect, legs.transfer, legs.distribute.T
-        heads, tails = self.reach(np.arange(n))
+        (collect, transfer, distribute), (heads, tails) = self.legs.among(hubs), self.reach(hubs)
+        m, stop = len(hubs), np.append(hubs, OUTSIDE)
         for i in origins:
-            ends = np.flatnonzero(self.flow[i]) if self.reduced else np.arange(n)
-            cost = np.zeros((len(ends), n + 1, n + 1))  # the last row and column are OUTSIDE
-            cost[:, :n, :n], cost[:, n, :n], cost[:, :n, n] = transfer, collect[i], distribute[ends]
-            keep = np.broadcast_to(~np.eye(n + 1, dtype=bool), cost.shape).copy()
+            ends = np.flatnonzero(self.flow[i]) if self.reduced else np.arange(self.n)
+            cost = np.zeros((len(ends), m + 1, m + 1))
+            cost[:, :m, :m], cost[:, m, :m], cost[:, :m, m] = transfer, collect[i], distribute.T[ends]
+            keep = np.broadcast_to(~np.eye(m + 1, dtype=bool), cost.shape).copy()
             if self.reduced:
                 before, after = np.append(heads[i], 0)[:, None], np.pad(tails[ends], ((0, 0), (0, 1)))[:, None, :]
                 keep &= before + cost + after < self.revenue[i, ends][:, None, None]
                 if self.columns.allocation is None:
-                    keep[:, :n, :n] &= before[:n] + transfer < collect[i]
-                    keep[:, :n, :n] &= transfer + after[:, :, :n] < distribute[ends][:, :, None]
+                    keep[:, :m, :m] &= (before[:m] + transfer < collect[i]) & (
+                        transfer + after[:, :, :m] < cost[:, :m, m:]
+                    )
             j, k, l = np.nonzero(keep)
-            yield i * n + ends[j], np.where(k < n, k, OUTSIDE), np.where(l < n, l, OUTSIDE), cost[keep]
+            yield Arcs(i * self.n + ends[j], stop[k], stop[l], cost[keep])
 
-    def arcs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The pair, tail, head and unit cost of each column of `recourse`."""
-        pair, tail, head, cost = map(np.concatenate, zip(*self._arcs_from(np.arange(self.n)), strict=True))
-        return pair, tail, head, cost
+    def arcs(self, hubs: np.ndarray | None = None) -> Arcs:
+        """The arcs over these hubs. Those over all are the columns of `recourse`."""
+        nodes = np.arange(self.n)
+        return Arcs(*map(np.concatenate, zip(*self._arcs_from(nodes, nodes if hubs is None else hubs), strict=True)))
+
+    def _usable(self, x: np.ndarray, arcs: Arcs) -> np.ndarray:
+        """Marks the arcs that a design leaves open."""
+        (pair, tail, head, _), allowed = arcs, self.columns.allowed_in(x)
+        access = np.where(tail == OUTSIDE, allowed[pair // self.n, head], allowed[pair % self.n, tail])
+        usable = np.where((tail == OUTSIDE) | (head == OUTSIDE), access, self.columns.links_in(x)[tail, head])
+        return usable & ~self.columns.direct_in(x).ravel()[pair]
+
+    def _flows(self, arcs: Arcs, builder: Builder) -> tuple[np.ndarray, Linear]:
+        """Add a share for each arc, with the rows that hold even where all is open. Return them, and their margin."""
+        (pair, tail, head, cost), n, direct = arcs, self.n, self.columns.direct
+        y, enters, leaves = builder.columns(len(pair)), tail == OUTSIDE, head == OUTSIDE
+        pairs, row = np.unique(pair[enters], return_inverse=True)
+        directs = [] if direct is None else [(np.arange(len(pairs)), direct.ravel()[pairs], 1)]
+        builder.add(Rows.triplets(len(pairs), (row, y[enters], 1), *directs, upper=1))
+        visits, row = np.unique(np.append((pair * n + head)[~leaves], (pair * n + tail)[~enters]), return_inverse=True)
+        arriving, departing = np.split(row, [np.count_nonzero(~leaves)])
+        builder.add(
+            Rows.triplets(len(visits), (arriving, y[~leaves], 1), (departing, y[~enters], -1), lower=0, upper=0)
+        )
+        return y, Linear.of(y, self.flow.ravel()[pair] * (enters * self.revenue.ravel()[pair] - cost))
 
     def recourse(self) -> Recourse:
-        n, columns, builder = self.n, self.columns, Builder(self.width)
-        pair, tail, head, cost = self.arcs()
-        y, amount = builder.columns(len(pair)), self.flow.ravel()[pair]
+        n, columns, builder, arcs = self.n, self.columns, Builder(self.width), self.arcs()
+        (pair, tail, head, _), (y, margin) = arcs, self._flows(arcs, builder)
         enters, leaves = tail == OUTSIDE, head == OUTSIDE
-        rides = ~enters & ~leaves
-
-        pairs, row = np.unique(pair[enters], return_inverse=True)
-        directs = [] if columns.direct is None else [(np.arange(len(pairs)), columns.direct.ravel()[pairs], 1)]
-        builder.add(Rows.triplets(len(pairs), (row, y[enters], 1), *directs, upper=1))
-
-        arrivals, departures = (pair * n + head)[~leaves], (pair * n + tail)[~enters]
-        visits = np.union1d(arrivals, departures)
-        arriving = np.searchsorted(visits, arrivals), y[~leaves], 1
-        departing = np.searchsorted(visits, departures), y[~enters], -1
-        builder.add(Rows.triplets(len(visits), arriving, departing, lower=0, upper=0))
-        builder.add(Rows.triplets(len(visits), arriving, (np.arange(len(visits)), visits % n, -1), upper=0))
-
-        bounded = [(y[rides], columns.link[tail[rides], head[rides]])]
+        visits, row = np.unique((pair * n + head)[~leaves], return_inverse=True)
+        builder.add(Rows.triplets(len(visits), (row, y[~leaves], 1), (np.arange(len(visits)), visits % n, -1), upper=0))
+        bounded = [(y[rides := ~enters & ~leaves], columns.link[tail[rides], head[rides]])]
         if columns.allocation is not None:
             bounded.append((y[enters], columns.allocation[pair[enters] // n, head[enters]]))
             bounded.append((y[leaves], columns.allocation[pair[leaves] % n, tail[leaves]]))
         builder.add(*(Rows.of(np.stack(both, 1), [1, -1], upper=0) for both in bounded))
-
-        builder.add(self._joint_rows(y[rides], tail[rides], amount[rides]))
-
-        forms = [Linear.of(y, amount * (enters * self.revenue.ravel()[pair] - cost))]
-        forms += [] if columns.direct is None else [Linear.of(columns.direct, self.direct_margin)]
-        margin = Linear.combine((1.0, form) for form in forms)
+        if columns.direct is not None:
+            margin = Linear.combine([(1, margin), (1, Linear.of(columns.direct, self.direct_margin))])
         return Recourse.of(builder, {"margin": margin}, pair // n if self.parts > 1 else None)
 
-    def _joint_rows(self, y: np.ndarray, tail: np.ndarray, amount: np.ndarray) -> Rows:
-        """The rows that tie the pairs together, over the columns for links."""
-        return Rows.stack()
-
     def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
-        used = y > 1e-9
-        pair, tail, head, _ = (side[used] for side in self.arcs())
-        origin, destination = np.divmod(pair, self.n)
-        allowed = self.columns.allowed_in(x)
-        access = np.where(tail == OUTSIDE, allowed[origin, head], allowed[destination, tail])
-        usable = np.where((tail == OUTSIDE) | (head == OUTSIDE), access, self.columns.links_in(x)[tail, head])
-        usable &= ~self.columns.direct_in(x).ravel()[pair]  # the solver's round-off may use what is closed
-        paths = Paths.along(*(side[usable] for side in (pair, tail, head, y[used])))
+        return self._plan_on(self.arcs(), x, y)
+
+    def _plan_on(self, arcs: Arcs, x: np.ndarray, y: np.ndarray) -> Plan:
+        used = (y > 1e-9) & self._usable(x, arcs)  # the solver's round-off may use what is closed
+        paths = Paths.along(*arcs.take(used)[:3], y[used])
         return attrs.evolve(paths, share=paths.share / np.maximum(paths.served(self.n).ravel()[paths.pair], 1)).plan()
 
     def parts_of_margin(self, x: np.ndarray, paths: Paths) -> tuple[float, float]:
@@ -253,25 +267,45 @@ class CapacitatedBackbone(Backbone):
     def parts(self) -> int:
         return 1
 
+    @property
+    def room(self) -> np.ndarray:
+        """The capacities, as finite numbers."""
+        return np.minimum(self.capacity, self.flow.sum())
+
     def price(self, x: np.ndarray, weights: Weights) -> float | None:
-        return None if self.plan(x, weights) is None else super().price(x, weights)
+        plan = self.plan(x, weights)
+        return None if plan is None else weights.get("margin", 0.0) * self.audit(x, plan)["margin"]
 
     def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
-        """The shortest routes, unless they overload a hub."""
-        plan = super().plan(x, weights)
-        return None if plan is None or self._excess(plan) > 0 else plan
+        return None if weights.get("margin", 0.0) > 0 else self.routed(x, Unstoppable())
 
-    def _excess(self, plan: Plan) -> float:
-        return float((Paths.of(plan).loads(self.flow).sum(1) - self.capacity).max())
+    def routed(self, x: np.ndarray, clock: Clock) -> Plan:
+        """The shortest routes or, if they overload a hub, the LP's over the open arcs alone."""
+        from spokewise.solver import LinearProgram
 
-    def _joint_rows(self, y: np.ndarray, tail: np.ndarray, amount: np.ndarray) -> Rows:
-        hub, total = np.arange(self.n), self.flow.sum()
-        room = hub, hub, -np.minimum(self.capacity, total)
-        return Rows.triplets(self.n, (tail, y, amount), room, upper=0).scaled(100 / total)
+        if not self._overload(plan := self.shortest(x).plan()).any():
+            return plan
+        arcs, builder = self.arcs(np.flatnonzero(x[: self.n] > 0.5)), Builder(self.width)
+        arcs = arcs.take(self._usable(x, arcs))
+        y, margin = self._flows(arcs, builder)
+        lower, upper, integer, rows = builder.finish()
+        rows = rows.shifted(-rows.dot(np.append(x[: self.width], 0 * y))).remap(np.arange(-self.width, len(y)))
+        program = Program(-margin.dense(builder.width)[y], lower, upper, integer, rows)
+        return self._plan_on(arcs, x, LinearProgram.of(program).solve(clock).x)
+
+    def _overload(self, plan: Plan) -> np.ndarray:
+        return np.maximum(Paths.of(plan).loads(self.flow).sum(1) - self.capacity, 0)
+
+    def _flows(self, arcs: Arcs, builder: Builder) -> tuple[np.ndarray, Linear]:
+        y, margin = super()._flows(arcs, builder)
+        hub, rides = np.arange(self.n), (arcs.tail != OUTSIDE) & (arcs.head != OUTSIDE)
+        sent = arcs.tail[rides], y[rides], self.flow.ravel()[arcs.pair[rides]]
+        builder.add(Rows.triplets(self.n, sent, (hub, hub, -self.room), upper=0).scaled(100 / self.flow.sum()))
+        return y, margin
 
     def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
         outputs = super().audit(x, plan)
-        if self._excess(plan) > 1e-8 * self.flow.sum():
+        if self._overload(plan).max() > 1e-8 * self.flow.sum():
             raise AuditError("a hub sends more than its capacity")
         return outputs
 

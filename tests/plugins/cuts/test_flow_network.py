@@ -4,15 +4,15 @@ import pytest
 from spokewise import Clock, Context, Query, Registry, Stopped
 from spokewise.subproblem import Subproblem
 from spokewise.testing import check_cuts
-from spokewise_plugins.cuts.flow import Flow
+from spokewise_plugins.cuts.flow import Flow, tolls
 from support.networks import network, recipe
 
 LOSS = {"margin": -1.0}
 VARIANTS = [{}, {"allocation": "single"}, {"allocation": 2, "direct_links": True}, {"direct_links": True}]
 
 
-def formulated(n, seed, **options):
-    subject = recipe(network(n, seed), **options)
+def formulated(n, seed, arrays=None, **options):
+    subject = recipe(network(n, seed, **arrays or {}), **options)
     problem = Registry().make("models", subject.model, "model").formulate(subject.data)
     return problem, problem.blocks[0]
 
@@ -47,6 +47,22 @@ def test_cuts_meet_the_lp_where_they_are_made_and_stay_below_it(options):
         cuts = separator.separate(Query(x, design.upper > 0, core))
         assert cuts.at(x).sum() == pytest.approx(value, abs=1e-3)
         assert (np.array([cuts.at(other).sum() for other in points]) <= values + 1e-6).all()
+
+
+@pytest.mark.parametrize("options", VARIANTS)
+def test_tolled_cuts_stay_below_the_lp_and_meet_it_at_designs(options):
+    (problem, block), rng = formulated(6, 3, {"capacity": 25}, **options), np.random.default_rng(0)
+    design, lp = problem.design, Subproblem(block, LOSS)
+    separator, core = tolls.separator(block, LOSS, design, Context()), problem.heuristics[0].centre(design)
+    points = [np.ceil(fractional(design, rng, 0.7)) for _ in range(3)] + [fractional(design, rng, 0.8), core]
+    for x in points[:3] if "direct" in design.groups else ():
+        x[design["direct"]] *= 1 - np.maximum.outer(x[:6], x[:6])
+    values = np.array([lp.relaxed(x, Clock()).value + lp.slope @ x for x in points])
+    for k, (x, value) in enumerate(zip(points, values, strict=True)):
+        cuts = separator.separate(Query(x, design.upper > 0, core))
+        assert cuts.at(x).sum() == pytest.approx(value, rel=1e-6 if k < 3 else 1e-2)
+        assert (np.array([cuts.at(other).sum() for other in points]) <= values + 1e-6).all()
+        assert k >= 3 or block.price(x, LOSS) == pytest.approx(value)
 
 
 def test_cuts_do_not_depend_on_the_number_of_threads():

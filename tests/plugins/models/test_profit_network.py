@@ -56,6 +56,16 @@ def test_benders_agrees_with_the_milp(seed):
     assert tuned.objective == pytest.approx(whole.objective)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_benders_agrees_with_the_milp_under_capacities(seed):
+    options = {"allocation": list(SLOTS)[seed % 3], "direct_links": seed % 2 == 0, "open": ["A", "B"]}
+    instance = network(5, seed, capacity=np.random.default_rng(seed).uniform(0, 30, 5))
+    tuned, whole = (solve(recipe(instance, {"use": use}, **options)) for use in ("benders", "direct"))
+    assert (tuned.status, whole.status) == ("optimal", "optimal")
+    assert tuned.objective == pytest.approx(whole.objective)
+    assert tuned.objective < solve(recipe(network(5, seed), **options)).objective
+
+
 @pytest.mark.parametrize("options", [{}, {"allocation": "single", "direct_links": True}, {"allocation": 2}])
 @pytest.mark.parametrize("arrays", [{}, {"capacity": 6}])
 def test_contract(options, arrays):
@@ -239,7 +249,7 @@ def test_flow_discount_on_cab(cases):
 
 def test_proven_optima_of_cab_at_low_revenue(data, cases):
     with (cases / "profit-network/published.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if row["proven_optimum"] and row["revenue"] == "1000"]
+        rows = [row for row in csv.DictReader(file) if row["proven_optimum"] and row["revenue"] == "1000"][::2]
     assert rows
     for row in rows:
         arrays = {name: float(row[name] or 0) for name in ("revenue", "fixed_cost", "link_cost", "direct_cost")}

@@ -16,9 +16,6 @@ import numpy as np
 from spokewise import Context, Cuts, Design, Query, Separator, Weights, kernel, spread
 from spokewise_plugins.hubs.backbone import Backbone
 
-_TILT = 1e-8
-"""The point is moved this far towards the core, which picks the strongest among the tight cuts."""
-
 _EMPTY = 1e-14
 """An arc with less room than this is full."""
 
@@ -27,13 +24,18 @@ _PLACE = _STEP - 1
 """Lengths are rounded down to multiples of _STEP, in units of ceiling / _CEILING. Their low bits carry the place of a
 node, so that a plain integer minimum, which needs no branch, also tells where it was attained."""
 
-_SLICE = 2e7
-"""About how many arcs each worker looks at before the clock is read."""
+_SLICE = 5e7
+"""Each worker gets about this many pairs times hubs cubed before the clock is read."""
 
 
 def separator(block: Backbone, weights: Weights, design: Design, context: Context) -> Separator:
     """The separator for a block without capacities."""
     return NetworkFlows(block, weights.get("margin", 0.0), context)
+
+
+def tilted(query: Query) -> np.ndarray:
+    """The point, moved a hair towards the core, which picks the strongest among the tight cuts."""
+    return query.point + 1e-8 * (query.core - query.point)
 
 
 class NetworkFlows(Separator):
@@ -42,35 +44,37 @@ class NetworkFlows(Separator):
     def __init__(self, block: Backbone, weight: float, context: Context) -> None:
         self.block, self.weight, self.context = block, weight, context
         self._levels = block.revenue.copy()
-        self._hubs, self._costs = np.full(1, -1), tuple[np.ndarray, ...]()
+        self._hubs, self._reach = np.full(1, -1), tuple[np.ndarray, ...]()
 
     def separate(self, query: Query) -> Cuts:
+        return self.under(np.zeros(self.block.n), tilted(query), query.live)[0]
+
+    def under(self, tolls: np.ndarray, point: np.ndarray, live: np.ndarray) -> tuple[Cuts, np.ndarray]:
+        """The cuts if each unit that a hub sends on a link pays its toll, and what each origin has each hub send."""
         block, columns, n = self.block, self.block.columns, self.block.n
-        live, hubs = query.live[: block.width], np.flatnonzero(query.live[:n])
-        point = np.clip(query.point + _TILT * (query.core - query.point), 0, 1)[: block.width]
+        point, hubs = np.clip(point[: block.width], 0, 1), np.flatnonzero(live[:n])
         if not np.array_equal(hubs, self._hubs):
-            collect, transfer, distribute = block.legs.among(hubs)
-            self._hubs, self._costs = hubs, (collect, transfer, distribute.T.copy(), *block.reach(hubs))
+            self._hubs, self._reach = hubs, block.reach(hubs)
+        collect, transfer, distribute = block.legs.among(hubs)
+        costs = collect, transfer + tolls[hubs, None], distribute.T.copy(), *self._reach
         free = columns.allocation is None
-        links = np.ascontiguousarray(columns.link[hubs[:, None], hubs])
         access = np.tile(hubs, (n, 1)) if columns.allocation is None else columns.allocation.take(hubs, 1)
-        links, access = (np.where(live[family], family, -1) for family in (links, access))
-        np.fill_diagonal(links, -1)
+        links, access = (np.where(live[family], family, -1) for family in (columns.link[hubs].take(hubs, 1), access))
         supply = np.ones((n, n)) if columns.direct is None else 1 - point[columns.direct]
-        pairs = block.flow, block.revenue, supply, self._levels
+        pairs, sent = (block.flow, block.revenue, supply, self._levels), np.zeros((n, n))
         workers, batches = self.context.workers, []
-        step = workers * max(1, int(_SLICE / (n * len(hubs) ** 2 + block.width)))
+        step = workers * max(1, int(_SLICE / (n * len(hubs) ** 3 + block.width)))
         for first in range(0, n, step):
             self.context.clock.check()
             origins = np.arange(first, min(first + step, n))
             slopes, kept = np.zeros((len(origins), block.width)), np.zeros((len(origins), n))
-            arguments = first, pairs, self._costs, hubs, links, access, free, point, slopes, kept
+            arguments = first, pairs, costs, hubs, links, access, free, point, slopes, kept, sent
             spread(_cut_origins, len(origins), *arguments, workers=workers)
             if columns.direct is not None:
                 direct = columns.direct[origins]
                 np.put_along_axis(slopes, direct, (block.direct_margin[origins] - kept) * live[direct], 1)
             batches.append(Cuts.dense(self.weight * kept.sum(1), self.weight * slopes, origins))
-        return Cuts.join(batches)
+        return Cuts.join(batches), sent
 
 
 @kernel
@@ -87,8 +91,9 @@ def _cut_origins(
     point: np.ndarray,
     slopes: np.ndarray,
     kept: np.ndarray,
+    sent: np.ndarray,
 ) -> None:
-    """Add up the slopes of each origin's pairs, and note each pair's constant in `kept`.
+    """Add up the slopes of each origin's pairs and what they have each hub send, and note their constants in `kept`.
 
     A pair's graph is bipartite, and a node is a side and a place. Place 0 is the source on side 0 and the sink on
     side 1. Each other place is a hub, which is entered on side 1 and left from side 0. So `length[k, l]` and
@@ -123,6 +128,8 @@ def _cut_origins(
                     excess = label[0, k] - label[1, k] if k == l else label[1, l] - label[0, k]
                     if excess > length[k, l]:  # never on a leg without a limit
                         slopes[row, column[k, l]] += flow[i, j] * unit * (excess - length[k, l])
+                    if k and l:
+                        sent[i, hubs[used[k]]] += flow[i, j] * room[1, l, k] * (k != l)
 
 
 @kernel
@@ -234,10 +241,7 @@ def _send(
         while side or l:
             k, side = parent[side, l], 1 - side
             amount, l = min(amount, room[side, k, l]), k
-        supply -= amount
-        if supply <= _EMPTY:
-            return
-        side, l = 1, 0
+        supply, side, l = supply - amount, 1, 0
         while side or l:
             k, side = parent[side, l], 1 - side
             room[side, k, l] -= amount
@@ -246,6 +250,8 @@ def _send(
             if room[side, k, l] <= _EMPTY:
                 residual[0, side, k, l] = residual[1, 1 - side, l, k] = _NO_ARC
             l = k
+        if supply <= _EMPTY:
+            return
         count, settled = settled, 0
         for w in range(count):
             v = order[w]

@@ -17,7 +17,7 @@ _SLICE = 2e8
 
 @attrs.frozen(eq=False)
 class Rounding(Heuristic):
-    """Local search on the profit without capacities.
+    """Local search on the profit. Capacities enter it as tolls on the hubs that are overloaded.
 
     Attributes:
         slots: the most hubs that a node may use.
@@ -42,17 +42,46 @@ class Rounding(Heuristic):
             def scan(hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
                 return np.array([self._estimate(np.append(hubs, other), clock) for other in others])
 
-            choices = [sets.descend(sets.greedy(scan, clock), scan, clock)]
+            grown = sets.greedy(scan, clock)
+            choices = [sets.descend(grown, scan, clock)]
+            if isinstance(self.block, CapacitatedBackbone) and self.count is None:  # fewer hubs need less capacity
+                choices += [np.sort(grown[:size]) for size in range(sets.must.sum() + 1, len(grown))]
         else:
             choices = [sets.rounded(near[:n])]
             if self.count is None and not np.array_equal(likely := np.flatnonzero(near[:n] > 0.5), choices[0]):
                 choices.append(likely)
         for hubs in choices:
             network = _Network(self, hubs, near)
-            if near is not None and isinstance(self.block, CapacitatedBackbone):
-                search.offer(network.design(design))  # a link that only relieves a full hub looks useless here
+            if isinstance(self.block, CapacitatedBackbone):
+                self._relieve(network, self.block, search, near is not None)
+            else:
+                network.improve(search.clock)
+                search.offer(network.design(design))
+
+    def _relieve(self, network: _Network, block: CapacitatedBackbone, search: Search, rounded: bool) -> None:
+        """Offer a rounding as it is. The first time that its hubs come up, also improve it under changing tolls."""
+        design, hubs = search.problem.design, network.hubs
+
+        def offer(x: np.ndarray) -> None:
+            slow = block.n > 30 and block in search.problem.directions  # `price` could overrun the time limit
+            search.offer(x, {block: block.routed(x, search.clock)} if slow else None)
+
+        if rounded:
+            offer(network.design(design))
+        tried = search.context.memory.setdefault("hubs tried under tolls", set())
+        if rounded and hubs.tobytes() in tried:
+            return
+        tried.add(hubs.tobytes())
+        plain, tolls, step = network.transfer, np.zeros(len(hubs)), block.revenue.max() / 4
+        for _ in range(6):
+            network.transfer = plain + tolls[:, None]
             network.improve(search.clock)
-            search.offer(network.design(design))
+            offer(x := network.design(design))
+            search.clock.check()
+            over = (block.shortest(x).loads(block.flow).sum(1) > block.capacity)[hubs]
+            if not (over.any() or tolls.any()):
+                return
+            tolls, step = np.maximum(tolls + np.where(over, step, -step), 0), 0.7 * step
 
     def _estimate(self, hubs: np.ndarray, clock: Clock) -> float:
         """The loss of a set of hubs, with each node at its nearest ones and a quick choice of links."""
