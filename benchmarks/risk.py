@@ -35,12 +35,13 @@ def solve(
 
 
 def against_direct(seeds: range) -> Iterator[list[Any]]:
-    """`direct` is cut off after 100 times as long."""
+    """`direct` is cut off after 70 times as long."""
     for seed in seeds:
         ours, seconds = solve(6, 6, seed=seed)
-        theirs, other = direct(seed, 100 * seconds)
+        theirs, other = direct(seed, 70 * seconds)
         assert ours.status == "optimal" and spokewise.verify(ours)
         proven = theirs.status == "optimal"
+        other = other if proven else min(other, 70 * seconds)
         assert not proven or abs(theirs.objective - ours.objective) < 1e-5
         yield [seed, f"{ours.objective:.6f}", seconds, other, f"{'' if proven else 'at least '}{other / seconds:.0f}"]
 
@@ -84,7 +85,7 @@ def main() -> None:
     table(
         ["seed", "weighted sum", "period-search (s)", "direct (s)", "ratio"], against_direct(range(1, 4 if full else 2))
     )
-    shapes, limit = (SIZES, 120) if full else ([(10, 10), (14, 14), (20, 20), (20, 200)], 20)
+    shapes, limit = (SIZES, 120) if full else ([(10, 10), (14, 14), (20, 20), (20, 200)], 18)
     print(f"\nWithin {limit} s:")
     table(["nodes", "periods", "status", "weighted sum", "bound", "open by", "seconds"], sizes(shapes, limit))
     table(["method", "bound", "weighted sum", "rounds", "seconds"], lagrangian())

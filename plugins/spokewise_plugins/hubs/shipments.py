@@ -12,6 +12,9 @@ from spokewise import INF, AuditError, Block, Builder, Linear, Plan, Recourse, R
 from spokewise_plugins.hubs import leases
 from spokewise_plugins.hubs.traffic import Traffic
 
+MOST_ROUTES = 4e7
+"""The most routes over all scenarios and periods. Solving takes about 80 bytes for each."""
+
 MET = 1e-12
 """A shortfall below this share of its threshold is round-off, and counts as none."""
 

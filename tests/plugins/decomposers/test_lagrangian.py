@@ -5,8 +5,6 @@ from pathlib import Path
 import attrs
 import numpy as np
 import pytest
-from support import risk
-from support.facility import facility_registry, generate
 
 import spokewise
 from spokewise import (
@@ -27,6 +25,8 @@ from spokewise.extensive import Extensive
 from spokewise.solver import LinearProgram
 from spokewise_plugins.decomposers.lagrangian import bundle
 from spokewise_plugins.decomposers.lagrangian.relaxation import Relaxation, onto_simplex
+from support import risk
+from support.facility import facility_registry, generate
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "risk"
 VARIANTS = ["single", "multi", "pareto", "multi-pareto"]

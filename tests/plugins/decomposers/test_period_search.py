@@ -4,7 +4,6 @@ import json
 import attrs
 import numpy as np
 import pytest
-from support import risk
 
 import spokewise
 from spokewise import Context, Limit, Objective, OnDesign, Recipe, Refusal, Rows, Study
@@ -12,6 +11,7 @@ from spokewise_plugins.decomposers.period_search import PeriodSearch, method, ro
 from spokewise_plugins.decomposers.period_search.sets import Sets
 from spokewise_plugins.decomposers.period_search.trade import Trade
 from spokewise_plugins.hubs import leases
+from support import risk
 
 FRONT = {"use": "epsilon-constraint"}
 SHAPES = [(3, 2, 2), (2, 4, 2), (2, 3, 3), (4, 1, 3), (3, 2, 0), (1, 4, 2)]

@@ -4,12 +4,12 @@ import pickle
 import attrs
 import numpy as np
 import pytest
-from support import risk
 
 import spokewise
 from spokewise import AuditError, Context, InputError, Pricer, Recipe, Refusal, Result, Scenario, Study
 from spokewise.subproblem import Subproblem
 from spokewise_plugins.hubs import leases
+from support import risk
 
 DIRECT = {"use": "direct"}
 

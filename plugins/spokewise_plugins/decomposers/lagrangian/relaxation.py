@@ -136,13 +136,14 @@ def _without(flat: Flat, nodes: Collection[Term]) -> Term:
 
 def _over(term: Term, blocks: Mapping[Block, Block]) -> Term:
     """The same term over other blocks."""
-    nodes = []
+    nodes: list[tuple[float, Term]] = []
     for weight, node in term.flat.convex:
         if not attrs.has(type(node)):
             raise Refusal(
                 f"lagrangian cannot copy a {type(node).__name__}, as it is no attrs class", place="decomposer"
             )
-        nodes.append((weight, attrs.evolve(node, children=[_over(child, blocks) for child in node.children])))
+        children = [_over(child, blocks) for child in node.children]
+        nodes.append((weight, attrs.evolve(node, children=children)))  # type: ignore[misc]
     return _assembled(term.flat, blocks, nodes)
 
 

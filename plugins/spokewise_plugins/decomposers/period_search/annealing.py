@@ -75,7 +75,7 @@ def _anneal(
             totals[-1] += data.cost[s, t, order[t, s, 0, 0], order[t, s, 0, 1]]
         _reroute(data, order, hubs, t, n - 1, rank, totals)
     for k in range(n):
-        _count_openings(data, hubs, k, np.int64(0), periods, 1.0, totals)
+        _count_openings(data, hubs, k, 0, periods, 1.0, totals)
     loss, trial, ranks, flipped = _loss(data, totals, fines), totals.copy(), rank.copy(), np.zeros(periods, np.bool_)
     for step in range(len(heat)):
         k, first = int(draws[step, 0] * n), int(draws[step, 1] * periods)

@@ -100,7 +100,8 @@ class Planes:
         dearest = float(data.opening.sum() + data.cost.max((2, 3)).sum())
         risks = data.slope * highest + data.offset
         self.cost_unit = dearest / 10 or 1.0
-        self.risk_unit = np.where(highest > self.floor, highest - self.floor, np.maximum(np.abs(highest), 1e-100))
+        spread = np.maximum(highest - self.floor, 1e-3 * data.hub_threshold * data.link_threshold / data.sigma)
+        self.risk_unit = np.where(spread > 0, spread, spread.max() or 1.0)
         self.sum_unit = float((data.slope * self.risk_unit).max()) or 1.0
         self.unit = data.on_cost * self.cost_unit + data.on_risk * self.sum_unit or 1.0
         top = data.constant + data.on_cost * dearest + data.on_risk * (risks.max() if data.worst else risks.sum())
@@ -180,7 +181,7 @@ class Master:
         """Add a solution by its totals."""
         planes = self.planes
         heights = (planes.heights(hubs, links) - planes.floor) / planes.risk_unit
-        column = np.concatenate([[1.0, cost / planes.cost_unit], heights.ravel()])
+        column = np.concatenate([[1.0, cost / planes.cost_unit], np.maximum(heights.ravel(), -1e3)])
         column[np.abs(column) < 1e-10] = 0
         entries = Rows.of(np.arange(len(column)), column)
         self.lp.add_columns([planes.data.on_cost * cost / planes.unit], entries=entries)

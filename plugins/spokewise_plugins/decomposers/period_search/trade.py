@@ -10,7 +10,7 @@ import numpy as np
 
 from spokewise import INF, Design, Limit, Maximum, Problem, Rows, Term
 from spokewise_plugins.hubs import leases
-from spokewise_plugins.hubs.shipments import Shipments
+from spokewise_plugins.hubs.shipments import MOST_ROUTES, Shipments
 
 
 class Declined(Exception):
@@ -83,6 +83,8 @@ class Trade:
             raise Declined("not every block routes one shipment in each period")
         if len({(block.volume.shape, block.printed) for block in blocks}) > 1:
             raise Declined("the scenarios differ in their size or their form of risk")
+        if (routes := len(blocks) * blocks[0].unit_cost.size) > MOST_ROUTES:
+            raise Declined(f"there are {routes:.1e} routes in all, and {MOST_ROUTES:.0e} is the most that fits")
         lower, upper, rests = _bounds(design, *blocks[0].volume.shape)
         goal = _parts(problem.objective.loss, blocks)
         trade = cls(blocks, lower, upper, rests, goal, goal.cost, goal.risk, np.full(len(blocks), INF))

@@ -9,14 +9,12 @@ import attrs
 import numpy as np
 
 from spokewise import InputError, Instance, Refusal, Scenario, option
+from spokewise_plugins.hubs.shipments import MOST_ROUTES
 
 Range: TypeAlias = tuple[float, float]
 
 VARYING = ("hub_flow", "unit_cost", "hub_score", "link_score", "hub_threshold", "link_threshold")
 """The arrays that are drawn anew for each scenario."""
-
-MOST_ROUTES = 6e7
-"""The most routes over all scenarios and periods. Solving takes about 50 bytes for each."""
 
 
 @attrs.frozen
