@@ -1,0 +1,1 @@
+"""Maps of networks, as plain shapes that the page and the figure both draw."""

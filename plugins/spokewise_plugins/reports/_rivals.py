@@ -1,0 +1,77 @@
+"""What the baseline and the alternatives share: solving once more after the result, and naming what was chosen."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spokewise import Answer, Clock, Context, Outcome, Problem, Refusal, Result, Study, recording
+from spokewise.files import unpack
+
+KEPT = (
+    *("hubs", "objectives", "parts", "throughput", "capacity", "collected", "sent"),
+    *("allocation", "links", "direct_links", "periods"),
+)
+"""The keys of a rival's description that are saved. They are those that the page draws."""
+
+
+def site_family(study: Study, flag: str) -> tuple[str, np.ndarray]:
+    """The name and the columns of the leading variables, which must say yes or no to each node."""
+    design = study.formulate(study.instance).design
+    for name, columns in design.groups.items():
+        by_node = columns.shape[-1:] == (study.instance.n,) and design.binary[columns].all()
+        if by_node and np.array_equal(np.sort(columns, None), design.leading):
+            return name, columns
+    raise Refusal(f"{study.model.name} does not choose a set of sites", place=flag)
+
+
+def context_after(result: Result, context: Context, label: str, clock: Clock) -> Context:
+    """A context with the result's facts, which leaves the finished solve's steps and checkpoint alone."""
+
+    def pass_on(event: str, fields: Mapping[str, Any]) -> None:
+        for listener in context.listeners if event == "progress" else ():
+            listener(event, fields)
+
+    scratch: dict[str, Any] = {"memory": {}, "saved": {}, "doubts": [], "start": (), "listeners": (pass_on,)}
+    return context.within(label, clock=clock, facts=unpack(result["facts"]), **scratch)
+
+
+def solve_rival(study: Study, context: Context, problem: Problem | None = None) -> Outcome:
+    """Solve with the recipe's decomposer or, if that declines the changed problem, with the best that fits."""
+    try:
+        return study.solve(context, problem)
+    except Refusal:
+        if not context.decomposer:
+            raise
+        return study.solve(attrs.evolve(context, decomposer={"solver": context.solver}), problem)
+
+
+def described(answer: Answer, columns: np.ndarray, objective: float | None) -> dict[str, Any]:
+    """Audit a rival, and return its keys. `sites` names its choice whichever the model is."""
+    recording.audit(answer, objective)
+    fields = recording.description(answer)
+    return {"sites": sites_in(answer.x, columns, answer.instance.names)} | {k: fields[k] for k in KEPT if k in fields}
+
+
+def sites_in(x: np.ndarray, columns: np.ndarray, names: tuple[str, ...]) -> list[list[str]]:
+    """The chosen nodes in each period."""
+    return [[names[k] for k in np.flatnonzero(row > 0.5)] for row in x[columns].reshape(-1, len(names))]
+
+
+def listed(periods: list[list[str]]) -> str:
+    """Names as `--hubs` takes them. Periods that are all alike are written once."""
+    alike = all(row == periods[0] for row in periods)
+    return "; ".join(", ".join(row) or "none" for row in (periods[:1] if alike else periods))
+
+
+def percent(change: float, base: float) -> float | None:
+    """A change as a percentage of the size of its base."""
+    return 100 * change / abs(base) if base else None
+
+
+def noting(result: Result, text: str) -> Result:
+    """The result with one more note."""
+    return result.adding(notes=[*result.get("notes", ()), text])

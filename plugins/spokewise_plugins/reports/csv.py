@@ -1,0 +1,34 @@
+"""Tables as CSV files."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import ClassVar
+
+import attrs
+
+from spokewise import InputError, option, suggest
+from spokewise.contracts.report import Report, Subject
+from spokewise_plugins.reports._networks import export_tables
+
+
+@attrs.frozen
+class Csv(Report):
+    """Hubs, allocation, link loads and routes. plan.csv stands for plan-hubs.csv, plan-routes.csv and so on."""
+
+    name: ClassVar[str] = "csv"
+    suffixes: ClassVar[tuple[str, ...]] = (".csv",)
+
+    table: str | None = option(None, help='Write just this table, such as "routes", under the name given.')
+
+    def write(self, subject: Subject, path: Path) -> list[Path]:
+        tables = export_tables(subject, self.table)
+        if self.table is None:
+            files = {subject.claim(path.with_stem(f"{path.stem}-{name}")): table for name, table in tables.items()}
+        elif self.table in tables:
+            files = {path: tables[self.table]}
+        else:
+            raise InputError(f'there is no table "{self.table}"; {suggest(self.table, tables)}', place="csv.table")
+        for file, table in files.items():
+            table.write_csv(file)
+        return list(files)

@@ -1,0 +1,78 @@
+"""Tables as a workbook."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import attrs
+
+from spokewise import Table
+from spokewise.contracts.report import Report, Subject
+from spokewise.files import replacing
+from spokewise.table import show
+from spokewise_plugins.reports._networks import export_tables
+
+SHEET_ROWS = 1_048_575
+"""The rows that fit below a sheet's headings. A longer table goes on in further sheets."""
+
+
+@attrs.frozen
+class Xlsx(Report):
+    """A workbook with the summary, and a sheet each for hubs, allocation, link loads and routes."""
+
+    name: ClassVar[str] = "xlsx"
+    suffixes: ClassVar[tuple[str, ...]] = (".xlsx",)
+
+    def write(self, subject: Subject, path: Path) -> None:
+        import xlsxwriter
+
+        tables, content = export_tables(subject), io.BytesIO()
+        with xlsxwriter.Workbook(content) as book:
+            bold = book.add_format({"bold": True})
+            sheet, at = book.add_worksheet("Summary"), 0
+            sheet.set_column(0, 8, 22)
+            for table in _summary(subject):
+                lines = [[table.title], *[table.columns] * any(table.columns), *table.rows, [table.note]]
+                for k, line in enumerate(lines):
+                    _write_row(sheet, at + k, line, bold if k <= any(table.columns) else None)
+                at += len(lines) + bool(table.note)
+            for name, table in tables.items():
+                for part, first in enumerate(range(0, len(table.rows) or 1, SHEET_ROWS), 1):
+                    title = re.sub(r"\W", " ", name)[:26].capitalize() + f" {part}" * (part > 1)
+                    sheet, rows = book.add_worksheet(title), table.rows[first : first + SHEET_ROWS]
+                    for k, line in enumerate([table.columns, *rows]):
+                        _write_row(sheet, k, line, None if k else bold)
+                    sheet.set_column(0, len(table.columns) - 1, 18)
+                    sheet.autofilter(0, 0, len(rows), len(table.columns) - 1)
+                    sheet.freeze_panes(1, 0)
+        with replacing(path) as draft:
+            draft.write_bytes(content.getvalue())
+
+
+def _summary(subject: Subject) -> list[Table]:
+    fields, result = subject.fields, subject.result
+    rows = [[key, fields[key]] for key in ("status", "reason", "objective", "bound", "gap") if fields.get(key) != ""]
+    rows += [["note", note] for note in result.get("notes", ())]
+    if subject.point is None:
+        return [Table("Result", ["", ""], rows), *result.tables]
+    rows += fields.get("objectives", {}).items()
+    return [Table(f"Point {subject.point}", ["", ""], rows), *subject.study.model.summarise(fields)]
+
+
+def _write_row(sheet: Any, row: int, cells: Sequence[Any], style: Any) -> None:
+    """Each cell is written by its type, so that no text becomes a formula, a link or a number."""
+    for column, cell in enumerate(cells):
+        if isinstance(cell, int | float) and not isinstance(cell, bool):
+            if math.isfinite(cell):
+                sheet.write_number(row, column, cell, style)
+        elif cell is not None and cell != "":
+            text = cell.encode(errors="replace").decode() if isinstance(cell, str) else show(cell)
+            if text.startswith("<r>") and text.endswith("</r>"):  # write_string would pass this on as markup
+                sheet.write_rich_string(row, column, "<", "r>", text[3:])
+            else:
+                sheet.write_string(row, column, text, style)
