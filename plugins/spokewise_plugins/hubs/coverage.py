@@ -52,6 +52,13 @@ class Coverage(Block):
         """The three legs and the reach, as kernels take them."""
         return self.legs.collect, self.legs.transfer, self.legs.distribute, self.reach
 
+    def covers_like(self, other: Coverage) -> bool:
+        """Whether the same routes cover the same pairs in both."""
+        if self.legs is other.legs and self.reach == other.reach:
+            return True
+        same = self.reach == other.reach and self.legs.factors == other.legs.factors
+        return same and np.array_equal(self.legs.distance, other.legs.distance)
+
     def routes(self, x: np.ndarray, t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The length, the first hub and the second hub of each pair's shortest allowed route in a period."""
         (collect, transfer, distribute, _), n = self.geometry, self.legs.n

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from spokewise import Flag, hookimpl, modules_of
 
 if TYPE_CHECKING:
-    from spokewise import Context, Result
+    from spokewise import Context, Result, Study
 
 
 @hookimpl
@@ -18,9 +18,8 @@ def spokewise_objectives() -> dict[str, str]:
 @hookimpl
 def spokewise_flags() -> list[Flag]:
     text = "Find the front, and write it as a table (.csv) or a plot (.png, .svg, .pdf)."
-    return [
-        Flag("--front", "FILE", text, implies={"objectives.use": "epsilon-constraint"}, before=_check, after=_write)
-    ]
+    implies = {"objectives.use": "epsilon-constraint"}
+    return [Flag("--front", "FILE", text, implies=implies, before=_check, check=_check_study, after=_write)]
 
 
 def _check(path: str) -> None:
@@ -29,7 +28,13 @@ def _check(path: str) -> None:
     check_path(path)
 
 
+def _check_study(path: str, study: Study, context: Context) -> None:
+    from spokewise_plugins.objectives._outputs import check_study
+
+    check_study(path, study)
+
+
 def _write(path: str, result: Result, context: Context) -> None:
     from spokewise_plugins.objectives._outputs import write_front
 
-    write_front(path, result, context)
+    write_front(path, result)

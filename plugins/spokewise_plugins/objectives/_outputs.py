@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 from spokewise import InputError, Table
 from spokewise.files import check_writable, replacing
 from spokewise.table import show
+from spokewise_plugins.objectives.epsilon_constraint import EpsilonConstraint
 
 if TYPE_CHECKING:
-    from spokewise import Context, Result
+    from spokewise import Result, Study
 
 SUFFIXES = (".csv", ".png", ".svg", ".pdf")
 
@@ -25,7 +26,8 @@ def front_table(fields: Mapping[str, Any]) -> Table:
     if len(names) == 2 and len(front) > 1:
         spent, got = columns[names[0]], columns[names[1]]
         columns["change"] = [None, *(after - before for before, after in itertools.pairwise(got))]
-        columns[f"{names[0]} per 1%"] = [None, *(_price(spent, got, k) for k in range(1, len(front)))]
+        if any(after - before != 1 for before, after in itertools.pairwise(spent)):  # else the change says it all
+            columns[f"{names[0]} per 1%"] = [None, *(_price(spent, got, k) for k in range(1, len(front)))]
     columns["proven"] = [point["status"] == "optimal" for point in front]
     if all("hubs" in point for point in front):
         columns["hubs"] = [_listed(point["hubs"]) for point in front]
@@ -52,15 +54,18 @@ def check_path(path: str) -> None:
     check_writable(path)
 
 
-def write_front(path: str, result: Result, context: Context) -> None:
-    """Write the result's front in the format that the file's name asks for."""
-    if "front" not in result:
-        raise InputError('the result has no front; use objectives.use = "epsilon-constraint"', place="--front")
-    if not result["front"]:
-        return
-    inputs = [source.get("path") for source in result.get("inputs", {}).values()]
-    if any(name and Path(name).resolve() == Path(path).resolve() for name in inputs):
+def check_study(path: str, study: Study) -> None:
+    """Refuse a study that gives no front, and a file that holds its data."""
+    if not isinstance(study.objectives, EpsilonConstraint):
+        raise InputError('there is a front only with objectives.use = "epsilon-constraint"', place="--front")
+    if any(Path(source.path).resolve() == Path(path).resolve() for source in study.instance.sources.values()):
         raise InputError("is one of the inputs, which the front would replace", path)
+
+
+def write_front(path: str, result: Result) -> None:
+    """Write the result's front, if it has one, in the format that the file's name asks for."""
+    if not result.get("front"):
+        return
     suffix = Path(path).suffix.lower()
     if suffix == ".csv":
         front_table(result).write_csv(path)
@@ -97,8 +102,8 @@ def _plot(result: Result, path: Path, kind: str) -> None:
                 axes.annotate(text, (values[0][k], values[1][k]), (5, -11), textcoords="offset points", fontsize=8)
         note = f"Beside a point: the {names[0]} of each further percent of {names[1]}, from the point before"
         figure.supxlabel(show(note.replace("_", " ")), fontsize=8, parse_math=False)
-    for label, name in zip((axes.set_xlabel, axes.set_ylabel), names, strict=False):  # type: ignore[assignment]
-        label(show(name.replace("_", " ")), parse_math=False)  # type: ignore[operator]
+    axes.set_xlabel(show(names[0].replace("_", " ")), parse_math=False)
+    axes.set_ylabel(show(names[1].replace("_", " ")), parse_math=False)
     axes.set_title(f"Front of {len(front)} points" + ("" if result["status"] == "optimal" else ", cut short"))
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 9))
     axes.margins(0.08)

@@ -120,7 +120,7 @@ class Steps:
             outcome = attrs.evolve(outcome, fields={"method": chosen.name, **outcome.fields})
         else:
             outcome = context.solve(problem, start)
-        self.counts.update({**outcome.counts, "solves": 1})  # type: ignore[arg-type]
+        self.counts.update({**outcome.counts, "solves": 1})
         return self._measure(outcome, problem)
 
     def flatten(self, point: Point) -> dict[str, Any]:

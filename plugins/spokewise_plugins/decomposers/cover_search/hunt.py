@@ -70,7 +70,7 @@ class Hunt:
         """Begin with each period's best sets, and with the best at each cost to keep throughout."""
         values, picked = self.values, {}
         for periods in values.groups:
-            opening, total = self.known.opening[periods[0]], sum(values.high[t] for t in periods)
+            opening, total = self.known.opening[periods[0]], np.sum([values.high[t] for t in periods], 0)
             useful = np.flatnonzero(total >= total[opening.argmin()])
             useful = useful[opening[useful] <= opening[total.argmax()]]
             steady = useful[steps_of(opening[useful], total[useful])]
@@ -99,7 +99,7 @@ class Hunt:
             values.tighten(t, picked, floor, BRIEF if fresh else ENDLESS, clock, workers)
             self._tried[t][picked] = True
             self._alive[t] = np.delete(alive, chosen[values.high[t][picked] <= floor])
-            counts["hub sets"] += len(picked)
+            counts["sets"] += len(picked)
         self._batch = min(4 * self._batch, LARGEST_BATCH)
         if not all(map(len, self._alive)):
             return True

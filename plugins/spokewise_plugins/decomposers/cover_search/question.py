@@ -112,7 +112,7 @@ def _split(term: Term, covering: Covering) -> tuple[np.ndarray, np.ndarray] | No
     for block, weights in flat.blocks.items():
         if not isinstance(block, Coverage) or weights["covered"] > 0:
             return None
-        if block is not own and not all(map(np.array_equal, block.geometry, own.geometry)):
+        if not block.covers_like(own):
             return None
         flow -= weights["covered"] * block.flow
     return costs, flow

@@ -33,7 +33,7 @@ class Staircase:
         cost, flow = _sums(opening[: t + 1].min(0), values.sets[t][own]), values.high[t][own] + others
         if len(values.groups) > 1 or len(alive) == 1:
             return [(cost, flow)]
-        steady = self.opening[0][own], sum(high[own] for high in values.high)
+        steady = self.opening[0][own], np.sum([high[own] for high in values.high], 0)
         return [steady, (cost + (opening.min() + closing[1:].min()), flow)]
 
     def slopes(self) -> np.ndarray:

@@ -32,7 +32,8 @@ class Values:
         for t, count in enumerate(question.covering.counts):
             groups.setdefault((question.must[t].tobytes(), question.may[t].tobytes(), count), []).append(t)
         self.groups = list(groups.values())
-        sets, high = {}, {}
+        sets: dict[int, np.ndarray] = {}
+        high: dict[int, np.ndarray] = {}
         self._waiting = []
         for periods in self.groups:
             t = periods[0]
@@ -48,9 +49,10 @@ class Values:
     def serves(self, question: Question) -> bool:
         """Whether the question is about the same sets and the same flow."""
         own, block = self.question, question.covering.block
-        mine = own.must, own.may, own.covering.counts, self.single, *self.block.geometry
-        theirs = question.must, question.may, question.covering.counts, block.allocation is not None, *block.geometry
-        return alike(question.flow, self.flow) and all(map(np.array_equal, mine, theirs))
+        if (own.covering.counts, self.single) != (question.covering.counts, block.allocation is not None):
+            return False
+        same_sets = np.array_equal(own.must, question.must) and np.array_equal(own.may, question.may)
+        return same_sets and alike(question.flow, self.flow) and block.covers_like(self.block)
 
     def fill(self, clock: Clock, workers: int) -> None:
         """Compute the multiple-allocation values. If the clock stops it, the next call goes on from there."""
@@ -82,7 +84,7 @@ class Values:
         low, high = np.full(len(picked), -1.0), self.high[t][picked]
         work = allocate_exactly, len(picked), self.sets[t][picked], floor, nodes, to, low, high, self.flow[t]
         try:
-            if effort == BRIEF:
+            if effort < ENDLESS:
                 spread(*work, *self.block.geometry, workers=workers, clock=clock)
                 return
             with ThreadPoolExecutor(1) as pool:  # so that this thread can watch the clock

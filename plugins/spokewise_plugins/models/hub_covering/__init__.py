@@ -59,7 +59,8 @@ class HubCovering(RoutedModel):
 
     def horizon(self, instance: Instance) -> int:
         """The number of periods, on which the options and the arrays must agree."""
-        stated = {"model.periods": self.periods, "model.generate.periods": self.generate and self.generate.periods}
+        stated = {"model.periods": self.periods}
+        stated["model.generate.periods"] = self.generate.periods if self.generate else None
         stated["model.hubs"] = None if isinstance(self.hubs, int) else len(self.hubs)
         for arrays in (instance.arrays, *(s.arrays for some in instance.scenarios.values() for s in some)):
             for name in ("flow", "open_cost", "close_cost"):

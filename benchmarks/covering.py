@@ -1,0 +1,131 @@
+"""Whole covering fronts: `python benchmarks/covering.py [--full] [--augmecon-python PYTHON] [grid baselines ap]`.
+
+pyaugmecon 2 needs Python 3.12, so it may live in another environment: `pip install "pyaugmecon[highs]"`.
+Every time is that of a solve on one core, without start-up and with compiled kernels.
+"""
+
+import argparse
+import itertools
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import attrs
+import numpy as np
+from harness import DATA, measured, table, timed
+
+import spokewise
+from spokewise import Context, Instance, Recipe, Study
+
+RADII = {
+    (10, 0.2): (1425, 1117, 811, 736),
+    (10, 0.6): (1671, 1387, 1148, 1079),
+    (15, 0.2): (2004, 1638, 1324, 1149),
+    (15, 0.6): (2103, 1844, 1756, 1560),
+}
+"""The paper's, for 2 to 5 hubs. It gives none above 15 nodes, where those for 15 are used."""
+
+START_UP = 5
+"""The seconds that pyaugmecon gets on top of its limit, to start and to build its model."""
+
+
+def recipe_for(data, hubs, transfer, radius):
+    model = {"use": "hub-covering", "hubs": hubs, "transfer": transfer, "radius": radius, "generate": {}}
+    return Recipe(data, model | {"collection": 1, "distribution": 1}, objectives="epsilon-constraint", seed=1)
+
+
+def cab(nodes, hubs, transfer):
+    data = {"file": str(DATA / "cab" / "CAB25.txt"), "first_nodes": nodes}
+    return recipe_for(data, hubs, transfer, RADII[min(nodes, 15), transfer][hubs - 2])
+
+
+def solve(recipe, limit=None, repeats=1):
+    return timed(lambda: spokewise.solve(recipe, workers=1, time_limit=limit), repeats)
+
+
+def pairs(result):
+    return sorted((point["objectives"]["cost"], point["objectives"]["covered_flow"]) for point in result.front)
+
+
+def summary(result, seconds):
+    share = f"{100 * np.mean([period['covered_share'] for period in result.periods]):.1f}"
+    proven = sum(point["proven"] for point in result.front)
+    return [result.status, len(result.front), proven, round(result.objective), share, seconds]
+
+
+COLUMNS = ["status", "points", "proven", "most flow", "covered %", "seconds"]
+
+
+def grid(options):
+    def rows():
+        for nodes, transfer, hubs in itertools.product((10, 15, 20, 25), (0.2, 0.6), (2, 3, 4, 5)):
+            recipe = cab(nodes, hubs, transfer)
+            yield [nodes, hubs, transfer, recipe.model["radius"], *summary(*solve(recipe))]
+
+    table(["CAB nodes", "hubs", "transfer", "radius", *COLUMNS], rows())
+
+
+def ap(options):
+    def rows():
+        for hubs, radius in [(2, 40), (3, 35), (4, 35), (5, 35)] + [(4, 30), (5, 30)] * options.full:
+            recipe = recipe_for({"file": str(DATA / "ap" / "50.3")}, hubs, 0.6, radius)
+            result, seconds = solve(recipe, 600 if options.full else 60)
+            yield [hubs, radius, *summary(result, seconds), f"{100 * result.gap:.2f}"]
+
+    table(["AP50 hubs", "radius", *COLUMNS, "gap of most flow %"], rows())
+
+
+def baselines(options):
+    """Costs are rounded, as pyaugmecon's exact mode steps by 1."""
+    limit = 600 if options.full else 15
+    installed = not subprocess.run([options.augmecon_python, "-c", "import pyaugmecon"], capture_output=True).returncode
+    if not installed:
+        print("\npyaugmecon is left out: install it, or give --augmecon-python.")
+
+    def rows():
+        for hubs, transfer in (
+            itertools.product((2, 3, 4, 5), (0.2, 0.6)) if options.full else [(2, 0.2), (3, 0.6), (5, 0.6)]
+        ):
+            recipe = cab(10, hubs, transfer)
+            drawn = Study.of(recipe, Context(seed=recipe.seed)).instance
+            arrays = {**drawn.arrays, **{name: drawn.arrays[name].round() for name in ("open_cost", "close_cost")}}
+            recipe = attrs.evolve(recipe, data=Instance(drawn.names, arrays))
+            result, ours = solve(recipe, repeats=5)
+            direct, seconds = solve(recipe.set("decomposer.use", "direct"), limit)
+            others = [(pairs(direct), seconds) if direct.status == "optimal" else (None, limit)]
+            others += [augmecon(arrays, recipe.model, limit, options)] if installed else []
+            cells = [f"{'over ' * (front is None)}{seconds:.1f}" for front, seconds in others] + ["-"] * (not installed)
+            front, fastest = min(others, key=lambda other: other[1])
+            finished = [np.array(front) for front, _ in others if front]
+            same = [one.shape == (len(result.front), 2) and np.allclose(one, pairs(result)) for one in finished]
+            agree = "-" if not same else "yes" if all(same) else "NO"
+            ratio = f"{'at least ' * (front is None)}{fastest / ours:,.0f}"
+            yield [hubs, transfer, len(result.front), ours, *cells, ratio, agree]
+
+    table(["CAB10 hubs", "transfer", "points", "default s", "direct s", "pyaugmecon s", "ratio", "same front"], rows())
+
+
+def augmecon(arrays, model, limit, options):
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "problem.npz")
+        np.savez(file, **arrays, **{key: model[key] for key in ("hubs", "transfer", "radius")})
+        script = Path(__file__).with_name("covering_augmecon.py")
+        output, seconds, _ = measured([options.augmecon_python, script, file], limit + START_UP)
+    if seconds >= limit + START_UP:
+        return None, limit
+    found = json.loads(output.splitlines()[-1])
+    return sorted(map(tuple, found["front"])), found["seconds"]
+
+
+if __name__ == "__main__":
+    parts = {"grid": grid, "baselines": baselines, "ap": ap}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--full", action="store_true")
+    parser.add_argument("--augmecon-python", default=sys.executable)
+    options = parser.parse_args()
+    solve(cab(20, 4, 0.6))  # loads the kernels
+    for part in options.parts:
+        parts[part](options)
