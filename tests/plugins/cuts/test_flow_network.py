@@ -4,7 +4,7 @@ import pytest
 from spokewise import Clock, Context, Query, Registry, Stopped
 from spokewise.subproblem import Subproblem
 from spokewise.testing import check_cuts
-from spokewise_plugins.cuts.flow import Flow, tolls
+from spokewise_plugins.cuts.flow import Flow
 from support.networks import network, recipe
 
 LOSS = {"margin": -1.0}
@@ -53,7 +53,7 @@ def test_cuts_meet_the_lp_where_they_are_made_and_stay_below_it(options):
 def test_tolled_cuts_stay_below_the_lp_and_meet_it_at_designs(options):
     (problem, block), rng = formulated(6, 3, {"capacity": 25}, **options), np.random.default_rng(0)
     design, lp = problem.design, Subproblem(block, LOSS)
-    separator, core = tolls.separator(block, LOSS, design, Context()), problem.heuristics[0].centre(design)
+    separator, core = Flow().separator(block, LOSS, design, Context()), problem.heuristics[0].centre(design)
     points = [np.ceil(fractional(design, rng, 0.7)) for _ in range(3)] + [fractional(design, rng, 0.8), core]
     for x in points[:3] if "direct" in design.groups else ():
         x[design["direct"]] *= 1 - np.maximum.outer(x[:6], x[:6])
@@ -65,11 +65,13 @@ def test_tolled_cuts_stay_below_the_lp_and_meet_it_at_designs(options):
         assert k >= 3 or block.price(x, LOSS) == pytest.approx(value)
 
 
-def test_cuts_do_not_depend_on_the_number_of_threads():
+def test_cuts_depend_neither_on_the_threads_nor_on_the_slices(monkeypatch):
     problem, block = formulated(20, 1, allocation="single")
     centre = problem.heuristics[0].centre(problem.design)
     query = Query(centre, problem.design.upper > 0, centre)
-    one, two = (Flow().separator(block, LOSS, problem.design, Context(workers=k)).separate(query) for k in (1, 2))
+    one = Flow().separator(block, LOSS, problem.design, Context()).separate(query)
+    monkeypatch.setattr("spokewise_plugins.cuts.flow.network._SLICE", 6e4)
+    two = Flow().separator(block, LOSS, problem.design, Context(workers=3)).separate(query)
     assert np.array_equal(one.constant, two.constant)
     assert np.array_equal(one.slopes.values, two.slopes.values)
 

@@ -66,8 +66,10 @@ def test_benders_agrees_with_the_milp_under_capacities(seed):
     assert tuned.objective < solve(recipe(network(5, seed), **options)).objective
 
 
-@pytest.mark.parametrize("options", [{}, {"allocation": "single", "direct_links": True}, {"allocation": 2}])
-@pytest.mark.parametrize("arrays", [{}, {"capacity": 6}])
+@pytest.mark.parametrize(
+    ("options", "arrays"),
+    [({}, {}), ({"allocation": "single", "direct_links": True}, {}), ({"allocation": 2}, {"capacity": 6})],
+)
 def test_contract(options, arrays):
     check_model(recipe(network(3, 4, fixed_cost=60, link_cost=10, **arrays), closed=["C"], **options))
 

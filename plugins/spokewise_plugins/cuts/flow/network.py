@@ -1,10 +1,10 @@
 """Cuts for an incomplete backbone, from one minimum-cost flow for each pair.
 
-A pair sends one unit, less its direct link, from SOURCE to SINK. Each hub is an arc, and so is each link and access
-leg, with its design variable as its capacity. Staying unserved costs the revenue R. Any potentials π with π[SOURCE] = 0
-and π[SINK] <= R bound the unit's margin by
+A pair sends one unit, less its direct link, from a source to a sink. Each hub is an arc, and so is each link and
+access leg, with its design variable as its capacity. Staying unserved costs the revenue R. Any potentials π with
+π[source] = 0 and π[sink] <= R bound the unit's margin by
 
-    (R - π[SINK]) · (1 - direct) + Σ max(0, π[head] - π[tail] - cost) · capacity,
+    (R - π[sink]) · (1 - direct) + Σ max(0, π[head] - π[tail] - cost) · capacity,
 
 so a cut is valid whatever round-off does to the flow. Optimal potentials make it tight.
 """
@@ -63,13 +63,15 @@ class NetworkFlows(Separator):
         supply = np.ones((n, n)) if columns.direct is None else 1 - point[columns.direct]
         pairs, sent = (block.flow, block.revenue, supply, self._levels), np.zeros((n, n))
         workers, batches = self.context.workers, []
-        step = workers * max(1, int(_SLICE / (n * len(hubs) ** 3 + block.width)))
+        turn = int(_SLICE / (len(hubs) ** 3 + block.width / n))
+        step, span = workers * max(4, turn // n), max(1, turn // 4)
         for first in range(0, n, step):
-            self.context.clock.check()
             origins = np.arange(first, min(first + step, n))
             slopes, kept = np.zeros((len(origins), block.width)), np.zeros((len(origins), n))
-            arguments = first, pairs, costs, hubs, links, access, free, point, slopes, kept, sent
-            spread(_cut_origins, len(origins), *arguments, workers=workers)
+            arguments = pairs, costs, hubs, links, access, free, point, slopes, kept, sent
+            for start in range(0, n, span):
+                self.context.clock.check()
+                spread(_cut_origins, len(origins), first, start, min(start + span, n), *arguments, workers=workers)
             if columns.direct is not None:
                 direct = columns.direct[origins]
                 np.put_along_axis(slopes, direct, (block.direct_margin[origins] - kept) * live[direct], 1)
@@ -82,6 +84,8 @@ def _cut_origins(
     first: int,
     last: int,
     offset: int,
+    start: int,
+    stop: int,
     pairs: tuple[np.ndarray, ...],
     costs: tuple[np.ndarray, ...],
     hubs: np.ndarray,
@@ -94,6 +98,8 @@ def _cut_origins(
     sent: np.ndarray,
 ) -> None:
     """Add up the slopes of each origin's pairs and what they have each hub send, and note their constants in `kept`.
+
+    The origins count from `offset`, and the destinations run from `start` to `stop`.
 
     A pair's graph is bipartite, and a node is a side and a place. Place 0 is the source on side 0 and the sink on
     side 1. Each other place is a hub, which is entered on side 1 and left from side 0. So `length[k, l]` and
@@ -109,7 +115,7 @@ def _cut_origins(
     lists = np.empty((2, 2 * most), np.int64)
     for row in range(first, last):
         i = offset + row
-        for j in range(len(flow)):
+        for j in range(start, stop):
             if flow[i, j] <= 0 or revenue[i, j] <= 0:
                 continue
             ceiling = min(revenue[i, j], max(1.2 * levels[i, j], 1e-6 * revenue[i, j]))
