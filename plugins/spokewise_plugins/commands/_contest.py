@@ -119,6 +119,8 @@ class Contest:
             if name not in instance.random:
                 raise InputError(f"the recipe has no [random.{name}]; {suggest(name, instance.random)}", place="--vary")
         source = attrs.evolve(instance, random={k: v for k, v in instance.random.items() if k in vary or not vary})
+        alone = bool(vary) and not listed
+        source = attrs.evolve(source, scenarios={}) if alone else source
         frozen = [Frozen(self, one) for one in self.entrants if one.cases]
         try:
             with blaming(self.recipe):
@@ -126,7 +128,7 @@ class Contest:
                     rng = self.context.rng("out of sample", first)
                     for scenario in draw(model, source, CHUNK, rng, scenarios=listed)[: count - first]:
                         clock.check()
-                        arrays = scenario.arrays
+                        arrays = {name: values for name, values in scenario.arrays.items() if name in vary or not alone}
                         rows.append([one.loss(arrays, clock) for one in frozen] or self._losses(arrays, clock))
         except Stopped:
             if len(rows) < 2:

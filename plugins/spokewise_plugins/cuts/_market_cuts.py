@@ -35,22 +35,20 @@ class Duals:
 
     Attributes:
         hubs, tolls: the hubs that it covers, in the order of the rents.
-        shares: what an adversary with the budget `gamma` takes off each price.
     """
 
     point: np.ndarray
     hubs: np.ndarray
     tolls: np.ndarray
     mix: np.ndarray
-    shares: np.ndarray | None
-    gamma: float
     levels: list[Levels] = attrs.field(factory=list)
 
     def bound(self, market: Market, mix: np.ndarray, sums: np.ndarray | None = None) -> np.ndarray:
         """A constant and a slope for each node, which the gain never exceeds. `mix` serves if this one's cannot."""
         mix = self.mix if len(self.mix) == len(mix) else mix
         if sums is None:
-            price = market.price(mix, self.shares if 0 < self.gamma <= market.gamma else None)
+            cost = [some.level.take(some.row) for some in self.levels if len(market.fall)]
+            price = market.price(mix, market.strike(np.hstack(cost)) if cost else None)
             sums = np.sum([some.sums(market.demand, price) for some in self.levels], 0)
         bound = np.zeros(1 + len(market.room))
         bound[0], bound[1 + self.hubs] = sums[0] - mix @ market.offsets, sums[1:] + market.room[self.hubs] * self.tolls
@@ -155,7 +153,7 @@ class MarketCuts(Separator):
 
         spread(add, batches, workers=context.workers, clock=context.clock)
         order, tolls = np.append(hubs, closed), np.append(toll, lifter.floor)
-        duals = Duals(point, order, tolls, self.mix, shares, market.gamma, [kept[k] for k in sorted(kept)])
+        duals = Duals(point, order, tolls, self.mix, [kept[k] for k in sorted(kept)])
         self.pool.tolls[order] = tolls
         if keep:
             self.pool.keep(duals)

@@ -87,6 +87,13 @@ class Market:
         mixed = prices[0] if len(mix) == 1 else (mix @ prices.reshape(len(mix), -1)).reshape(prices.shape[1:])
         return mixed if shares is None else mixed - shares * self.fall
 
+    def strike(self, cost: np.ndarray) -> np.ndarray:
+        """The share of its fall that the adversary takes off each price, if each item can be carried at `cost`."""
+        demand, price, fall = (values.reshape(1, -1) for values in (self.demand, self.prices, self.fall))
+        shares = np.empty(demand.shape)
+        adversary(np.arange(cost.size + 1), cost.ravel(), np.ones(cost.size), demand, price, fall, self.gamma, shares)
+        return shares.reshape(cost.shape)
+
 
 @functools.lru_cache(4)
 def all_pairs(n: int) -> tuple[np.ndarray, np.ndarray]:
