@@ -8,7 +8,7 @@ import numpy as np
 from spokewise.block import Block, Plan, Recourse, Weights
 from spokewise.clock import Clock
 from spokewise.linear import INF, Builder, Linear, Program, form_rows
-from spokewise.problem import Problem
+from spokewise.problem import CLEARANCE, Problem
 from spokewise.terms import unit_of
 
 
@@ -51,6 +51,13 @@ class Extensive:
         builder.add(form_rows(forms, upper=[limit.value for limit in limits]).scaled(1 / units))
         columns = {block: mapped[block.width :] for block, (_, mapped) in written.items()}
         return cls(builder.program(objective), len(design), columns, units)
+
+    def cleared(self, share: float = CLEARANCE) -> Program:
+        """The program with each limit loosened by a share of its size, or with a negative one tightened."""
+        rows = self.program.rows
+        limits = np.arange(len(rows)) >= len(rows) - len(self.units)
+        size = np.where(limits, np.maximum(np.abs(rows.upper), 0.1 * rows.largest()), 0.0)
+        return attrs.evolve(self.program, rows=attrs.evolve(rows, upper=rows.upper + share * size))
 
     def split(self, solution: np.ndarray) -> tuple[np.ndarray, dict[Block, Plan]]:
         """The design and each block's plan in a solution of the program."""

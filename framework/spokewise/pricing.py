@@ -13,7 +13,7 @@ from spokewise.block import Block, Plan, Weights
 from spokewise.clock import Clock
 from spokewise.errors import AuditError, SolverError
 from spokewise.linear import INF
-from spokewise.problem import Direction, Problem, Solution, direction
+from spokewise.problem import CLEARANCE, Direction, Problem, Solution, direction
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -128,16 +128,24 @@ class Pricer:
         from spokewise.solver import solve_milp
 
         whole = self._extensive
-        lower, upper, rows = whole.program.lower.copy(), whole.program.upper.copy(), whole.program.rows
+        lower, upper = whole.program.lower.copy(), whole.program.upper.copy()
         lower[: len(x)] = upper[: len(x)] = x
-        limits = np.arange(len(rows)) >= len(rows) - len(whole.units)
-        size = np.where(limits, np.maximum(np.abs(rows.upper), 1.0), 0.0)
-        for margin in (0.0, 1e-8, 1e-7, 1e-6, 1e-5):
-            tighter = attrs.evolve(rows, upper=rows.upper - margin * size)
-            program = attrs.evolve(whole.program, lower=lower, upper=upper, rows=tighter)
+
+        def solve(share: float) -> Priced | None:
+            """None if the recourse that the solver finds fails the audit."""
+            program = attrs.evolve(whole.cleared(share), lower=lower, upper=upper)
             found = solve_milp(program, self.solver, 1e-9, self.clock)
             if found.x is None:
                 return Priced(-INF if found.status == "unbounded" else INF, exact=found.status != "stopped")
-            if (priced := self.audit(x, whole.split(found.x)[1])).value < INF:
-                return attrs.evolve(priced, exact=found.status == "optimal")
+            priced = self.audit(x, whole.split(found.x)[1])
+            return attrs.evolve(priced, exact=found.status == "optimal") if priced.value < INF else None
+
+        if self.problem.discrete and len(whole.units):
+            if loose := solve(CLEARANCE):
+                return loose
+            if found := list(filter(None, [solve(0.0), solve(-50 * CLEARANCE)])):
+                return attrs.evolve(min(found, key=lambda one: one.value), exact=all(one.exact for one in found))
+        for margin in (0.0, 1e-8, 1e-7, 1e-6, 1e-5):
+            if priced := solve(-margin):
+                return priced
         raise SolverError("the solver's recourse for a design fails the audit")

@@ -21,6 +21,13 @@ if TYPE_CHECKING:
 Status: TypeAlias = Literal["optimal", "feasible", "estimated", "infeasible", "unbounded", "stopped"]
 Direction: TypeAlias = tuple[tuple[str, float], ...]
 
+CLEARANCE = 7.3e-7
+"""The share by which a limit is loosened before a MILP solver sees it, where each solution is then checked exactly.
+
+A solution that breaks a row by less than the integer tolerance makes CBC prune its whole node, and so lose the optimum.
+An ε-constraint always has such a solution: the point before.
+"""
+
 
 def direction(weights: Weights) -> tuple[float, Direction]:
     """Split weights into a positive length and a hashable direction whose largest weight has size 1."""
@@ -124,8 +131,12 @@ class Problem:
     @cached_property
     def tolerance(self) -> float:
         """How far a limit may be broken, as a share of its size. It is wider where an LP has to meet the limit."""
-        by_lp = not self.design.integer.all() or (self.coupled and not all(b.integer for b in self.directions))
-        return 1e-7 if by_lp else TOLERANCE
+        return TOLERANCE if self.discrete else 1e-7
+
+    @cached_property
+    def discrete(self) -> bool:
+        """Whether whole numbers decide if a limit holds, so that no LP has to meet it."""
+        return bool(self.design.integer.all()) and not (self.coupled and not all(b.integer for b in self.directions))
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:

@@ -29,7 +29,8 @@ class Direct(Decomposer):
 
         search.seed()
         whole = Extensive.of(search.problem, search.clock)
-        program, design = whole.program, search.problem.design
+        design = search.problem.design
+        program = first = whole.cleared() if search.problem.discrete and design.binary.all() else whole.program
         while not search.done:
             found = solve_milp(program, self.solver, self.gap / 2, search.clock, search.x)
             search.counts["rounds"] += 1
@@ -38,7 +39,7 @@ class Direct(Decomposer):
                 x, plans = whole.split(found.x)
                 if search.offer(x, plans) > found.value + 1e-9 * search.size:
                     search.offer(x)
-            if search.x is not None and found.bound > search.value + 1e-6 * search.size and program is whole.program:
+            if search.x is not None and found.bound > search.value + 1e-6 * search.size and program is first:
                 search.reason = f"{self.solver} claims a bound that a known solution beats"
                 return
             search.prove(found.bound)

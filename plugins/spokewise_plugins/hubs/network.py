@@ -36,7 +36,7 @@ class HubModel(Model):
         """`hubs` holds names: a list or "A,B,C" for all periods, or a list of lists or "A,B;A,C" for each."""
         rest = {name: values for name, values in given.items() if name != "hubs"}
         if "hubs" in given:
-            columns, periods = np.atleast_2d(design["hub"]), _periods(given["hubs"])
+            columns, periods = np.atleast_2d(design["hub"]), periods_in(given["hubs"])
             if len(periods) not in (1, len(columns)):
                 raise InputError(f"has {len(periods)} periods, where the model has {len(columns)}", place="given.hubs")
             values = np.zeros(columns.shape)
@@ -76,7 +76,8 @@ class RoutedModel(HubModel):
         return factor("collection"), factor("transfer"), factor("distribution")
 
 
-def _periods(hubs: Any) -> list[list[str | int]]:
+def periods_in(hubs: Any) -> list[list[str | int]]:
+    """The names in "A,B;A,C", in a list or in a list of lists, for each period."""
     if isinstance(hubs, str):
         rows = csv.reader((" ".join(period.splitlines()) for period in hubs.split(";")), skipinitialspace=True)
         return [[name for name in row if name.strip()] for row in rows]

@@ -110,11 +110,8 @@ def _origins(
                 for k in range(s):
                     prices[i, k] += flow[i, j] * numbers[0, k]
                 for row in range(s + 1 if collected.shape[1] else 0):
-                    k = np.int64(basis[0, row])
-                    for l in range(s if k == s + 1 and cost[0] < most else 0):
-                        k = l if numbers[3, l] == cost[0] else k
-                    if k < s:
-                        collected[i, k] += flow[i, j] * numbers[1, row]
+                    if basis[0, row] < s:
+                        collected[i, basis[0, row]] += flow[i, j] * numbers[1, row]
                 if h > s:
                     lams[lane], amounts[lane] = lam / unit * (1 + MARGIN), flow[i, j] / largest + 1e-30
                     for k in range(s):
@@ -166,15 +163,20 @@ def _pair(
     price, alone, basic, none = numbers[0], numbers[3], numbers[4], s + ONE
     for k in range(s):
         alone[k] = into[k] + transfer[k, k] + out[k]
-    limit, dearest = most, 0.0  # λ is at most the cost at which one-hub routes cover the unit
+    # Let one-hub routes cover one unit of z at the cost `once`, and two at `twice`. Then some such route has room, or
+    # a two-hub route can be split into two of them, so λ is at most `twice` and at most 2 · `once` − the cheapest.
+    once = twice = cheapest = FAR
+    dearest = 0.0
     for k in range(s):
-        dearest = max(dearest, alone[k])
-        if alone[k] < limit:
+        dearest, cheapest = max(dearest, alone[k]), min(cheapest, to_second[i, k] + out[k])
+        if alone[k] < twice:
             mass = 0.0
             for l in range(s):
                 mass += z[l] if alone[l] <= alone[k] else 0.0
-            limit = alone[k] if mass >= 1 - 1e-9 else limit
-    limit = dearest if limit >= FAR else limit
+            once = min(once, alone[k]) if mass >= 1 - 1e-11 else once
+            twice = alone[k] if mass >= 2 else twice
+    once = dearest if once >= FAR and most >= FAR else once
+    limit = min(most, min(twice, 2 * once - cheapest) + 1e-9 * dearest) if s else most
     ends[0, 0], ends[1, 0], cost[0], edges, seconds = none, none, limit, ONE, np.uint64(0)
     for k in range(s):
         pick[seconds], ends[0, edges], ends[1, edges], cost[edges] = k, k, none, alone[k]

@@ -29,7 +29,7 @@ def allocation(rng, n, hubs):
 @pytest.mark.parametrize(("kind", "capacity"), [("multiple", False), ("multiple", True), ("single", False)])
 @pytest.mark.parametrize("seed", range(6))
 def test_cuts_hold_at_every_design_and_are_tight_at_their_own(seed, kind, capacity):
-    check_cuts("flow", draw(seed, kind, capacity, n=4).set("model.hubs", 3 if capacity else 2))
+    check_cuts("flow", draw(seed, kind, capacity, n=4).set("model.hubs", 3 if capacity else 2).set("model.closed", []))
 
 
 @pytest.mark.parametrize(("kind", "capacity"), [("multiple", False), ("multiple", True), ("single", False)])

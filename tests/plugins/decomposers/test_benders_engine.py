@@ -1,5 +1,3 @@
-import itertools
-
 import attrs
 import numpy as np
 import pytest
@@ -53,10 +51,19 @@ def test_every_variant_reaches_the_optimum(seed, options, solver):
 def test_columns_that_are_priced_in_lose_no_optimum(seed, heuristics, solver):
     recipe = draw(seed, n=125).set("model.hubs", 2)
     recipe = recipe.set("data", recipe.data.replace(flow=recipe.data.arrays["flow"] * (np.arange(125) < 6)[:, None]))
-    problem = Study.of(recipe, context := Context()).problem(context)
-    pairs = (np.bincount(pair, minlength=125).astype(float) for pair in itertools.combinations(range(125), 2))
-    pricer = spokewise.Pricer(problem)
-    best = min(pricer.price(x).value for x in pairs if not problem.design.fault(x))
+    model, arrays = recipe.model, recipe.data.arrays
+    recipe, d, fixed = (
+        recipe.set("model.open", []).set("model.closed", []),
+        arrays["distance"],
+        arrays.get("fixed_cost", np.zeros(125)),
+    )
+    totals = fixed[:, None] + fixed + np.diag(np.full(125, np.inf))
+    for i, j in np.argwhere(arrays["flow"]):
+        cost = model["collection"] * d[i][:, None] + model["transfer"] * d + model["distribution"] * d[:, j]
+        totals += arrays["flow"][i, j] * np.minimum(
+            np.minimum(cost, cost.T), np.minimum.outer(np.diag(cost), np.diag(cost))
+        )
+    best = totals.min()
     assert_optimum(spokewise.solve(with_decomposer(recipe, use="benders", solver=solver, heuristics=heuristics)), best)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from spokewise import INF, Builder, Cuts, Linear, Problem, Program, Rows, Term
 from spokewise.linear import form_rows
-from spokewise.problem import direction
+from spokewise.problem import CLEARANCE, direction
 from spokewise.terms import Flat
 from spokewise_plugins.decomposers.benders.bundles import Bundle, lowest, shares
 
@@ -48,7 +48,10 @@ class Formulation:
         objective = self._write(self.problem.objective.loss, builder)
         for limit in self.limits:
             form, extent = self._write(limit.term, builder), max(abs(limit.value), self._size(limit.term, point))
-            builder.add(form_rows([form], upper=limit.value + 2 * self.problem.tolerance * extent))
+            share = (
+                CLEARANCE if self.problem.discrete and self.problem.design.binary.all() else 2 * self.problem.tolerance
+            )
+            builder.add(form_rows([form], upper=limit.value + share * extent))
         program = _balanced(builder.program(objective), len(design), estimates)
         self.scale = TYPICAL / (size or self._size(self.problem.objective.loss, point) or TYPICAL)
         scaled = {"cost": program.cost * self.scale, "constant": program.constant * self.scale}

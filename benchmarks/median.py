@@ -1,0 +1,134 @@
+"""The hub median: against the compact MILP, from 25 to 423 nodes, and the start-up of the command.
+
+usage: median.py [compact] [growth] [single] [start] [large]     Without a word, all of them.
+"""
+
+from __future__ import annotations
+
+import json
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from compact import compact
+from harness import DATA, measured, table, timed
+
+import spokewise
+from spokewise import Clock, Context, Recipe, Study
+from spokewise.solver import solve_milp
+
+COMMAND = [Path(sys.executable).with_name("spokewise"), "solve"]
+RECORD = {(200, 5): 1157, (200, 10): 1303, (200, 15): 770, (200, 20): 1142}
+"""Seconds that Zetina, Contreras and Jayaswal report, on another machine."""
+
+
+def command(file: Path, *settings: str, limit: float = 600) -> tuple[dict[str, Any], float, float]:
+    """The result of the whole command, its wall seconds and its peak megabytes."""
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "result.json")
+        words = [f"--set={setting}" for setting in (f"data.file={file}", "model.use=hub-median", *settings)]
+        _, seconds, memory = measured([*COMMAND, *words, "--time-limit", limit, "--out", out])
+        return json.loads(out.read_text()), seconds, memory
+
+
+def against_compact() -> Iterator[list[Any]]:
+    """Solve time in a warm process, on one thread. The MILP is cut off at 60 s, and its building is not counted."""
+    for n, allocation in ((25, "multiple"), (50, "single")):
+        recipe = Recipe({"file": DATA / f"ap/{n}.3"}, {"use": "hub-median", "hubs": 5, "allocation": allocation})
+        results = [spokewise.solve(recipe, workers=1) for _ in range(10)][1:]
+        ours = float(np.median([result.seconds for result in results]))
+        program, times, done = compact(Study.read(recipe, Context()), 5, allocation == "single"), [], []
+        for solver in ("cbc", "highs"):
+            found, seconds = timed(lambda: solve_milp(program, solver, 1e-6, Clock.of(60)))  # noqa: B023
+            assert found.bound <= results[0].objective * (1 + 2e-6) and results[0].bound <= found.value * (1 + 2e-6)
+            times.append(seconds)
+            done.append(found.status == "optimal")
+        shown = [f"{'' if ended else 'over '}{seconds:.1f}" for seconds, ended in zip(times, done, strict=True)]
+        yield [
+            f"AP{n}, {allocation}",
+            results[0].status,
+            ours,
+            *shown,
+            f"{'' if any(done) else 'over '}{min(times) / ours:,.0f}",
+        ]
+
+
+def growth() -> Iterator[list[Any]]:
+    """The whole command on every core, under multiple allocation."""
+    files = [(f"AP{n}", DATA / f"ap/{n}.3", 5) for n in (25, 50, 100, 200)]
+    for name, file, hubs in [*files, ("AP200", files[-1][1], 10), ("USA423", DATA / "usa423/USA423.txt", 5)]:
+        result, seconds, memory = command(file, f"model.hubs={hubs}", *["model.transfer=0.4"] * (name == "USA423"))
+        yield [name, hubs, result["status"], result["objective"], result["seconds"], seconds, memory]
+
+
+def single() -> Iterator[list[Any]]:
+    """The whole command on every core, under single allocation."""
+    for n, hubs in [(n, hubs) for n in (100, 200) for hubs in (5, 10, 15, 20)]:
+        result, seconds, memory = command(
+            DATA / f"ap/{n}.3", f"model.hubs={hubs}", "model.allocation=single", limit=300
+        )
+        yield [
+            f"AP{n}",
+            hubs,
+            result["status"],
+            result["objective"],
+            result["seconds"],
+            seconds,
+            memory,
+            RECORD.get((n, hubs)),
+        ]
+
+
+def start() -> Iterator[list[Any]]:
+    """Medians of 15 runs, taken in turn."""
+    imports, solve = [sys.executable, "-c", "import numpy, numba, mip"], (DATA / "ap/25.3", "model.hubs=5")
+    theirs, ours = np.median([(measured(imports)[1], command(*solve)[1]) for _ in range(15)], axis=0)
+    yield [float(theirs), float(ours), float(ours / theirs)]
+
+
+def large() -> Iterator[list[Any]]:
+    """1,000 random sites with gravity flows and 10 hubs, under a limit of 60 s."""
+    rng = np.random.default_rng(0)
+    points, size = rng.random((1000, 2)), rng.lognormal(0, 1, 1000)
+    arrays = {
+        "flow": np.outer(size, size).round(3),
+        "distance": np.linalg.norm(points[:, None] - points, axis=2).round(5),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "large.json")
+        file.write_text(json.dumps(spokewise.Instance(range(1, 1001), arrays).to_json()))
+        for allocation in ("multiple", "single"):
+            settings = "model.hubs=10", "model.transfer=0.6", f"model.allocation={allocation}"
+            result, seconds, memory = command(file, *settings, limit=60)
+            gap = None if result["gap"] is None else 100 * result["gap"]
+            yield [
+                allocation,
+                result["status"],
+                gap,
+                spokewise.verify(spokewise.Result(result)) and "yes",
+                seconds,
+                memory,
+            ]
+
+
+def main() -> None:
+    """Print the tables that the command line names."""
+    whole = ["instance", "hubs", "status", "objective", "solve s", "command s", "MB"]
+    tables = {
+        "compact": (["5 hubs", "status", "ours s", "CBC s", "HiGHS s", "ratio"], against_compact),
+        "growth": (whole, growth),
+        "single": ([*whole, "published s"], single),
+        "start": (["import numpy, numba, mip s", "command on AP25 s", "ratio"], start),
+        "large": (["allocation", "status", "gap %", "verified", "command s", "MB"], large),
+    }
+    for allocation in ("multiple", "single"):  # compiles whatever is not yet cached
+        command(DATA / "ap/50.3", f"model.allocation={allocation}")
+    for name in sys.argv[1:] or tables:
+        table(tables[name][0], tables[name][1]())
+
+
+if __name__ == "__main__":
+    main()
