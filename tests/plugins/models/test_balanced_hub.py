@@ -116,18 +116,10 @@ def test_impossible_counts_and_bad_options_are_explained():
         solve(recipe(draw(0), penalty=-1))
 
 
-CASES = [
-    "ap10-file-h3",
-    "ap10-t02-g10",
-    "ap10-t03-g30",
-    "ap20-t02-g10",
-    "ap20-t02-pen0",
-    "ap20-t02-pen1",
-    "cab8-delays",
-]
+CASES = ["ap10-file-h3", "ap10-t02-g10", "ap10-t03-g30", "ap20-t02-g10", "ap20-t02-pen0", "ap20-t02-pen1"]
 
 
-@pytest.mark.parametrize("name", [*CASES, "median-ap10-budget", "median-cab10-budget"])
+@pytest.mark.parametrize("name", [*CASES, "cab8-delays", "median-ap10-budget", "median-cab10-budget"])
 def test_acceptance_case(cases, name):
     expected = json.loads((cases / "balanced" / "expected.json").read_text())[name]
     result = solve(Recipe.load(cases / "balanced" / f"{name}.toml"))

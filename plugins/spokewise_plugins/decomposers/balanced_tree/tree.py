@@ -85,7 +85,8 @@ class Tree:
 
     def _seed(self) -> None:
         search, hubs = self.search, self.moves.greedy()
-        search.offer(self._design(hubs), {self.block: self.block.routing.plan(self._design(hubs), {})})
+        if cheapest := self.block.routing.plan(self._design(hubs), {}):  # a solution before any LP is solved
+            search.offer(self._design(hubs), {self.block: cheapest})
         for x in search.start:
             if x.shape == (self.block.width,) and not search.problem.design.fault(x):
                 self._settle(self.moves.descend(np.flatnonzero(x > 0.5)))
@@ -99,7 +100,7 @@ class Tree:
         for count in self.moves.counts:
             least = routing + self.fixed[sets.must].sum() + free[: count - sets.must.sum()].sum()
             level = 0.0
-            if 0 < block.gamma < min(np.count_nonzero(block.growth), count * (2 * n - count - 1)):
+            if 0 < block.gamma < min(int(np.count_nonzero(block.growth)), count * (2 * n - count - 1)):
                 level = min(block.growth.max() * sum(legs.factors) * flow.sum(), (self.cutoff - least) / block.gamma)
             self.frontier.push(self._loss(least), Node(hubs, sets.must[hubs], count, (0.0, level)))
 

@@ -117,9 +117,10 @@ class Balanced(Block):
         return np.bincount(traffic.first, traffic.amount, self.width)[hubs]
 
     def imbalance(self, hubs: np.ndarray, plan: Plan) -> float:
-        """The difference in inflow, summed over the pairs of hubs."""
+        """The difference in inflow, summed over the pairs of hubs. Round-off is left out, as a penalty may be huge."""
         inflow = self.inflows(hubs, plan)
-        return float(np.abs(inflow[:, None] - inflow).sum()) / 2
+        apart = np.abs(inflow[:, None] - inflow)
+        return float(apart[apart > 1e-11 * inflow.sum()].sum()) / 2
 
     def harm(self, x: np.ndarray, plan: Plan) -> np.ndarray:
         """What the full growth of each arc adds to the loss."""

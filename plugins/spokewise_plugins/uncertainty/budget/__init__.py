@@ -104,7 +104,7 @@ class BudgetHandler(UncertaintyHandler):
             amounts = self.deviation * np.abs(nominal)
         if not amounts.max(initial=0) < 1e100:
             raise InputError("is too large to compute with", place=f"{place}.deviation")
-        count = np.count_nonzero(marks)
+        count = float(np.count_nonzero(marks))
         gamma = (self.gamma_fraction or 0.0) * count if self.gamma is None else min(self.gamma, count)
         return Budget(self.on, amounts * marks, float(gamma))
 

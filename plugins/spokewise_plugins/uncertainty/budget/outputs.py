@@ -69,7 +69,7 @@ def tables(fields: Mapping[str, Any], array: str) -> list[Table]:
         entries = sorted(worst["entries"], key=lambda entry: -entry["loss"])
         rows = [[", ".join(entry["entry"]), 100 * entry["share"], entry["loss"]] for entry in entries[:SHOWN]]
         note = f"These are the costliest of {len(entries)} entries. " * (len(entries) > SHOWN)
-        note += f"The worst case makes the objective {show(worst['surcharge'])} worse than on the nominal data."
+        note += f"The worst case costs {show(worst['surcharge'])} in all."
         made.append(Table(f"Worst case of {array}", ["entry", "of its deviation %", "loss"], rows, note))
     if figures := fields.get("robustness"):
         rows = [[name, *map(figures[f"{name}_design"].get, ("nominal", "worst"))] for name in ("robust", "nominal")]
