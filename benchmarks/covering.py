@@ -79,7 +79,7 @@ def ap(options):
 
 def baselines(options):
     """Costs are rounded, as pyaugmecon's exact mode steps by 1."""
-    limit = 600 if options.full else 15
+    limit = options.limit or (600 if options.full else 15)
     installed = not subprocess.run([options.augmecon_python, "-c", "import pyaugmecon"], capture_output=True).returncode
     if not installed:
         print("\npyaugmecon is left out: install it, or give --augmecon-python.")
@@ -124,6 +124,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--full", action="store_true")
+    parser.add_argument("--limit", type=float, help="seconds for each baseline")
     parser.add_argument("--augmecon-python", default=sys.executable)
     options = parser.parse_args()
     solve(cab(20, 4, 0.6))  # loads the kernels
