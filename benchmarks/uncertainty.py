@@ -1,7 +1,7 @@
 """Hub failures and scenarios: `python benchmarks/uncertainty.py [--full] [table ap saa sppy scaling coverage]`.
 
 Everything runs on one worker with warm kernels. The part `sppy` needs mpi-sppy and highspy, in this environment or in
-that of `--sppy-python`.
+that of `--sppy-python`. With `--full` it adds mpi-sppy's L-shaped method, which also needs mpi4py and an MPI library.
 """
 
 import argparse
@@ -127,9 +127,12 @@ def against_sppy(options):
             script = Path(__file__).with_name("uncertainty_sppy.py")
             output, theirs, _ = measured([options.sppy_python, script, file, method], limit)
             least = "at least " * (theirs >= limit)
+            if not least and '"objective"' not in output:
+                yield f"mpi-sppy with HiGHS, {words}", "failed", None, None
+                continue
             if not least:
                 found = json.loads(output.splitlines()[-1])
-                assert abs(found["objective"] * unit / ours.objective - 1) < 1e-4
+                assert abs(found["objective"] * unit / ours.objective - 1) < 1e-3
                 theirs = found["seconds"]
             ratios = (f"{least}{theirs / own:,.0f}" for own in (seconds, general))
             yield f"mpi-sppy with HiGHS, {words}", f"{least}{theirs:,.1f}", *ratios

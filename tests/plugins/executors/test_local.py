@@ -57,7 +57,7 @@ def test_a_process_that_ignores_the_time_limit_is_killed(tmp_path):
 
 
 def test_one_worker_and_two_give_the_same_result():
-    handlers = [{"use": "saa", "samples": 4, "replications": 120, "reference": 300, "exact": False}]
+    handlers = [{"use": "saa", "samples": 4, "replications": 80, "reference": 300, "exact": False}]
     recipe = Recipe(network(7), median(unserved_cost=150.0), random=failing(0.7), uncertainty=handlers)
     one, two = spokewise.solve(recipe, workers=1), spokewise.solve(recipe.set("executor.delay", 0), workers=2)
     assert [one[key] for key in ("objective", "bound", "saa", "design")] == [

@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 import spokewise
 from spokewise import AuditError, InputError, Recipe, Refusal, Result, Scenario
+from spokewise.testing import check_handler
 from spokewise_plugins.decomposers.direct import Direct
 from support.facility import facility_registry, generate
 from support.scenarios import CHANCES, median, network, routing_cost, single_costs, with_demands
@@ -87,7 +88,7 @@ def example(kind):
     return instance, model, np.minimum(np.array([costs(case.arrays) for _, case in instance.cases()]).T, 1e30)
 
 
-@pytest.mark.parametrize("decomposer", ["benders", "direct"])
+@pytest.mark.parametrize("decomposer", ["benders", pytest.param("direct", marks=pytest.mark.matrix)])
 @pytest.mark.parametrize("kind", ["multiple", "single", "facility"])
 @pytest.mark.parametrize("name", HANDLERS)
 def test_each_handler_agrees_with_exhaustive_search(name, kind, decomposer):
@@ -96,6 +97,15 @@ def test_each_handler_agrees_with_exhaustive_search(name, kind, decomposer):
     result = solve(instance, model, handler, decomposer=decomposer)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(values.min(), rel=2e-6, abs=1e-8)
+
+
+@pytest.mark.parametrize("name", ["expected", "worst-case", "mean-cvar"])
+def test_the_plugin_checks_pass(name):
+    def value(losses, _):
+        return HANDLERS[name](np.array([losses]))[1][0]
+
+    instance, model, costs = example("multiple")
+    check_handler(HANDLERS[name](costs)[0], Recipe(instance, model), expected=value)
 
 
 def test_the_handlers_choose_different_designs_in_the_example():

@@ -32,6 +32,7 @@ def solve(recipe, **options):
     return result
 
 
+@pytest.mark.matrix
 def test_the_intervals_cover_the_true_values():
     arrays = network(6, 1).arrays
     truth = {hubs: failure_cost(arrays, hubs, 0.7, UNSERVED) for hubs in itertools.combinations(range(6), 2)}
@@ -91,7 +92,13 @@ def test_evaluate_prices_on_the_same_reference_sample():
 @pytest.mark.parametrize("inner", ["expected", "worst-case", {"use": "cvar", "alpha": 0.6}, "regret"])
 def test_an_inner_handler_takes_the_sample(inner):
     instance = with_demands(network(), chances=(0.5, 0.5))
-    sampled = solve(Recipe(instance, median(), uncertainty=[saa(samples=10, reference=20, latin=True), inner]))
+    sampled = solve(
+        Recipe(
+            instance,
+            median(),
+            uncertainty=[saa(samples=4, replications=2, reference=20, selection=4, latin=True), inner],
+        )
+    )
     exact = solve(Recipe(instance, median(), uncertainty=[inner]))
     assert sampled.hubs == exact.hubs
     assert sampled.bound == pytest.approx(exact.objective, rel=1e-5)  # each stratified sample is the list itself
