@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import math
 import shutil
 import sys
 import threading
 import time
+import types
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -67,8 +69,7 @@ class Display:
     @cached_property
     def logger(self) -> Any:
         """The structlog logger."""
-        import structlog
-
+        structlog = _light_structlog()
         renderer = structlog.processors.LogfmtRenderer(key_order=["event"])
         return structlog.wrap_logger(structlog.PrintLogger(sys.stderr), [renderer])
 
@@ -85,6 +86,23 @@ class Display:
 
     def _draw(self, line: str) -> None:
         print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def _light_structlog() -> Any:
+    """Import structlog without rich and asyncio, which take longer to load than a small problem takes to solve."""
+    later = types.ModuleType("asyncio")
+    vars(later)["__getattr__"] = lambda name: getattr(
+        None if name[0] == "_" else importlib.import_module("asyncio"), name
+    )
+    stand_ins: dict[str, Any] = {name: m for name, m in (("rich", None), ("asyncio", later)) if name not in sys.modules}
+    if threading.current_thread() is not threading.main_thread():  # the solve may be importing them meanwhile
+        stand_ins = {}
+    sys.modules.update(stand_ins)
+    try:
+        return importlib.import_module("structlog")
+    finally:
+        for name in stand_ins:
+            del sys.modules[name]
 
 
 @contextlib.contextmanager
