@@ -131,6 +131,7 @@ SOLVERS = {
 
 def child(solver: str, seed: int, limit: float) -> None:
     """Solve one row, and print the optimum and the CPU seconds."""
+    os.dup2(1, 2)
     sites, customers, scenarios, ratio = (QUICK + FULL)[seed]
     instance = generate(sites, customers, seed, ratio, scenarios)
     SOLVERS[solver](generate(4, 6, 0, 2, min(scenarios, 2)))
@@ -146,10 +147,10 @@ def child(solver: str, seed: int, limit: float) -> None:
 def run(solver: str, seed: int, limit: float) -> tuple[float | None, float]:
     """The optimum, or None if the limit came first, and the CPU seconds."""
     output, _, _ = measured([sys.executable, __file__, "--child", solver, seed, limit])
-    if "most recent call first" in output:
+    if "most recent call first" in output and "Fatal" not in output:
         return None, limit
     if not output.endswith("]\n") or "[null" in output:
-        raise SystemExit(f"{solver} gave no answer; to see why, run {__file__} --child {solver} {seed} {limit}")
+        raise SystemExit(f"{solver} gave no answer on row {seed + 1}:\n{output[-2000:]}")
     optimum, seconds = json.loads(output.splitlines()[-1])
     return optimum, seconds
 

@@ -109,7 +109,7 @@ class MipModel(Model):
         outputs = {name: _only(form, form.indices >= width, 0.0) for name, (form, _) in forms.items()}
         part = components(rows, width, len(lower) - width)
         recourse = Recourse(lower[width:], upper[width:], integer[width:], rows, outputs, part if part.any() else None)
-        block, objectives = MatrixBlock(recourse, width), {}
+        block, objectives = MatrixBlock(recourse, width), dict[str, Objective]()
         for name, (form, sign) in forms.items():
             term: Term = OnDesign(_only(form, form.indices < width, form.constant))
             if len(outputs[name].indices) or not objectives:

@@ -73,7 +73,7 @@ class Subproblem:
     def solve(self, x: np.ndarray, clock: Clock) -> tuple[float, np.ndarray | None]:
         """The least value at a design and the block's own variables there. Without them it is inf or -inf."""
         found = self.relaxed(x, clock)
-        status, y, program = found.status, found.x, self.program
+        status, y, program = str(found.status), found.x, self.program
         if status != "infeasible" and np.abs(y - np.round(y))[program.integer].max(initial=0) > 1e-9:
             fixed = attrs.evolve(program, rows=program.rows.shifted(-self.links.dot(x)))
             whole = solve_milp(fixed, self.solver, 1e-9, clock)

@@ -21,7 +21,6 @@ def random_block(rng):
     return MatrixBlock(Recourse.of(builder, {"cost": cost}, np.repeat([0, 1], 4)), 4)
 
 
-@pytest.mark.parametrize("solver", ["cbc", "highs"])
 def test_cuts_are_tight_and_valid_for_any_matrix(solver):
     seen = []
     for seed in range(30):

@@ -43,8 +43,8 @@ HUBS = Recipe(network(4), median(hubs=2))
 
 @pytest.mark.parametrize("recipe", [SITES, HUBS, HUBS.set("model.allocation", "single")])
 @pytest.mark.parametrize("cuts", ["classic", "pareto", {"use": "pareto", "form": "papadakos"}])
-def test_our_generic_cuts_pass(cuts, recipe):
-    assert check_cuts(cuts, recipe, REGISTRY, tight="everywhere", queries=8) >= 8
+def test_our_generic_cuts_pass(cuts, recipe, solver):
+    assert check_cuts(cuts, recipe.set("decomposer.solver", solver), REGISTRY, tight="everywhere", queries=8) >= 8
 
 
 @pytest.mark.parametrize("decomposer", ["direct", "enumerate", "benders", {"use": "benders", "search": "iterative"}])

@@ -27,7 +27,7 @@ from spokewise.testing._reference import (
 
 
 def check_decomposer(
-    decomposer: Any, recipe: Subject | Problem, registry: Registry | None = None, *, exact: bool = True
+    decomposer: Any, recipe: Subject | Problem, registry: Registry | None = None, *, exact: bool | None = None
 ) -> Outcome:
     """Check a decomposer, given as an object, a name or a table, and return its outcome on the recipe's problem.
 
@@ -35,12 +35,13 @@ def check_decomposer(
     by a fixed variable and by a limit.
 
     - Every bound that it ever reports is true, and every value is that of a feasible design.
-    - `optimal` and `infeasible` are true. If `exact`, it ends with one of them whenever it has the time.
+    - `optimal` and `infeasible` are true. If `exact`, which is by default its `proves`, it ends with one of them
+      whenever it has the time.
     """
     registry = including(registry, decomposers=decomposer)
     problem, context = problem_of(recipe, registry)
     made = registry.make("decomposers", decomposer, "decomposer")
-    context = attrs.evolve(context, decomposer=made)
+    context, exact = attrs.evolve(context, decomposer=made), made.proves if exact is None else exact
     fit = made.fit(problem, context)
     require(fit, f"{made.name} does not fit this problem: {fit.reason}")
 

@@ -17,12 +17,12 @@ VARIANTS = [
 
 
 @pytest.mark.parametrize(
-    ("ratio", "options", "solver", "status"),
+    ("ratio", "options", "status"),
     [
-        (0.9, {}, "cbc", "infeasible"),
-        (2.0, {"most": 1}, "highs", "infeasible"),
-        (2.0, {}, "highs", "optimal"),
-        (2.5, {"single_source": True}, "cbc", "optimal"),
+        (0.9, {}, "infeasible"),
+        (2.0, {"most": 1}, "infeasible"),
+        (2.0, {}, "optimal"),
+        (2.5, {"single_source": True}, "optimal"),
     ],
 )
 def test_every_variant_agrees_on_facility_location(ratio, options, solver, status):
@@ -39,11 +39,11 @@ def test_every_variant_agrees_on_facility_location(ratio, options, solver, statu
 
 
 @pytest.mark.parametrize("case", ["ap10-p2", "non-metric-1"])
-def test_every_variant_solves_the_small_cases(cases, case):
+def test_every_variant_solves_the_small_cases(cases, case, solver):
     expected = json.loads((cases / "multiple" / "expected.json").read_text())[case]["objective"]
     recipe = Recipe.load(cases / "multiple" / f"{case}.toml")
     for decomposer in [*VARIANTS, *({**variant, "cuts": ["flow"]} for variant in VARIANTS[:: len(CUTS)])]:
-        result = spokewise.solve(recipe.set("decomposer", decomposer), workers=1)
+        result = spokewise.solve(recipe.set("decomposer", decomposer | {"solver": solver}), workers=1)
         assert (result.status, result.objective) == ("optimal", pytest.approx(expected, abs=0.011)), decomposer
 
 
