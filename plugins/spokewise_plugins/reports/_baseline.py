@@ -11,7 +11,7 @@ import numpy as np
 from spokewise import Clock, Context, InputError, Outcome, Result, Stopped, Study, Table, recording
 from spokewise.files import plain
 from spokewise.verification import reopen
-from spokewise_plugins.hubs.network import HubModel, _periods
+from spokewise_plugins.hubs.network import HubModel, periods_in
 from spokewise_plugins.reports import _rivals as rivals
 
 FLAG = "--baseline"
@@ -34,7 +34,7 @@ def after(names: str, result: Result, context: Context) -> Result:
         outcome = rivals.solve_rival(study, inner)
     except Stopped as error:
         outcome = Outcome("stopped", reason=str(error))
-    found = recording.verdict(outcome) | {"reason": outcome.reason}
+    found: dict[str, Any] = recording.verdict(outcome) | {"reason": outcome.reason}
     if outcome.x is not None:
         shown, problem = recording.setting(study, plain(outcome.fields), inner)
         answer = recording.answer_for(shown, problem, outcome, inner)
@@ -51,7 +51,7 @@ def after(names: str, result: Result, context: Context) -> Result:
 def _fixed(study: Study, names: str) -> Study:
     """The study with these sites given. The recipe's rules on how many hubs and where are for the new design only."""
     (family, columns), instance, model = rivals.site_family(study, FLAG), study.instance, study.model
-    periods, count = _periods(names), columns.size // instance.n
+    periods, count = periods_in(names), columns.size // instance.n
     if len(periods) not in (1, count):
         raise InputError(f"has {len(periods)} periods, where the model has {count}", place=FLAG)
     if not any(periods):

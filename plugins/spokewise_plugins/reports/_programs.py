@@ -70,7 +70,7 @@ def lp_lines(program: Program, names: Sequence[str], comments: Sequence[str]) ->
         elif (low, high) != (0, INF):
             yield f" {name} >= {low}" if high == INF else f" {low} <= {name} <= {high}"
     if program.integer.any():
-        yield from ("Generals", f" {_wrapped([names[j] for j in np.flatnonzero(program.integer)])}")
+        yield from ("Generals", f" {_wrapped([names[j] for j in np.flatnonzero(program.integer).tolist()])}")
     yield "End"
 
 

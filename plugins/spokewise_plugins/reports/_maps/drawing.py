@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import itertools
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
 
-from spokewise.table import show
 from spokewise_plugins.reports._maps.layout import WIDTH, Layout
 from spokewise_plugins.reports._networks import Network
 
@@ -22,6 +22,7 @@ HUB_TEXT, SITE_TEXT = 15, 11
 ZOOMS = 1, 2, 4, 8
 """A name that does not fit on the whole map appears at the first of these magnifications that has room for it."""
 MOST_LABELS, LONGEST_LABEL, FEW_SITES = 500, 24, 40
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 @attrs.frozen
@@ -118,7 +119,7 @@ class Painter:
         """Hubs first and then the busiest, each on the side where it covers least. A site's must cover nothing."""
         layout, labels = self.layout, dict[int, Label]()
         order = np.lexsort((-layout.weights, ~is_hub))[: max(MOST_LABELS, int(is_hub.sum()))].tolist()
-        sides = np.array([[1, 0], [-1, 0], [0, -1], [0, 1], [0.9, -0.8], [-0.9, -0.8], [0.9, 0.8], [-0.9, 0.8]])
+        sides = np.array([[0, 1], [1, 0], [-1, 0], [0, -1], [0.9, -0.8], [-0.9, -0.8], [0.9, 0.8], [-0.9, 0.8]])
         for zoom in self.zooms:
             places, count = zoom * layout.places, len(radii)
             centres = np.concatenate([places, np.zeros((len(order), 2))])
@@ -148,8 +149,13 @@ def _bowed(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.array([a, (a + b) / 2 + 0.1 * np.array([b[1] - a[1], a[0] - b[0]]), b])
 
 
+def legible(text: str) -> str:
+    """Text with its control characters spelt out, so that a name can neither hide nor reverse what follows it."""
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
 def _shortened(name: str) -> str:
-    text = show(name)
+    text = legible(name)
     return text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
 
 

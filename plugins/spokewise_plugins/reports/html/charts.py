@@ -96,7 +96,7 @@ def _chart(
 def convergence(fields: Mapping[str, Any], name: str) -> Chart | None:
     """The best solution and the bound over time. Early values far from the end are held at the chart's edge."""
     history = fields.get("history") or ()
-    series = {
+    series: dict[str, list[Any]] = {
         kind: [(row[0], row[k]) for row in history if row[k] is not None] for kind, k in (("bound", 1), ("best", 2))
     }
     series = {kind: [*points, (history[-1][0], points[-1][1])] for kind, points in series.items() if points}
@@ -146,7 +146,7 @@ def spread(name: str, chances: Sequence[float], outcomes: Sequence[float]) -> Ch
     values, weights = np.array(outcomes, float), np.array(chances) / sum(chances)
     if not np.ptp(values) > 1e-9 * np.abs(values).max():
         return None
-    shares, edges = np.histogram(values, 20, weights=100 * weights)
+    shares, edges = np.histogram(values, min(24, 6 + len(values) // 4), weights=100 * weights)
     order, mean, words = values.argsort(), float(weights @ values), name.replace("_", " ")
     low, high = values[order][np.searchsorted(weights[order].cumsum(), [0.05, 0.95 - 1e-12])].tolist()
     caption = f"Over {len(values):,} scenarios the mean is {brief(mean)}, the least {brief(values.min())} and the most"
@@ -162,9 +162,11 @@ def spread(name: str, chances: Sequence[float], outcomes: Sequence[float]) -> Ch
 
 
 def brief(value: Any) -> str:
-    """As `show`, but a large number has no decimals.
+    """As `show`, but a large number has no decimals, and text stays as it is.
 
     >>> brief(1234567.891), brief(12.345678)
     ('1,234,568', '12.35')
     """
+    if isinstance(value, str):
+        return value
     return show(round(value) if isinstance(value, float) and 1e4 <= abs(value) < 1e15 else value)

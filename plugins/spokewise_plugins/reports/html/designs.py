@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from spokewise.contracts.report import Subject
-from spokewise_plugins.reports._maps.drawing import INK, Drawing, Painter, colours_of
+from spokewise_plugins.reports._maps.drawing import Drawing, Painter, colours_of
 from spokewise_plugins.reports._networks import Network, networks_in
 from spokewise_plugins.reports.html.charts import brief
 
@@ -81,7 +81,9 @@ def parts_of(fields: Mapping[str, Any]) -> list[Bar]:
     parts = {name: value for name, value in fields.get("parts", {}).items() if value}
     most = max(map(abs, parts.values()), default=0)
     return [
-        Bar(name.replace("_", " "), brief(value), 100 * abs(value) / most, "#1b8f62" if name == "revenue" else INK)
+        Bar(
+            name.replace("_", " "), brief(value), 100 * abs(value) / most, "#1b8f62" if name == "revenue" else "#5b6f86"
+        )
         for name, value in parts.items()
         if abs(value) > 1e-9 * most
     ]

@@ -1,4 +1,4 @@
-"""Fills the page's template. Every value passes through `show` and is escaped, and none goes into the script."""
+"""Fills the page's template. Every value is escaped, and none goes into the script."""
 
 from __future__ import annotations
 
@@ -15,7 +15,6 @@ from markupsafe import Markup
 
 from spokewise import AuditError, Result, Table
 from spokewise.contracts.report import Subject
-from spokewise.table import show
 from spokewise_plugins.reports._maps import drawing
 from spokewise_plugins.reports._maps.layout import WIDTH, Layout
 from spokewise_plugins.reports.html import charts
@@ -24,6 +23,13 @@ from spokewise_plugins.reports.html.designs import Shown, designs_of, parts_of
 
 FOLDER = Path(__file__).parent
 COMPARISONS = ("Against the baseline", "Alternatives")
+MEASURES = {
+    "expected": "expected",
+    "worst-case": "worst-case",
+    "budget": "worst-case",
+    "cvar": "risk-weighted",
+    "regret": "worst regret in",
+}
 VERDICTS = {
     "optimal": "Proven optimal",
     "feasible": "Not proven",
@@ -59,7 +65,9 @@ def render(subject: Subject, title: str | None) -> str:
         "left_out": left_out,
         "parts": [] if designs else parts_of(subject.fields),
         "front": charts.front(result, (one.key for one in designs)),
-        "charts": [chart for chart in (*_spreads(subject), charts.convergence(result, name)) if chart],
+        "charts": [
+            chart for chart in (*_spreads(subject), charts.convergence(result, _measure(name, result))) if chart
+        ],
         "comparisons": [table for table in tables if table.title in COMPARISONS],
         "tables": [table for table in tables if table.title not in COMPARISONS],
         "notes": result.get("notes", ()),
@@ -78,7 +86,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
-        finalize=lambda value: show(value) if type(value) is str else value,
+        finalize=lambda value: drawing.legible(value) if type(value) is str else value,
     )
     environment.filters.update(brief=brief, path=_path, tenths=lambda value: f"{value:.1f}".removesuffix(".0"))
     return environment
@@ -117,8 +125,14 @@ def _objective_name(subject: Subject) -> str:
         return next(
             (name for name, value in values.items() if np.isclose(value, fields["objective"], 1e-9, 0)), "score"
         )
-    handlers = {table["use"] for table in subject.result.get("recipe", {}).get("uncertainty", ())}
-    return "objective" if subject.trouble or "regret" in handlers else subject.study.names[0]
+    return "objective" if subject.trouble else subject.study.names[0]
+
+
+def _measure(name: str, result: Result) -> str:
+    """An objective's name, with what the handlers make of it, as in "expected cost"."""
+    handlers = result.get("recipe", {}).get("uncertainty", ()) if name not in ("score", "objective") else ()
+    words = [MEASURES.get(table["use"]) for table in handlers if table.get("objective") in (None, name)]
+    return " ".join([*dict.fromkeys(filter(None, words)), name.replace("_", " ")])
 
 
 def _cards(subject: Subject, name: str) -> Iterator[tuple[str, str, str, str]]:
@@ -132,7 +146,7 @@ def _cards(subject: Subject, name: str) -> Iterator[tuple[str, str, str, str]]:
             below = f"at point {subject.point}" if subject.point else "at one end of the front"
         values = {name: fields["objective"]} | fields.get("objectives", {})
         for k, (key, value) in enumerate(values.items()):
-            yield key.replace("_", " "), brief(value), below if result.get("front") or not k else "", ""
+            yield _measure(key, result), brief(value), below if result.get("front") or not k else "", ""
     gap = "" if result.get("gap") is None else f"bound {brief(result['bound'])}, gap {100 * result['gap']:.2f}%"
     below = "; ".join(filter(None, [result.get("reason") if result.found else "", "" if result.get("front") else gap]))
     yield "status", VERDICTS.get(result.status, result.status), below, "good" if result.status == "optimal" else "doubt"
@@ -179,9 +193,10 @@ def _origin(result: Result) -> Table:
     return Table("How this was made", ["", ""], rows)
 
 
-def _in_words(value: Any) -> str:
+def _in_words(value: Any, nested: bool = False) -> str:
     if isinstance(value, Mapping):
         items = ((key, item) for key, item in value.items() if item not in (None, [], {}))
-        return ", ".join(f"{k} = {'{%s}' % _in_words(v) if isinstance(v, Mapping) else _in_words(v)}" for k, v in items)
-    text = f"[{', '.join(map(_in_words, value))}]" if isinstance(value, list) else str(value)
+        text = ", ".join(f"{key} = {_in_words(item, True)}" for key, item in items)
+        return f"{{{text}}}" if nested else text
+    text = f"[{', '.join(_in_words(item, True) for item in value)}]" if isinstance(value, list) else str(value)
     return text.lower() if isinstance(value, bool) else text if len(text) <= 200 else f"{text[:200]}…"
