@@ -8,16 +8,21 @@ The generator draws every instance on the first nodes of CAB. The objective is t
 from __future__ import annotations
 
 import argparse
+import sys
 import threading
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import attrs
 from harness import DATA, table, timed
 
 import spokewise
 from spokewise.clock import interrupt
+from spokewise.extensive import Extensive
+from spokewise.registry import installed
+from spokewise.solver import LinearProgram
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "risk"
 SIZES = [*((n, n) for n in (6, *range(10, 21, 2))), *((20, periods) for periods in (80, 100, *range(120, 201, 10)))]
@@ -76,8 +81,21 @@ def lagrangian() -> Iterator[list[Any]]:
         yield [name, f"{found.bound:.4f}", f"{found.objective:.4f}", found.counts.get("rounds"), seconds]
 
 
+def facility() -> Iterator[list[Any]]:
+    """The Lagrangian bound of the facility location example, beside its LP bound and its optimum."""
+    folder = EXAMPLES.parent / "facility"
+    sys.path.append(str(folder / "src"))
+    registry = installed([str(folder / "src" / "spokewise_facility" / "__init__.py")])
+    recipe, context = spokewise.Recipe.load(folder / "recipe.toml"), spokewise.Context(registry)
+    problem = spokewise.Study.of(recipe, context).problem(context)
+    relaxed = LinearProgram.of(Extensive.of(problem).program).solve().value
+    found, seconds = timed(lambda: attrs.evolve(context, decomposer={"use": "lagrangian"}).solve(problem))
+    figures = (f"{value:.2f}" for value in (relaxed, found.bound, found.value, context.solve(problem).value))
+    yield [*figures, found.counts["rounds"], seconds]
+
+
 def main() -> None:
-    """Print the three tables."""
+    """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="three seeds, and every size of the paper for 120 s")
     full = parser.parse_args().full
@@ -89,6 +107,7 @@ def main() -> None:
     print(f"\nWithin {limit} s:")
     table(["nodes", "periods", "status", "weighted sum", "bound", "open by", "seconds"], sizes(shapes, limit))
     table(["method", "bound", "weighted sum", "rounds", "seconds"], lagrangian())
+    table(["facility: LP bound", "Lagrangian bound", "its solution", "optimum", "rounds", "seconds"], facility())
 
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ class Bundle:
         self.best, self.done = -INF, False
         self.primal: np.ndarray | None = None
         self._planes: list[tuple[float, np.ndarray, np.ndarray]] = []  # the value at 0, the slopes, the solution
-        self._reach = self._promised = 0.0
+        self._reach = self._longest = self._promised = 0.0
         self._failures, self._normal = 0, np.zeros(len(start))
 
     def tell(self, value: float, gradient: np.ndarray, target: float, primal: np.ndarray) -> None:
@@ -58,10 +58,11 @@ class Bundle:
             if self._failures >= 3 and above > self._promised:
                 self._reach, self._failures = self._reach / 2, 0
         weights = self._step()
-        if self._promised <= 0.1 * PRECISION * abs(self.best):
-            self._reach *= 30
+        self._longest = max(self._longest, self._reach)
+        if self._promised <= 0.1 * PRECISION * abs(self.best):  # the top, or a long and gentle ridge
+            longest, self._reach = self._longest, 10 * self._longest
             weights = self._step()
-            self.done = self._promised <= PRECISION * abs(self.best)
+            self.done, self._reach = self._promised <= PRECISION * abs(self.best), longest
         self._forget(weights)
 
     def _step(self) -> np.ndarray:

@@ -54,7 +54,7 @@ def ascend(options: Lagrangian, search: Search) -> None:
                 break
             start, first = [outcome.x], ascent.primal is None
             repair.price(outcome.x, clock)
-            if first or (count % 25 == 0 and ascent.primal is not None):
+            if first or (count % 10 == 0 and ascent.primal is not None):
                 repair.around(outcome.x if ascent.primal is None else ascent.primal, clock.share(0.3))
             if search.done or search.unbounded:
                 return

@@ -19,6 +19,7 @@ class Repair:
     def __init__(self, search: Search, context: Context, free: int) -> None:
         self.search, self.context, self.free = search, context, free
         self.columns, self._tried = search.problem.design.leading, set[bytes]()
+        self._rng = context.rng("repair")
 
     def price(self, x: np.ndarray, clock: Clock) -> None:
         """Offer a relaxed design. Where that takes more than pricing each block, keep only its leading variables."""
@@ -30,19 +31,24 @@ class Repair:
             self._solve(self.columns, np.round(x[self.columns]), clock)
 
     def around(self, mean: np.ndarray, clock: Clock) -> None:
-        """Free the variables that differ most from the relaxed designs' mean, and more until there is a solution."""
+        """Free the variables that differ most from the mean relaxed design, and go on while that helps.
+
+        Without a solution, ever more are freed.
+        """
         search, columns = self.search, self.columns
         search.improve(mean)
-        values = np.round((mean if search.x is None else search.x)[columns])
-        order = np.argsort(-np.abs(mean[columns] - values), kind="stable")
         free = min(self.free, len(columns) // 2)
         while not clock.expired:
-            outcome = self._solve(columns[order[free:]], values[order[free:]], clock)
-            if free >= len(columns) and outcome and outcome.status == "infeasible":
-                search.prove(INF)
-            if search.x is not None or free >= len(columns):
+            before, values = search.value, np.round((mean if search.x is None else search.x)[columns])
+            doubt = np.abs(mean[columns] - values) + 0.5 * self._rng.random(len(columns))  # so that repairs differ
+            fixed = np.sort(np.argsort(-doubt)[free:])
+            outcome = self._solve(columns[fixed], values[fixed], clock)
+            if search.x is None and free < len(columns):
+                free = 2 * free + 1
+            elif not search.value < before:
+                if not len(fixed) and outcome and outcome.status == "infeasible":
+                    search.prove(INF)
                 return
-            free = 2 * free + 1
 
     def _solve(self, columns: np.ndarray, values: np.ndarray, clock: Clock) -> Outcome | None:
         search, key = self.search, columns.tobytes() + (values + 0.0).tobytes()
