@@ -66,7 +66,8 @@ class Coverage(Block):
         if self.allocation is not None:
             to = x[self.allocation[t]].argmax(1)
             length = collect[nodes, to][:, None] + transfer[to[:, None], to] + distribute[to, nodes]
-            return length, np.broadcast_to(to[:, None], (n, n)), np.broadcast_to(to, (n, n))
+            first = to.repeat(n).reshape(n, n)
+            return length, first, first.T
         hubs = np.flatnonzero(x[self.hub[t]] > 0.5)
         length, first, second = np.full((n, n), np.inf), np.zeros((n, n), np.int64), np.zeros((n, n), np.int64)
         for l in hubs:

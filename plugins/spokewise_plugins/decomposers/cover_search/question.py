@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 
@@ -15,7 +16,7 @@ MOST_SETS, MOST_BYTES, MOST_SUBSETS, MOST_WORK = 1.3e7, 3e8, 5e7, 4e9
 """Limits on the hub sets of all periods, on one table's memory, on ranks of subsets, and on a step between periods."""
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Question:
     """Minimise `constant + on_cost · cost − on_flow · flow`, with `cost <= most` and `flow >= least`.
 
@@ -37,6 +38,7 @@ class Question:
     least: float
 
     @classmethod
+    @functools.lru_cache(maxsize=1)  # `fit` asks, and then `run`
     def of(cls, problem: Problem) -> Question | str:
         """The question, or why the problem is not one."""
         covering, design = problem.structure, problem.design
@@ -70,7 +72,7 @@ class Question:
         """The objective at these points."""
         return self.constant + self.on_cost * cost - self.on_flow * flow
 
-    @property
+    @functools.cached_property
     def sizes(self) -> list[int]:
         """The number of hub sets in each period."""
         free, left = (self.may & ~self.must).sum(1), self.covering.counts - self.must.sum(1)
