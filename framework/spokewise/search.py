@@ -128,7 +128,7 @@ class Search:
             status,
             self.x,
             self.value,
-            self.bound,
+            self.value if self.value - self.bound <= 1e-3 * ROUND_OFF * self.size else self.bound,
             plans=self.plans,
             history=tuple(self._history),
             counts=dict(self.counts),

@@ -48,7 +48,7 @@ class HubModel(Model):
                     raise InputError(f'the recipe says that "{name}" {cause} be a hub', place="given.hubs")
             count = getattr(self, "hubs", None)
             if isinstance(count, int) and len(columns) == 1 and values.sum() != count:
-                named = f"names {values.sum():.0f} hub{'s' * (values.sum() != 1)}"
+                named = f"names {values.sum():.0f} hub{'' if values.sum() == 1 else 's'}"
                 raise InputError(f"{named}, but model.hubs is {count}; change it with --set", place="given.hubs")
             design = design.fix(columns.ravel(), values.ravel())
         return super().restrict(instance, design, rest)

@@ -11,7 +11,8 @@ from spokewise import Block, Builder, Linear, Plan, Recourse, Rows, Weights
 from spokewise_plugins.hubs.legs import clusters
 from spokewise_plugins.hubs.traffic import Traffic
 
-CLUSTERS = 24
+CLUSTERS, ENTRIES = 24, 6_000_000
+"""The most clusters, and the most entries in a round of cuts, which has n² for each cluster."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -34,18 +35,22 @@ class Transfers(Block):
     def width(self) -> int:
         return self.flow.size
 
+    @property
+    def count(self) -> int:
+        """The number of clusters."""
+        return max(1, min(CLUSTERS, len(self.flow), ENTRIES // self.width))
+
     @cached_property
     def cluster(self) -> np.ndarray:
         """Each node's cluster."""
         cluster = np.empty(len(self.flow), np.int64)
-        for number, nodes in enumerate(clusters(self.distance, CLUSTERS)):
+        for number, nodes in enumerate(clusters(self.distance, self.count)):
             cluster[nodes] = number
         return cluster
 
     @property
     def parts(self) -> int:
-        count = min(CLUSTERS, len(self.flow))
-        return count * (count + 1) // 2
+        return self.count * (self.count + 1) // 2
 
     @property
     def integer(self) -> bool:

@@ -49,8 +49,8 @@ class Branching:
         for k in order[: 2 * TRIALS][counts.min(0)[order[: 2 * TRIALS]] == 0][: TRIALS * (len(columns) > 1)]:
             j = columns[k]
             for side, (low, high) in enumerate(((lower[j], np.floor(x[j])), (np.ceil(x[j]), upper[j]))):
-                known[side, k] = self._trial(j, low, high, lower, upper)
-                rises[side, k] = min(known[side, k], self.relaxation.cutoff, point.bound + 1e4) - point.bound
+                known[side, k], value = self._trial(j, low, high, lower, upper, once=True)
+                rises[side, k] = min(value, self.relaxation.cutoff, point.value + 1e4) - point.value
                 self._record(j, (2 * side - 1) * steps[side, k], rises[side, k])
             if known[:, k].max() >= self.relaxation.cutoff:
                 return int(j), (known[0, k], known[1, k])
@@ -61,19 +61,22 @@ class Branching:
         """Fix to 0, in place, each leading variable that lifts the LP past the cutoff when it is 1."""
         relaxation, columns = self.relaxation, self.design.leading
         for j in columns[relaxation.binary[columns] & (point.x[columns] < 1e-6) & (upper[columns] == 1)]:
-            if (bound := self._trial(j, 1, 1, lower, upper)) >= relaxation.cutoff:
+            if (bound := self._trial(j, 1, 1, lower, upper)[0]) >= relaxation.cutoff:
                 relaxation.frontier.discard(max(bound / relaxation.scale, relaxation.search.cutoff))
                 upper[j] = 0
                 self.design.propagate(lower, upper)
                 relaxation.search.counts["probed out"] += 1
 
-    def _trial(self, column: int, low: float, high: float, lower: np.ndarray, upper: np.ndarray) -> float:
+    def _trial(
+        self, column: int, low: float, high: float, lower: np.ndarray, upper: np.ndarray, once: bool = False
+    ) -> tuple[float, float]:
+        """The bound and the value of the LP with new bounds on one variable."""
         lower, upper, master = lower.copy(), upper.copy(), self.relaxation.master
         lower[column], upper[column] = low, high
         self.design.propagate(lower, upper)
         master.restrict(lower, upper)
-        found = master.solve(self.relaxation.cutoff, 0.05)
-        return INF if found is None else found.bound
+        found = master.solve(self.relaxation.cutoff, 0.05, once)
+        return (INF, INF) if found is None else (found.bound, found.value)
 
     def _record(self, column: int, step: float, rise: float) -> None:
         if abs(step) > 1e-6 and np.isfinite(rise):

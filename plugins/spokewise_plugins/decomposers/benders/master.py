@@ -41,15 +41,13 @@ class Master:
     Attributes:
         lower, upper: the bounds at the node in hand.
         columns: the working set.
+        own_rows: how many of the first rows involve only the design.
+        hard: marks the rows of the store that can make the LP infeasible.
         rows: for each row of the LP its number in the store, or `-1 - j` for the row that keeps j below its parent.
     """
 
     def __init__(self, program: Program, parent: np.ndarray, solver: str, clock: Clock, start: np.ndarray) -> None:
-        self.own_rows = int(
-            np.append(
-                np.flatnonzero(program.rows.only(program.rows.indices >= len(parent)).lengths), len(program.rows)
-            )[0]
-        )
+        self.own_rows = int(program.rows.owner[program.rows.indices >= len(parent)].min(initial=len(program.rows)))
         self.cost, self.constant, self.parent, self.clock = program.cost, program.constant, parent, clock
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
         self.size, self.children = len(parent), np.flatnonzero(parent >= 0)
@@ -79,11 +77,11 @@ class Master:
         if active:
             self._add_rows(numbers)
 
-    def solve(self, cutoff: float, slack: float = 0.0) -> Point | None:
+    def solve(self, cutoff: float, slack: float = 0.0, once: bool = False) -> Point | None:
         """Solve the LP, or prove it infeasible and return None.
 
         Columns are priced in until the bound reaches `cutoff`, or lacks less than `slack` times the value's distance
-        from it.
+        from it. With `once`, the working set stays as it is, and the bound may be weak.
         """
         if (self.lower > self.upper).any():
             return None
@@ -104,10 +102,12 @@ class Master:
             x[self.columns] = np.clip(found.x, self.lp.lower, self.lp.upper)
             self._age(found.x, found.duals, found.reduced)
             value = found.value + self.constant
-            if value < cutoff and self._recall(x):
+            if value < cutoff and not once and self._recall(x):
                 continue
             reduced, bound, up, down = self._bound(self.cost, self.rows, found.duals, x)
             point = Point(x, value, bound + self.constant, up, down)
+            if once and value < cutoff:
+                return point
             enough, wanted = 1e-6 + slack * min(max(cutoff - value, 0), 1000), None
             if point.bound < cutoff and value - point.bound > enough and len(self.children) > 500:
                 point, wanted = self._polished(point, found.duals, reduced)

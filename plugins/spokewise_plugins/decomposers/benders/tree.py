@@ -106,7 +106,7 @@ class Tree:
             values.append(point.value)
             last = point.x
             if not stuck and (whole or not self._stalled(values, root)):
-                relaxation.tidy(3 if root else 20)
+                relaxation.tidy(3 if root or master.lp.height > 400 else 20)
                 if relaxation.cut(point.x, self.options.stabilise * (root and not whole_again)):
                     continue
             if slack and point.value - point.bound > 1e-5:

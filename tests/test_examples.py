@@ -1,0 +1,36 @@
+"""The README's job and the docs' Python, on the shipped data."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import spokewise
+from spokewise import cli
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_main_job_runs_from_a_copied_example(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert cli.run(["example", "airports"]) == 0
+    assert cli.run(["solve", "airports/recipe.toml", "--out", "result.json"]) == 0
+    assert cli.run(["verify", "result.json"]) == 0
+    assert "Status     optimal" in capsys.readouterr().out
+
+
+def test_the_python_in_the_manual_runs(tmp_path, monkeypatch):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/recipes.md").read_text(), re.DOTALL)[1]
+    monkeypatch.chdir(tmp_path)
+    exec(code.replace("examples/", f"{ROOT}/examples/"), names := {})
+    assert names["result"].status == "optimal"
+    assert names["result"].objective <= names["today"].objective
+    assert isinstance(names["today"], spokewise.Result)
+
+
+@pytest.mark.parametrize("page", [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(
+        r"\]\((?!https?:|#)([^)#\s]+)", re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
+    )
+    assert [target for target in targets if not (page.parent / target).exists()] == []
