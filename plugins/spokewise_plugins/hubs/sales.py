@@ -130,7 +130,9 @@ class Sales(Block):
         if (key := hubs.tobytes()) not in self._cleared:
             if len(self._cleared) >= 64:
                 del self._cleared[next(iter(self._cleared))]
-            self._cleared[key] = Counter(self.market, hubs).clear()
+            counter = Counter(self.market, hubs)
+            found = counter.clear()
+            self._cleared[key] = found if found.proven else counter.clear(near=np.append(found.mix, found.toll))
         return self._cleared[key]
 
     def price(self, x: np.ndarray, weights: Weights) -> float | None:

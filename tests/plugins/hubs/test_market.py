@@ -43,6 +43,12 @@ def test_units_do_not_matter(money, amount):
     assert price / money / amount == pytest.approx(-margin(instance, y, "budget"), rel=1e-9)
 
 
+def test_prices_that_are_negative_on_the_whole():
+    instance, y = market(2).replace(capacity=5), np.ones(5)
+    instance = instance.replace(revenue=np.where(np.eye(5), -1000, instance.arrays["revenue"]))
+    assert problem_of(instance).blocks[0].price(y, LOSS) == pytest.approx(-margin(instance, y), rel=1e-9)
+
+
 def test_a_toll_is_the_worth_of_more_capacity():
     instance, y = market(4).replace(capacity=np.full(5, 14.1)), np.array([1.0, 0, 1, 1, 0])
     toll = problem_of(instance).blocks[0].plan(y, LOSS)["toll"]
@@ -122,6 +128,15 @@ def test_knapsacks_are_the_least_over_all_tolls(seed):
         least = min(room[i] * b + amount @ (gain[:, i] - b).clip(0) for b in [0, *gain[:, i]])
         assert worth[i] == pytest.approx(least)
         assert room[i] * toll[i] + amount @ (gain[:, i] - toll[i]).clip(0) == pytest.approx(least)
+
+
+def test_a_knapsack_that_is_full_to_within_round_off_keeps_its_toll():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        gain, amount = rng.uniform(1, 2, (8, 1)), rng.random(8)
+        order = np.argsort(-gain[:, 0])
+        toll = knapsacks(gain, amount, np.array([amount[order[:4]].sum()]))[0]
+        assert toll[0] in gain[order[3:5], 0]
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -57,7 +57,7 @@ class Market:
     @cached_property
     def potential(self) -> float:
         """No sale brings in more."""
-        return float((self.prices.reshape(len(self.prices), -1) @ self.demand.ravel()).max())
+        return float((np.maximum(self.prices, 0).reshape(len(self.prices), -1) @ self.demand.ravel()).max())
 
     @cached_property
     def unit(self) -> float:
@@ -191,8 +191,9 @@ class Counter:
             np.multiply(bundle.point, units, point)
             margin = self.sell(mix, toll)
         shares, points = bundle.mixture()
-        best, proven = bundle.centre * units, state == SOLVED and not accuracy
-        return Clearing(base + bundle.value * money, best[:mixed], best[mixed:], proven, shares, points * units)
+        best, gain = bundle.centre * units, base + bundle.value * money
+        proven = state == SOLVED and not accuracy and bundle.consistent(100 * tolerance)
+        return Clearing(gain, best[:mixed], best[mixed:], proven, shares, points * units)
 
     def _offer(self, mix: np.ndarray, toll: np.ndarray) -> np.ndarray:
         market = self.market

@@ -43,6 +43,10 @@ class Bundle:
         model = self._rows, self._sides, self._points, self._basis, self._inverse, self._state
         return _step(*model, self.point, self.centre, self.slope, self.radius, self.mixed, tolerance, certify)
 
+    def consistent(self, tolerance: float) -> bool:
+        """Whether `value` is the planes' minimum. One below it would show that a plane was not a subgradient."""
+        return bool(abs(self._state[_BEST] - self._state[_MODEL]) <= tolerance)
+
     def mixture(self) -> tuple[np.ndarray, np.ndarray]:
         """The planes that prove the minimum, but the one known beforehand: their shares, and where they were made."""
         shares = self._inverse[-1]

@@ -130,7 +130,7 @@ def _overflow(key: np.ndarray, weight: np.ndarray, count: int, room: float) -> t
         elif above + equal > room:
             return pivot, (room - above) / equal
         else:
-            room, low = room - above - equal, split
+            room, low = max(room - above - equal, 0.0), split
             for k in range(split, high):
                 value, mass = key[k], weight[k]
                 key[k], weight[k] = key[low], weight[low]
