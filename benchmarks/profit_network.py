@@ -6,7 +6,7 @@ Every solve has one thread and is timed in CPU seconds, after a first solve that
 
 The MILP is (3.1) to (3.33), with the thesis's variable fixing and gap of 1e-5, on the first 15 nodes of CAB. Its time
 leaves out building it, and is the best of CBC and HiGHS, each with binary and with continuous routes. Each of the four
-is cut off at 100 times Spokewise's time, or with --full after ten minutes.
+is cut off at 60 times Spokewise's time, or with --full after ten minutes.
 """
 
 from __future__ import annotations
@@ -151,7 +151,7 @@ def against_the_milp(nodes: int, full: bool) -> Iterator[list[Any]]:
         recipe = row.recipe(first_nodes=nodes)
         result, seconds = sorted((ours(recipe) for _ in range(3)), key=lambda run: run[1])[1]
         instance = load_instance(recipe, Registry().make("models", "profit-network", "model").arrays, Registry())
-        runs, limit = [], 600.0 if full else 100 * seconds
+        runs, limit = [], 600.0 if full else 60 * seconds
         for solver, binary in (("highs", False), ("highs", True), ("cbc", False), ("cbc", True)):
             program, began = thesis_milp(instance, row, binary), time.process_time()
             found, wall = timed(partial(solve_here, program, solver, 1e-5, limit, None))
