@@ -1,6 +1,6 @@
 """Tables 2, 4 and 8 of Rahmati and Neghabi, and their 40-node instances, with `direct` as the baseline on Table 4.
 
-With --full, `direct` solves every row of Table 4, and the 40-node instances at the fraction 0.1 get 600 s each.
+With --full, `direct` solves every row of Table 4, and the 40-node instances with small budgets get 600 s each.
 """
 
 from __future__ import annotations
@@ -92,7 +92,7 @@ def main() -> None:
     rows = ((a, g, printed) for a, values in TABLE_8.items() for g, printed in zip(FRACTIONS, values, strict=True))
     table(["α", "fraction", "paper", *OURS], ([a, g, v, *cells(*solve(ap20, a, 5, g, 60))] for a, g, v in rows))
     print("\nAP40, robust")
-    cases = [(a, g) for a in TABLE_8 for g in (FRACTIONS if full else FRACTIONS[1:])]
+    cases = [(a, g) for a in TABLE_8 for g in (FRACTIONS if full else FRACTIONS[2:])]
     table(["α", "fraction", *OURS], ([a, g, *cells(*solve(ap40, a, 5, g, 600 if full else 60))] for a, g in cases))
 
 

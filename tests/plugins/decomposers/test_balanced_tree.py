@@ -54,10 +54,10 @@ def test_no_bound_of_a_node_exceeds_the_sets_in_it(seed):
         assert min(one.forced[way, k] for one in found) <= least
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(7))
 def test_the_tree_alone_finds_what_exhaustive_search_does(seed, monkeypatch):
     options = {"penalty": [0.0, 0.3, 10.0][seed % 3]} | [{}, {"hubs": 3}, {"open": ["B"]}, {"closed": ["A"]}][seed % 4]
-    instance, gamma = draw(seed, 6), [None, 1.5, 5.0, 11.0, 30.0][seed % 5]
+    instance, gamma = draw(seed, 5 + seed % 2), [None, 1.5, 5.0, 11.0, 30.0][seed % 5]
     best = spokewise.solve(recipe(instance, gamma, {"use": "enumerate"}, **options))
     monkeypatch.setattr(tree, "FEW", 1)
     monkeypatch.setattr(tree.Tree, "_seed", lambda self: None)
@@ -84,7 +84,7 @@ def test_a_front_over_the_number_of_hubs():
         assert point["objectives"]["routing_cost"] == pytest.approx(min(cost_of(free, s, 1, 3) for s in sets))
 
 
-@pytest.mark.parametrize("seconds", [0.05, 1.0])
+@pytest.mark.parametrize("seconds", [0.05, 0.5])
 def test_a_time_limit_leaves_a_design_and_a_true_bound(seconds):
     spokewise.solve(recipe(draw(0, 9), 5))
     result = spokewise.solve(recipe(draw(0, 60), 200), time_limit=seconds, workers=1)

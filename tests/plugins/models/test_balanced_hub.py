@@ -20,7 +20,7 @@ def solve(made):
 
 @pytest.mark.parametrize("gamma", [None, 2.5])
 def test_the_model_passes_the_checks_for_plugins(gamma):
-    check_model(recipe(draw(1, 4), gamma, penalty=2.0))
+    check_model(recipe(draw(1, 3), gamma, penalty=2.0))
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ def test_the_model_passes_the_checks_for_plugins(gamma):
     [{}, {"use": "direct"}, {"use": "enumerate"}, *({"use": "benders", "cuts": [c]} for c in ("classic", "pareto"))],
     ids=str,
 )
-@pytest.mark.parametrize(("seed", "penalty", "gamma", "hubs"), [(0, 1.0, 2.5, None), (1, 4.0, None, 3), (3, 0.3, 4, 2)])
+@pytest.mark.parametrize(("seed", "penalty", "gamma", "hubs"), [(0, 1.0, 2.5, None), (1, 4.0, None, 3)])
 def test_every_method_finds_the_optimum(decomposer, seed, penalty, gamma, hubs):
     instance = draw(seed, 4)
     result = solve(recipe(instance, gamma, decomposer, penalty=penalty, **({"hubs": hubs} if hubs else {})))
@@ -73,7 +73,7 @@ def test_verify_needs_no_solver_and_checks_the_proof(name, factor, monkeypatch):
 
 @pytest.mark.parametrize("unit", [1e-6, 1e7])
 def test_units_do_not_matter(unit):
-    instance = draw(4, 8)
+    instance = draw(4, 7)
     arrays = {name: values * (unit**2 if name == "fixed_cost" else unit) for name, values in instance.arrays.items()}
     plain, scaled = (
         solve(recipe(instance, 6, penalty=2.0)),

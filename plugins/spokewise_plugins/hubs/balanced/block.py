@@ -15,6 +15,9 @@ from spokewise_plugins.hubs.traffic import Traffic
 
 ROUTES = ("pair", "first", "second", "share")
 
+ROUND_OFF = 1e-11
+"""Inflows that differ by this share of all flow are equal. A huge penalty would otherwise price their round-off."""
+
 
 @attrs.frozen(eq=False, slots=False)
 class Balanced(Block):
@@ -117,10 +120,10 @@ class Balanced(Block):
         return np.bincount(traffic.first, traffic.amount, self.width)[hubs]
 
     def imbalance(self, hubs: np.ndarray, plan: Plan) -> float:
-        """The difference in inflow, summed over the pairs of hubs. Round-off is left out, as a penalty may be huge."""
+        """The difference in inflow, summed over the pairs of hubs."""
         inflow = self.inflows(hubs, plan)
         apart = np.abs(inflow[:, None] - inflow)
-        return float(apart[apart > 1e-11 * inflow.sum()].sum()) / 2
+        return float(apart[apart > ROUND_OFF * inflow.sum()].sum()) / 2
 
     def harm(self, x: np.ndarray, plan: Plan) -> np.ndarray:
         """What the full growth of each arc adds to the loss."""

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from spokewise import Clock, Table
-from spokewise_plugins.hubs.balanced.block import Balanced
+from spokewise_plugins.hubs.balanced.block import ROUND_OFF, Balanced
 from spokewise_plugins.hubs.traffic import Traffic
 
 if TYPE_CHECKING:
@@ -42,9 +42,10 @@ def describe(answer: Answer) -> dict[str, Any]:
     if [handler.depth for handler in answer.study.handlers] in ([2], [2, 2]) and "cost" in answer.problem.objectives:
         parts["surcharge"] = answer.value(answer.problem.objectives["cost"].loss) - sum(parts.values())
     inflow = answer.mean(lambda case: _block(case).inflows(hubs, case.plan))
+    largest = np.ptp(inflow) if np.ptp(inflow) > ROUND_OFF * inflow.sum() else 0.0
     fields = mean_traffic(answer).fields(names, hubs)
     split = answer.mean(lambda case: np.count_nonzero(np.bincount(case.plan["pair"]) > 1))
-    balance = {"inflow": {names[k]: v for k, v in zip(hubs, inflow, strict=True)}, "largest_difference": np.ptp(inflow)}
+    balance = {"inflow": {names[k]: v for k, v in zip(hubs, inflow, strict=True)}, "largest_difference": largest}
     return {"hubs": fields["hubs"], "parts": parts, **balance, "split_pairs": split, **fields}
 
 
