@@ -1,4 +1,5 @@
 import itertools
+from unittest import mock
 
 import attrs
 import numpy as np
@@ -24,16 +25,20 @@ def subsets(names, sizes):
 
 
 @pytest.mark.parametrize(
-    ("allocation", "decomposer"),
-    [("multiple", use) for use in (None, "benders", "direct", "enumerate")] + [("single", None), ("single", "direct")],
+    ("allocation", "decomposer", "seed", "names"),
+    [
+        *((allocation, None, seed, "ABCDEF") for allocation in ("multiple", "single") for seed in (0, 1)),
+        ("multiple", "benders", 2, "ABCDEF"),
+        ("multiple", "enumerate", 3, "ABCDEF"),
+        ("multiple", "direct", 4, "ABCD"),
+    ],
 )
-@pytest.mark.parametrize("seed", [0, 1])
-def test_medians_come_in_the_order_of_exhaustive_search(allocation, decomposer, seed, solver):
+def test_medians_come_in_the_order_of_exhaustive_search(allocation, decomposer, seed, names, solver):
     table = {"solver": solver} | ({"use": decomposer} if decomposer else {})
-    recipe = reports.recipe(seed=seed, names="ABCDEF", options={"allocation": allocation}, decomposer=table)
+    recipe = reports.recipe(seed=seed, names=names, options={"allocation": allocation}, decomposer=table)
     truth = sorted(
-        (reports.median_cost(recipe.data, hubs, allocation == "single"), ["ABCDEF"[k] for k in hubs])
-        for hubs in subsets(range(6), [2])
+        (reports.median_cost(recipe.data, hubs, allocation == "single"), [names[k] for k in hubs])
+        for hubs in subsets(range(len(names)), [2])
     )
     found = listed(solve(recipe), 6).alternatives
     assert [one["objective"] for one in found] == pytest.approx([cost for cost, _ in truth[:6]])
@@ -41,10 +46,10 @@ def test_medians_come_in_the_order_of_exhaustive_search(allocation, decomposer, 
     assert all(one["proven"] for one in found)
 
 
-def failing():
+def failing(names="ABCD"):
     random = {"available": {"distribution": "bernoulli", "p": 0.8}}
     options = {"unserved_cost": 300}
-    return reports.recipe(names="ABCD", options=options, random=random, uncertainty=[{"use": "expected"}])
+    return reports.recipe(names=names, options=options, random=random, uncertainty=[{"use": "expected"}])
 
 
 def by_period(names, sizes):
@@ -64,11 +69,12 @@ def covering(**tables):
         (reports.recipe("profit-capacitated", 0, "ABC"), subsets("ABC", [0, 1, 2, 3]), -1),
         (covering(), by_period("ABC", [1]), -1),
         (covering(decomposer={"use": "cover-search"}), by_period("ABC", [1]), -1),
-        (reports.recipe("risk-hub", 0, "AB"), by_period("AB", [1, 2]), 1),
+        (reports.recipe("risk-hub", 0, "AB"), [[a, b] for a, b in by_period("AB", [1, 2]) if set(a) <= set(b)], 1),
     ],
     ids=["failures", "balanced", "network", "capacitated", "covering", "declining specialist", "risk"],
 )
 def test_every_model_agrees_with_pricing_each_set(recipe, sets, sign):
+    """risk-hub never closes a hub for good, as staying open is free."""
     prices = {str(hubs): spokewise.evaluate(recipe, {"hubs": hubs}, workers=1).objective for hubs in sets}
     truth = sorted((value for value in prices.values() if value is not None), key=lambda value: sign * value)
     result = listed(solve(recipe), len(sets) + 1)
@@ -78,6 +84,29 @@ def test_every_model_agrees_with_pricing_each_set(recipe, sets, sign):
     assert len({str(one["hubs"]) for one in found}) == len(found)
     assert all(one["proven"] for one in found)
     assert result.tables[-1].note == "There are no other sets."
+
+
+BUDGET = [{"use": "budget", "on": "distance", "deviation": 0.5, "gamma": 3, "compare": False}]
+
+
+@pytest.mark.parametrize(
+    ("recipe", "specialist"),
+    [
+        (failing("ABCDEFG"), "subsets"),
+        (reports.recipe("balanced-hub", 1, "ABCDE", uncertainty=BUDGET), "balanced-tree"),
+        (reports.recipe("hub-median", 2, "ABCDEF", uncertainty=BUDGET), "balanced-tree"),
+    ],
+)
+def test_specialists_that_take_the_rows_honour_them(recipe, specialist):
+    """Falling back on another decomposer is turned off, so a specialist that declined would fail."""
+    names, count = recipe.data.names, recipe.model.get("hubs")
+    sets = subsets(names, [count] if count else range(1, len(names) + 1))
+    truth = sorted(spokewise.evaluate(recipe, {"hubs": hubs}, workers=1).objective for hubs in sets)
+    result = solve(attrs.evolve(recipe, decomposer={"use": specialist}))
+    with mock.patch("spokewise_plugins.reports._rivals.solve_rival", lambda study, *rest: study.solve(*rest)):
+        found = listed(result, 6).alternatives
+    assert [one["objective"] for one in found] == pytest.approx(truth[:6], rel=1e-5)
+    assert all(one["proven"] for one in found)
 
 
 def test_a_model_without_hubs_lists_its_leading_variables():

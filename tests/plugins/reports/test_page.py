@@ -172,3 +172,19 @@ def test_files_as_found_go_to_a_proven_design_and_a_page(data, flag, file, sites
     page = Page(tmp_path / "page.html")
     assert {"Proven optimal", f"2 hubs for {sites} sites"} <= set(page.texts)
     assert len(page.having("class", "site")) == sites - 2
+
+
+def test_a_remote_site_is_drawn_at_the_edge_with_an_arrow():
+    x, y = np.random.default_rng(0).uniform(0, 1, (2, 40))
+    assert not Layout.of(Instance(range(40), {"x": x, "y": y})).arrows
+    layout = Layout.of(Instance([*range(40), "Far"], {"x": [*x, -20], "y": [*y, 0.5]}))
+    assert layout.arrows == {40: "←"}
+    assert "far beyond it: Far." in layout.caption
+    assert 0 < layout.places[40, 0] < 20
+    assert np.ptp(layout.places[:40], axis=0).min() > 500
+
+
+def test_a_given_design_is_not_called_optimal(tmp_path):
+    page = page_of(solve(reports.recipe(names="ABC", given={"hubs": "A,B"})), tmp_path)
+    assert "Given design" in page.texts
+    assert "Proven optimal" not in page.texts

@@ -126,7 +126,7 @@ class Painter:
             halves = np.concatenate([np.stack([radii, radii], 1) * 0.8, np.zeros((len(order), 2))])
             harm = np.concatenate([np.where(is_hub, 100, 1), np.full(len(order), 100)])
             for k in sorted(order, key=lambda k: k not in labels):
-                text = _shortened(layout.names[k])
+                text = f"{layout.arrows.get(k, '')}{_shortened(layout.names[k])}"
                 half = _extent(text) * (HUB_TEXT * 1.08 if is_hub[k] else SITE_TEXT) / 2 + 1
                 if k not in labels:
                     offsets = sides * (half + radii[k] + 1.5)

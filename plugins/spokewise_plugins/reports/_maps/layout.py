@@ -10,8 +10,10 @@ import numpy as np
 
 from spokewise import Instance
 
-WIDTH, MARGIN = 1000, 45
+WIDTH, MARGIN, EDGE = 1000, 45, 14
 HEIGHTS = 380, 720
+REMOTE = 0.06
+"""The largest share of the sites that may lie beyond the sheet."""
 
 
 @attrs.frozen(eq=False)
@@ -21,6 +23,7 @@ class Layout:
     Attributes:
         weights: each site's traffic, as a share of the busiest one's.
         caption: what the positions mean.
+        arrows: for each site that is drawn at the edge and lies beyond it, the way there.
         coasts, borders: lines of points. Coasts are closed, and together enclose the land.
     """
 
@@ -29,6 +32,7 @@ class Layout:
     weights: np.ndarray
     height: int
     caption: str
+    arrows: dict[int, str]
     geographic: bool = False
     coasts: list[np.ndarray] = attrs.field(factory=list)
     borders: list[np.ndarray] = attrs.field(factory=list)
@@ -49,14 +53,35 @@ class Layout:
             turns = 2 * np.pi * np.arange(n) / n
             points = np.stack([np.sin(turns), np.cos(turns)], 1)
             caption = "The data has no coordinates or distances, so sites stand in a circle."
-        spans, centre = np.ptp(points, axis=0), (points.min(0) + points.max(0)) / 2
-        spans = np.maximum(spans, 1e-3 * spans.max() or 1.0)
-        scale = float(((np.array([WIDTH, HEIGHTS[1]]) - 2 * MARGIN) / spans).min())
-        height = max(HEIGHTS[0], round(scale * spans[1]) + 2 * MARGIN)
+        core = _core(points)
+        scale, centre = _scale(core), (core.min(0) + core.max(0)) / 2
+        height = max(HEIGHTS[0], round(scale * np.ptp(core[:, 1])) + 2 * MARGIN)
         size, factors = np.array([WIDTH, height]), scale * np.array([1, -1])
         origin = size / 2 - centre * factors
         land = [list(_land(name, origin, factors, size)) if geographic else [] for name in ("coasts", "borders")]
-        return cls(instance.names, origin + points * factors, _weights(instance), height, caption, geographic, *land)
+        offsets = (points - centre) * factors
+        beyond = (np.abs(offsets) / (size / 2 - EDGE)).max(1)
+        eighths = np.round(np.arctan2(offsets[:, 1], offsets[:, 0]) * 4 / np.pi).astype(int)
+        arrows = {k: "→↘↓↙←↖↑↗"[eighths[k]] for k in np.flatnonzero(beyond > 1).tolist()}
+        if arrows:
+            listed = ", ".join([instance.names[k] for k in arrows][:8] + ["…"] * (len(arrows) > 8))
+            caption = f"Drawn at the edge, but far beyond it: {listed}. {caption}"
+        places = size / 2 + offsets / beyond.clip(1)[:, None]
+        return cls(instance.names, places, _weights(instance), height, caption, arrows, geographic, *land)
+
+
+def _scale(points: np.ndarray) -> float:
+    """The largest scale at which the points fit on a sheet."""
+    spans = np.ptp(points, axis=0)
+    return float(((np.array([WIDTH, HEIGHTS[1]]) - 2 * MARGIN) / np.maximum(spans, 1e-3 * spans.max() or 1.0)).min())
+
+
+def _core(points: np.ndarray) -> np.ndarray:
+    """The points to frame: all, unless a few remote ones, such as Hawaii's in the US, would squeeze the rest."""
+    ordered = points[np.linalg.norm(points - np.median(points, 0), axis=1).argsort(kind="stable")]
+    cores = [ordered[: len(points) - count] for count in range(int(REMOTE * len(points)) + 1)]
+    scales = np.array([_scale(core) for core in cores])
+    return cores[(scales >= 0.9 * scales[-1]).argmax()] if scales[-1] > 1.6 * scales[0] else points
 
 
 def _weights(instance: Instance) -> np.ndarray:

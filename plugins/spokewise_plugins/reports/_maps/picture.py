@@ -48,7 +48,8 @@ def _sheet(axes: Axes, layout: Layout) -> None:
         land = Outline.make_compound_path(*(Outline([*ring, ring[0]], closed=True) for ring in layout.coasts))
         axes.add_artist(PathPatch(land, facecolor=ink.LAND, edgecolor=ink.COAST, linewidth=0.5, zorder=0))
     axes.add_collection(LineCollection(layout.borders, colors=ink.COAST, linewidths=0.5, zorder=1))
-    axes.text(WIDTH - 6, layout.height - 6, layout.caption, ha="right", size=9 * POINT, color="#5b6775")
+    caption = ink.legible(layout.caption)
+    axes.text(6, layout.height - 5, caption, size=9 * POINT, color="#5b6775", parse_math=False, clip_on=True)
 
 
 def _network(axes: Axes, drawing: ink.Drawing) -> None:

@@ -132,6 +132,8 @@ def _measure(name: str, result: Result) -> str:
     """An objective's name, with what the handlers make of it, as in "expected cost"."""
     handlers = result.get("recipe", {}).get("uncertainty", ()) if name not in ("score", "objective") else ()
     words = [MEASURES.get(table["use"]) for table in handlers if table.get("objective") in (None, name)]
+    if not any(words) and any(table["use"] == "saa" for table in handlers):
+        words = ["expected"]
     return " ".join([*dict.fromkeys(filter(None, words)), name.replace("_", " ")])
 
 
@@ -149,7 +151,11 @@ def _cards(subject: Subject, name: str) -> Iterator[tuple[str, str, str, str]]:
             yield _measure(key, result), brief(value), below if result.get("front") or not k else "", ""
     gap = "" if result.get("gap") is None else f"bound {brief(result['bound'])}, gap {100 * result['gap']:.2f}%"
     below = "; ".join(filter(None, [result.get("reason") if result.found else "", "" if result.get("front") else gap]))
-    yield "status", VERDICTS.get(result.status, result.status), below, "good" if result.status == "optimal" else "doubt"
+    if result.status == "optimal" and result.get("recipe", {}).get("given"):
+        yield "status", "Given design", "what it leaves open is chosen optimally", ""
+    else:
+        kind = "good" if result.status == "optimal" else "doubt"
+        yield "status", VERDICTS.get(result.status, result.status), below, kind
     baseline = result.get("baseline", {})
     if (gain := baseline.get("gain")) is not None and not result.get("front"):
         base, word = abs(baseline["objective"]), "better" if gain > 0 else "worse"
