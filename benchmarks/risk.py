@@ -61,13 +61,14 @@ def direct(seed: int, limit: float) -> tuple[spokewise.Result, float]:
         timer.cancel()
 
 
-def sizes(shapes: list[tuple[int, int]], limit: float) -> Iterator[list[Any]]:
+def sizes(shapes: list[tuple[int, int, int]]) -> Iterator[list[Any]]:
     """The plan and the bound at each size."""
-    for nodes, periods in shapes:
+    for nodes, periods, limit in shapes:
         found, seconds = solve(nodes, periods, limit)
         assert spokewise.verify(found)
         figures = (f"{value:.4f}" for value in (found.objective, found.bound, found.objective - found.bound))
-        yield [nodes, periods, found.status, *figures, seconds]
+        scaled = found.ideal != found.nadir
+        yield [nodes, periods, limit, found.status, *(figure if scaled else "no scale" for figure in figures), seconds]
 
 
 def lagrangian() -> Iterator[list[Any]]:
@@ -103,9 +104,8 @@ def main() -> None:
     table(
         ["seed", "weighted sum", "period-search (s)", "direct (s)", "ratio"], against_direct(range(1, 4 if full else 2))
     )
-    shapes, limit = (SIZES, 120) if full else ([(10, 10), (14, 14), (20, 20), (20, 200)], 18)
-    print(f"\nWithin {limit} s:")
-    table(["nodes", "periods", "status", "weighted sum", "bound", "open by", "seconds"], sizes(shapes, limit))
+    shapes = [(*size, 120) for size in SIZES] if full else [(10, 10, 8), (14, 14, 8), (20, 20, 8), (20, 200, 35)]
+    table(["nodes", "periods", "limit (s)", "status", "weighted sum", "bound", "open by", "seconds"], sizes(shapes))
     table(["method", "bound", "weighted sum", "rounds", "seconds"], lagrangian())
     table(["facility: LP bound", "Lagrangian bound", "its solution", "optimum", "rounds", "seconds"], facility())
 

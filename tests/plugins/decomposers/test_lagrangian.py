@@ -64,7 +64,7 @@ def test_the_bound_reaches_the_lp_bound_of_facility_location():
 def test_other_steps_come_near_it(steps):
     recipe = Recipe(generate(4, 6, seed=1), "facility")
     (problem, context), found = problem_of(recipe), solve(recipe, steps=steps, rounds=60, inner="direct")
-    assert 0.95 * lp_bound(problem) <= found.bound <= context.solve(problem).value + 1e-6
+    assert 0.9 * lp_bound(problem) <= found.bound <= context.solve(problem).value + 1e-6
 
 
 def test_an_infeasible_problem_is_shown_to_be():

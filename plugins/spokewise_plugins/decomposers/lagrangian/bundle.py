@@ -45,6 +45,7 @@ class Bundle:
 
     def tell(self, value: float, gradient: np.ndarray, target: float, primal: np.ndarray) -> None:
         """Move `point`. `target` is above the maximum, and sets the length of the first step."""
+        value = float(value)
         self._planes.append((value - float(gradient @ self.point), gradient, primal))
         if self.best == -INF:
             way = target - value if target < INF else 0.1 * abs(value) or 1.0

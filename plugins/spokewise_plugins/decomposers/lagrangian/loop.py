@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 
 STEPS: dict[str, Callable[..., Bundle | Volume]] = {
     "bundle": Bundle,
-    "volume": functools.partial(Volume, pace=1.0, weight=0.15),  # rounds are dear, so the steps are bold
+    "volume": Volume,
     "subgradient": Subgradient,
 }
 
