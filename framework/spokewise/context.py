@@ -69,7 +69,7 @@ class Context:
         return attrs.evolve(self, label=f"{self.label}, {label}" if self.label else label, **changes)
 
     def exact(self) -> Context:
-        """The context for an optimum that defines the problem, such as one in hindsight. Its decomposer can prove it."""
+        """The context, with a decomposer that proves, for an optimum that defines the problem, as in hindsight."""
         if not self.decomposer or any(one.proves for one in decomposers_for(self.decomposer, self)):
             return self
         return attrs.evolve(self, decomposer={"solver": self.solver})

@@ -145,7 +145,7 @@ class Problem:
         return tuple(dict.fromkeys([*(block for term in terms for block, _ in term.uses()), *self.directions]))
 
     def excluding(self, x: np.ndarray) -> Rows:
-        """A row that rules out a binary design and, if it breaks a limit on the design alone, all that break it alike."""
+        """A row that rules out a binary design and, if it breaks a limit without blocks, all that break it alike."""
         for limit in self.limits:
             term = limit.term
             if any(term.uses()) or limit.allows(term.value(x, _none), term.size(x, _none), self.tolerance):

@@ -141,7 +141,8 @@ def test_a_failed_write_leaves_the_earlier_file(folder, monkeypatch):
 @pytest.mark.parametrize("command", ["--help", "plugins", "verify out.json"])
 def test_these_commands_load_no_compiler_and_no_solver(command):
     run("solve r.toml --out out.json")
-    code = f"import sys; from spokewise import cli; print(cli.run({command.split()}), {{'numba', 'mip'}} & set(sys.modules))"
+    loaded = "{'numba', 'mip'} & set(sys.modules)"
+    code = f"import sys; from spokewise import cli; print(cli.run({command.split()}), {loaded})"
     assert python(code).stdout.endswith("0 set()\n")
 
 

@@ -160,6 +160,7 @@ class Cbc(Backend):
         lib.Cbc_setAllowableFractionGap(model, gap)
         lib.Cbc_setAllowableGap(model, 1e-9)
         lib.Cbc_setParameter(model, b"increment", b"1e-9")
+        lib.Cbc_setParameter(model, b"boundPropLevel", b"off")  # its bound propagation calls feasible MILPs infeasible
         lib.Cbc_setParameter(model, b"clqstr", b"off")  # clique strengthening can crash on rows without names
         if start is not None and len(given := self.integers[self.integers < len(start)]):
             lib.Cbc_setMIPStartI(model, len(given), _ints(given), _doubles(start[given]))

@@ -40,7 +40,7 @@ def pair_duals(
     workers: int = 1,
     clock: Clock | None = None,
 ) -> PairDuals:
-    """Cuts that hold where only `live` hubs open. A unit costs `most` if unserved, and pays `tolls` at its first hub."""
+    """Cuts that hold where only `live` hubs open. A unit costs `most` if unserved, and `tolls` at its first hub."""
     used, n = z > 1e-9, len(flow)
     hubs, count = np.concatenate([np.flatnonzero(used), np.flatnonzero(live & ~used)]), int(used.sum())
     collect, transfer, distribute = legs.among(hubs)

@@ -108,7 +108,8 @@ class WeightedSum(MultiObjective):
             weights = self._weights(problem)
             order = sorted(range(len(factors)), key=lambda k: -weights[steps.names[k]])
             point = steps.lexicographic(order, steps.free, context.clock)
-            point = point.changed(value=0.0, bound=0.0, history=()) if point.found else point.changed(bound=-INF)
+            bound = 0.0 if point.found and not context.doubts else -INF  # a range that is not proven empty may not be
+            point = point.changed(value=0.0, bound=bound, history=()) if point.found else point.changed(bound=bound)
         outcome = point.outcome
         fields = {"weights": dict(self._weights(problem)), "ideal": scale["ideal"], "nadir": scale["nadir"]}
         return attrs.evolve(outcome, fields={**outcome.fields, **fields}, counts=dict(steps.counts))

@@ -46,7 +46,7 @@ class RoutingCuts(Separator):
 
 
 class TollCuts(RoutingCuts):
-    """Any toll b ≥ 0 on the first hubs gives a valid cut, less Σ b · capacity · z. The best are the capacities' duals."""
+    """Any tolls b ≥ 0 on first hubs give a valid cut, less Σ b · capacity · z. The best are the capacities' duals."""
 
     def __init__(self, block: Routing, weight: float, context: Context) -> None:
         super().__init__(block, weight, context)

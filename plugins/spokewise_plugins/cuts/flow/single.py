@@ -92,7 +92,7 @@ def _parts(
     indices: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """One cut for each pair of clusters. Each node's slopes are shifted to 0 at its main hub, as its shares sum to 1."""
+    """One cut per pair of clusters. Each node's slopes are shifted to 0 at its main hub, as its shares sum to 1."""
     n, h, s = len(flow), len(there), 1
     for i in range(n):
         s = max(s, used_start[i + 1] - used_start[i])

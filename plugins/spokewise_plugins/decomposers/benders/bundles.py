@@ -135,7 +135,7 @@ def cleaned(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> Rows:
 def shares(
     flats: Sequence[Mapping[Key, float]], aggregation: str | int, budget: int
 ) -> list[list[tuple[float, Bundle]]]:
-    """State each weighted sum of blocks as a weighted sum of bundles. A block that stands alone somewhere has its own."""
+    """State each weighted sum of blocks as one of bundles. A block that stands alone somewhere has its own."""
     lone = dict.fromkeys(next(iter(flat)) for flat in flats if len(flat) == 1)
     rests = [{key: weight for key, weight in flat.items() if key not in lone} for flat in flats]
     count = len(lone) + sum(map(bool, rests))
