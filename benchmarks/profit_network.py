@@ -85,8 +85,10 @@ PUBLISHED = [
     Row("3.6", 50, "FcostL.40", 0.75, "multiple", False, 118303, 13752, 118376.14),
     Row("3.6", 50, "FcostL.40", 0.75, "single", False, 73384, 24732),
     Row("3.6", 20, "FcostL.40", 0.75, "multiple", False, 14099, 108, 14099.19),
-    Row("3.7", 50, "FcostL.40", 0.75, "single", True, 76026, 25236),
+    Row("3.7", 50, "FcostL.40", 0.75, "multiple", True, 119998, 16596),
 ]
+LONG = [Row("3.7", 50, "FcostL.40", 0.75, "single", True, 76026, 25236)]
+"""The thesis's longest row. It is slow here too, so it runs only with --full."""
 SMALL = [
     Row("", 2000, 50, 0.2, "multiple", False),
     Row("", 1500, 100, 0.4, "single", False),
@@ -198,13 +200,13 @@ def read_rows(path: str) -> Iterator[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--full", action="store_true", help="give each MILP ten minutes")
+    parser.add_argument("--full", action="store_true", help="give each MILP ten minutes, and add the longest row")
     parser.add_argument("--published", metavar="FILE.csv", help="prove these rows of the thesis, not the usual 24")
     parser.add_argument("--nodes", type=int, default=15, help="for the MILP; 0 leaves it out")
     options = parser.parse_args()
     ours(PUBLISHED[1].recipe(first_nodes=8))
     ratios: list[float] = []
-    rows = list(read_rows(options.published)) if options.published else PUBLISHED
+    rows = list(read_rows(options.published)) if options.published else PUBLISHED + LONG * options.full
     columns = ["printed profit", "optimum", "hubs", "printed s", "Spokewise s", "ratio"]
     table(["table", *SETTINGS, *columns], against_the_print(rows, ratios))
     print(f"\nPrinted time (CPLEX 12.7, another machine) over ours: geometric mean {geometric_mean(ratios):,.0f}.")
