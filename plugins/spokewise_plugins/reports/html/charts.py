@@ -95,7 +95,7 @@ def _chart(
 
 def convergence(fields: Mapping[str, Any], name: str) -> Chart | None:
     """The best solution and the bound over time. Early values far from the end are held at the chart's edge."""
-    history = fields.get("history") or ()
+    history = fields.get("history") or []
     series: dict[str, list[Any]] = {
         kind: [(row[0], row[k]) for row in history if row[k] is not None] for kind, k in (("bound", 1), ("best", 2))
     }
