@@ -195,7 +195,7 @@ def main() -> None:
         child(arguments.child[0], int(arguments.child[1]), float(arguments.child[2]))
     columns = ["sites", "customers", "scenarios", "capacity / demand", "optimum", "Spokewise s", "SCIP s"]
     columns += ["BendersLib s", "SCIP / Spokewise", "BendersLib / Spokewise"]
-    table(columns, rows(len(QUICK + FULL), 30) if arguments.full else rows(len(QUICK), 12))
+    table(columns, rows(len(QUICK + FULL), 30) if arguments.full else rows(len(QUICK), 8))
 
 
 if __name__ == "__main__":
