@@ -72,13 +72,13 @@ def sizes(shapes: list[tuple[int, int, int]]) -> Iterator[list[Any]]:
 
 
 def lagrangian() -> Iterator[list[Any]]:
-    """Each variant's bound and plan on 4 nodes, 3 periods and 3 scenarios."""
+    """Each variant's bound and plan on 3 nodes, 2 periods and 3 scenarios."""
     methods = {"period-search": {}, "lagrangian": {"use": "lagrangian"}}
     methods['lagrangian, relax = "worst-case"'] = {"use": "lagrangian", "relax": "worst-case"}
     for name in ("single", "multi", "pareto", "multi-pareto"):
         methods[f"{name}.toml"] = tomllib.loads((EXAMPLES / f"{name}.toml").read_text())["decomposer"]
     for name, decomposer in methods.items():
-        found, seconds = solve(4, 3, scenarios=3, decomposer=decomposer)
+        found, seconds = solve(3, 2, scenarios=3, decomposer=decomposer)
         yield [name, f"{found.bound:.4f}", f"{found.objective:.4f}", found.counts.get("rounds"), seconds]
 
 
