@@ -93,7 +93,7 @@ def against_milp(options):
             cells, times = [], []
             for solver in solvers:
                 direct = ap(20, kind).set("decomposer", {"use": "direct", "solver": solver})
-                theirs, taken = solve(direct, 600 if options.full else 20)
+                theirs, taken = solve(direct, 600 if options.full else 15)
                 proven = theirs.status == "optimal"
                 assert not proven or abs(theirs.objective / ours.objective - 1) < 2e-6
                 cells.append(taken if proven else f"over {taken:.0f}")
@@ -170,7 +170,7 @@ def studies(options):
 def cut_reuse(options):
     cases = [("stochastic", 25, "LT", (50, 6, 50))]
     cases += [("stochastic", 50, "LT", (50, 6, 50)), ("max-min", 25, "LT", (50, 6, 50))] * options.full
-    cases += [("regret", 25, "LT", (5, 2, 5))]
+    cases += [("regret", 25, "LT", (3, 2, 3))]
 
     def rows():
         for model, n, kind, sizes in cases:
