@@ -118,7 +118,7 @@ class Instance:
                 found, wanted = (" × ".join(map(str, s)) or "one number" for s in (values.shape, full))
                 raise self.error(name, f"has the shape {found}, where {wanted} is needed")
             values = np.broadcast_to(values, full)
-        return np.require(values, requirements="CW")
+        return np.require(values, requirements=["C", "W"])
 
     def error(self, name: str, cause: str, at: Sequence[int] = ()) -> InputError:
         """An error about an array or one entry of it, naming the file that it came from."""
@@ -126,7 +126,7 @@ class Instance:
         shape = self.arrays[name].shape if name in self.arrays else ()
         entry = ", ".join(self.names[k] if size == self.n else str(k + 1) for k, size in zip(at, shape, strict=False))
         within = "".join(f"{key}[{position + 1}]." for key, position in self.case)
-        file = self.origins.get(name) or (source and source.path)
+        file = self.origins.get(name) or (source.path if source else None)
         return InputError(cause, file, within + (f"{name}[{entry}]" if entry else name))
 
     def nodes(self, names: Iterable[str | int], place: str) -> np.ndarray:

@@ -39,7 +39,7 @@ def provenance(recipe: Recipe, study: Study, read: Instance) -> dict[str, Any]:
     table["objectives"] = to_table(study.objectives) if study.objectives else {}
     loaded = {name: sys.modules[name] for name in ("numpy", "numba", "mip", "highspy") if name in sys.modules}
     versions = {name: str(getattr(module, "__version__", "")) for name, module in loaded.items()}
-    fields = {
+    fields: dict[str, Any] = {
         "recipe": pack(table),
         "folders": {"recipe": recipe.folder, "keys": dict(recipe.folders)},
         "inputs": {key: attrs.asdict(source) for key, source in read.sources.items()},

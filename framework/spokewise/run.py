@@ -216,7 +216,7 @@ class Run:
         answer = recording.answer_for(shown, problem, outcome, context)
         recording.audit(answer, None if study.sampler else fields["objective"])
         fields |= recording.description(answer)
-        for plugin in (study.model, *study.handlers) if extras else ():
+        for further in (study.model.extras, *(handler.extras for handler in study.handlers)) if extras else ():
             with contextlib.suppress(Stopped):
-                more |= plain(plugin.extras(answer, context))
+                more |= plain(further(answer, context))
         return fields | more | recording.saved_solution(answer)

@@ -43,7 +43,8 @@ def _lines(name: str, cls: Any, origin: str) -> Iterator[str]:
     yield f"  {name}{'' if origin == 'spokewise' else f' (from {origin})'}: {text.strip().partition(chr(10))[0]}"
     fields = option_fields(cls) if isinstance(cls, type) else {}
     for key, field in fields.items():
-        default = field.default.factory() if isinstance(field.default, attrs.Factory) else field.default  # type: ignore[arg-type]
+        default: Any = field.default
+        default = default.factory() if hasattr(default, "factory") else default
         shown = " (required)" if default is attrs.NOTHING else f" = {json.dumps(to_table(default), default=str)}"
         kind = in_words(option_type(cls, key))
         yield f"      {key}{'' if default is None else shown}: {field.metadata.get('help', '')} [{kind}]"

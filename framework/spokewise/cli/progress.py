@@ -25,7 +25,8 @@ class Display:
         self.quiet, self.live = quiet, sys.stderr.isatty()
         self.latest: Mapping[str, Any] = {}
         self.began, self.ended, self.lock = time.monotonic(), threading.Event(), threading.Lock()
-        self._compiling, self._shown, self._logged = False, self.latest, self.began
+        self._compiling, self._logged = False, self.began
+        self._shown: Mapping[str, Any] = self.latest
 
     def __call__(self, event: str, fields: Mapping[str, Any]) -> None:
         if event == "progress":

@@ -46,7 +46,8 @@ class LocalSearch(Decomposer):
         columns = design.leading if search.problem.heuristics else np.flatnonzero(design.integer)
         columns = search.context.rng("local-search").permutation(columns)
         up, down = columns[x[columns] < design.upper[columns]], columns[x[columns] > design.lower[columns]]
-        for raised, lowered in itertools.product([[], *up], [[], *down]):
+        none = np.empty(0, np.int64)
+        for raised, lowered in itertools.product([none, *up], [none, *down]):
             moved = x.copy()
             moved[raised] += 1
             moved[lowered] -= 1

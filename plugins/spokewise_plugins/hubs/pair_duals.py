@@ -7,6 +7,8 @@ exactly that, so a cut is valid however the simplex method fared.
 
 from __future__ import annotations
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -17,7 +19,8 @@ LANES, MARGIN = 64, 2e-6
 """Hubs that are not in use are priced for this many destinations at once, in single precision. To cover its
 round-off, they are priced for a λ that is higher by this share."""
 
-ONE, TAG = np.uint64(1), 2**24 - 1  # unsigned indices spare numba a test for negative ones
+Index: Any = np.uint64  # unsigned indices spare numba a test for negative ones
+ONE, TAG = Index(1), 2**24 - 1
 
 
 @attrs.frozen(eq=False)
@@ -159,7 +162,7 @@ def _pair(
     numbers: np.ndarray,
 ) -> float:
     """List the routes that matter, price the basis, and go on from it. Return λ, and leave u in `numbers[0]`."""
-    s, into, out, pick = np.uint64(len(z)), collect[i], leave[j], ends[4]
+    s, into, out, pick = Index(len(z)), collect[i], leave[j], ends[4]
     price, alone, basic, none = numbers[0], numbers[3], numbers[4], s + ONE
     for k in range(s):
         alone[k] = into[k] + transfer[k, k] + out[k]
@@ -177,11 +180,11 @@ def _pair(
             twice = alone[k] if mass >= 2 else twice
     once = dearest if once >= FAR and most >= FAR else once
     limit = min(most, min(twice, 2 * once - cheapest) + 1e-9 * dearest) if s else most
-    ends[0, 0], ends[1, 0], cost[0], edges, seconds = none, none, limit, ONE, np.uint64(0)
+    ends[0, 0], ends[1, 0], cost[0], edges, seconds = none, none, limit, ONE, Index(0)
     for k in range(s):
         pick[seconds], ends[0, edges], ends[1, edges], cost[edges] = k, k, none, alone[k]
-        seconds += np.uint64(to_second[i, k] + out[k] < min(limit, alone[k]))
-        edges += np.uint64(alone[k] < limit)
+        seconds += Index(to_second[i, k] + out[k] < min(limit, alone[k]))
+        edges += Index(alone[k] < limit)
     for k in range(s):
         start, worst = into[k], min(limit, alone[k])
         if start + from_first[j, k] < worst:
@@ -189,7 +192,7 @@ def _pair(
                 l = pick[b]
                 route = start + transfer[k, l] + out[l]
                 ends[0, edges], ends[1, edges], cost[edges] = k, l, route
-                edges += np.uint64((route < min(worst, alone[l])) & (k != l))
+                edges += Index((route < min(worst, alone[l])) & (k != l))
     for row in range(none):
         k, l = basis[0, row], basis[1, row]
         basic[row] = (
@@ -228,32 +231,32 @@ def _simplex(
             value = np.float64(cost[e] + price[ends[0, e]] + price[ends[1, e]] + price[s] + 1e-11 * cost[0])
             lowest = max(lowest, np.float64(-value).view(np.int64) & ~TAG | np.int64(e))
         least = -np.int64(lowest & ~TAG).view(np.float64)
-        entering, slack = np.uint64(lowest & TAG), none
+        entering, slack = Index(lowest & TAG), none
         for r in range(s):
             slack, least = r if price[r] < min(least, -1e-11 * cost[0]) else slack, min(price[r], least)
         if slack < s:
             a, b, c, least = slack, none, none, price[slack]
         elif lowest > TAG:
-            a, b, c = np.uint64(ends[0, entering]), np.uint64(ends[1, entering]), s
+            a, b, c = Index(ends[0, entering]), Index(ends[1, entering]), s
             least = cost[entering] + price[a] + price[b] + price[s]
         else:
             break
-        moved = np.uint64(0)
+        moved = Index(0)
         for q in range(none):
             step[moved], rows[moved] = inverse[a, q] + inverse[b, q] + inverse[c, q], q
-            moved += np.uint64(abs(step[moved]) > 1e-9)
+            moved += Index(abs(step[moved]) > 1e-9)
         chosen, ratio = moved, FAR
         for q in range(moved):
             reach = level[rows[q]] / step[q] if step[q] > 0 else FAR
             chosen, ratio = q if reach <= ratio else chosen, min(reach, ratio)
         if ratio >= FAR:
             break
-        row, touched = rows[chosen], np.uint64(0)
+        row, touched = rows[chosen], Index(0)
         for q in range(moved):
             level[rows[q]] -= ratio * step[q]
         for r in range(none):
             columns[touched] = r
-            touched += np.uint64(inverse[r, row] != 0)
+            touched += Index(inverse[r, row] != 0)
         for t in range(touched):
             r = columns[t]
             factor = inverse[r, row] / step[chosen]
@@ -321,7 +324,7 @@ def _lift(
         top[k] = min(_highest(rest, k), alone)
     for k in range(s, h):
         useful = 0
-        for l in range(np.uint64(s), np.uint64(h)):
+        for l in range(Index(s), Index(h)):
             useful += into[k] + transfer[k, l] < top[l]
         if useful:
             for lane in range(LANES):

@@ -107,7 +107,8 @@ class Routing(Block):
 
     def routes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The pair, first hub, second hub and unit cost of each column of `recourse`."""
-        n, legs, found = self.width, self.legs, []
+        n, legs = self.width, self.legs
+        found: list[tuple[np.ndarray, ...]] = []
         collect, transfer, distribute = legs.collect, legs.transfer, legs.distribute
         same = np.eye(n, dtype=bool)
         for i in range(n):

@@ -34,7 +34,8 @@ class Traffic:
     @classmethod
     def mix(cls, parts: Iterable[tuple[float, Traffic]], n: int) -> Traffic:
         """The weighted sum of several, with each route once."""
-        keys, amounts = np.empty(0, np.int64), np.empty(0)
+        keys: np.ndarray = np.empty(0, np.int64)
+        amounts: np.ndarray = np.empty(0)
         for weight, part in parts:
             own = np.ravel_multi_index((part.origin, part.destination, part.first, part.second), (n,) * 4)
             keys, inverse = np.unique(np.concatenate([keys, own]), return_inverse=True)

@@ -13,7 +13,12 @@ from spokewise.ascent import Volume
 
 
 def polish(
-    rows: Rows, duals: np.ndarray, cost: np.ndarray, bounds: tuple[np.ndarray, ...], target: float, steps: int
+    rows: Rows,
+    duals: np.ndarray,
+    cost: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray, np.ndarray],
+    target: float,
+    steps: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Raise the Lagrangian of `rows` from `duals` towards `target`. Return the best duals and the mean solution.
 

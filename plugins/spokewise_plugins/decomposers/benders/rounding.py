@@ -39,9 +39,8 @@ class Knapsacks:
         apart = np.abs(x - np.round(x)) * self.design.integer
         slack = np.where(rows.row_sums(apart[rows.indices] > 1e-6) > 0, rows.dot(x) - rows.lower, INF)
         tightest = [k for k in np.argsort(np.abs(slack), kind="stable")[:TRIED] if slack[k] < 1]
-        if tightest[1:] and np.array_equal(
-            *(rows.values[rows.indptr[k] : rows.indptr[k + 1]].round(6) for k in tightest)
-        ):
+        entries = [rows.values[rows.indptr[k] : rows.indptr[k + 1]].round(6) for k in tightest]
+        if entries[1:] and np.array_equal(entries[0], entries[1]):
             tightest.pop()  # scenarios give the same row with different sides
         found = (self._rounded(rows.take(np.array([k])), x, apart) for k in tightest)
         return Rows.stack(cut for cut in found if cut is not None)

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import FEASIBILITY, Cuts, Design, Query, Rows, Search
+from spokewise import FEASIBILITY, Cuts, Design, Query, Rows, Search, Separator
 from spokewise.choice import CutChoice
 from spokewise_plugins.decomposers.benders.bundles import Key
 
@@ -44,7 +44,8 @@ class Separation:
 
     def __init__(self, search: Search, specs: Sequence[Any]) -> None:
         problem, choice = search.problem, CutChoice(specs, search.context)
-        self.search, self.design, self.separators = search, problem.design, {}
+        self.search, self.design = search, problem.design
+        self.separators: dict[Key, Separator] = {}
         for block, ways in problem.directions.items():
             search.clock.check()
             self.separators |= {(block, way): choice.separator(block, dict(way), problem.design) for way in ways}
