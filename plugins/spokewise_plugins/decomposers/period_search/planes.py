@@ -137,7 +137,7 @@ class Planes:
             weight = (data.on_risk + on_sum) * data.slope + caps
         if planes is None:
             planes = np.eye(len(self.a))[0][:, None] * weight
-        planes = planes * np.minimum(1, weight / np.maximum(planes.sum(0), 1e-300))
+        planes = planes * (weight / np.maximum(np.maximum(planes.sum(0), weight), 1e-300))
         constant += (weight - planes.sum(0)) @ self.floor + (planes * self.heights(0 * weight, 0 * weight)).sum()
         on_hubs, on_links = ((planes * corner).sum(0) / data.sigma for corner in (self.b, self.a))
         return Minorant(data, float(constant), data.on_cost + on_cost, on_hubs, on_links, weight)
