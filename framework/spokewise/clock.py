@@ -13,7 +13,7 @@ import attrs
 from spokewise.errors import Stopped
 from spokewise.linear import INF
 
-_interrupt = threading.Event()
+_interrupt, _terminated = threading.Event(), threading.Event()
 
 
 def interrupt() -> None:
@@ -22,24 +22,32 @@ def interrupt() -> None:
 
 
 @contextlib.contextmanager
-def catching_signals() -> Iterator[None]:
-    """Turn Ctrl-C and SIGTERM into expired clocks, so that a solve keeps its best solution. A second Ctrl-C aborts."""
-    if threading.current_thread() is not threading.main_thread():
+def catching_signals(pass_on: bool = False) -> Iterator[None]:
+    """Turn Ctrl-C and SIGTERM into expired clocks, so that a solve keeps its best solution. A second Ctrl-C aborts.
+
+    With `pass_on`, SIGTERM is raised again at the end, so that it still ends a program that solves in a loop.
+    """
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) is _handle:
         yield
         return
-
-    def handle(number: int, _: object) -> None:
-        if _interrupt.is_set() and number == signal.SIGINT:
-            raise KeyboardInterrupt
-        _interrupt.set()
-
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    before = {number: signal.signal(number, _handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    _terminated.clear()
     try:
         yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler or signal.SIG_DFL)
         _interrupt.clear()
+        if pass_on and _terminated.is_set():
+            signal.raise_signal(signal.SIGTERM)
+
+
+def _handle(number: int, _: object) -> None:
+    if number == signal.SIGTERM:
+        _terminated.set()
+    elif _interrupt.is_set():
+        raise KeyboardInterrupt
+    _interrupt.set()
 
 
 @attrs.frozen

@@ -53,7 +53,7 @@ def solve(
         registry: the plugins, if not just the installed ones.
         listeners: each is called with the name and the fields of every event.
     """
-    with catching_signals():
+    with catching_signals(pass_on=True):
         run = Run(as_recipe(recipe), time_limit, workers, out, registry, listeners)
         return run.solve(start, resume)
 

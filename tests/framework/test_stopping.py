@@ -65,3 +65,14 @@ def test_a_signal_leaves_the_best_solution_and_no_process(tmp_path, use, number)
     assert json.loads(out.read_text())["status"] == "feasible"
     spokewise.verify(out)
     assert mark not in subprocess.run(["ps", "axeww"], capture_output=True, text=True, check=True).stdout
+
+
+def test_sigterm_still_ends_a_program_that_solves(tmp_path):
+    (tmp_path / "i.json").write_text(json.dumps(hard(8, "benders").data.to_json()))
+    code = """
+import signal, spokewise
+recipe = {"data": {"file": "i.json"}, "model": {"use": "hub-median", "hubs": 2}}
+spokewise.solve(recipe, out="out.json", listeners=[lambda *_: signal.raise_signal(signal.SIGTERM)])
+"""
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == -signal.SIGTERM
+    assert spokewise.verify(tmp_path / "out.json")
