@@ -40,8 +40,8 @@ class Stopped(SpokewiseError):
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return the end of a message about an unknown `word`: the nearest known name, or else the choices.
 
-    >>> suggest("hbus", ["hubs", "transfer"])
-    'did you mean "hubs"?'
+    >>> suggest("sede", ["seed", "model"])
+    'did you mean "seed"?'
     """
     import difflib
 

@@ -23,7 +23,7 @@ Announced: TypeAlias = Iterable[Any] | Mapping[str, str]
 
 
 def modules_of(package: str) -> dict[str, str]:
-    """Announce each public module of a package: `hub_median.py` holds the plugin "hub-median"."""
+    """Announce each public module of a package: `worst_case.py` holds the plugin "worst-case"."""
     paths = [os.path.join(folder, entry) for folder in sys.modules[package].__path__ for entry in os.listdir(folder)]
     found = [path for path in paths if path.endswith(".py") or os.path.isfile(os.path.join(path, "__init__.py"))]
     names = sorted(os.path.basename(path).removesuffix(".py") for path in found)

@@ -39,8 +39,8 @@ class Recipe:
         folder: where relative paths start.
         folders: where they start for the keys that were set later, by dotted key.
 
-    >>> Recipe({"file": "ap.txt"}, "hub-median").set("model.hubs", 3).table()["model"]
-    {'use': 'hub-median', 'hubs': 3}
+    >>> Recipe({"file": "depots.json"}, "facility").set("model.most", 3).table()["model"]
+    {'use': 'facility', 'most': 3}
     """
 
     data: Any = attrs.field(factory=dict)

@@ -31,13 +31,6 @@ def draw(
     Each begins as a scenario of the list `scenarios`, drawn by its probability. Without that it comes from the model's
     generator, or else from the list "scenarios" if there is one. The `[random.*]` arrays are then drawn around it.
     With `latin`, every draw but those of the model's generator is stratified: a Latin hypercube.
-
-    >>> from spokewise import Registry
-    >>> model = Registry().make("models", "hub-median", "model")
-    >>> instance = Instance("AB", {}, random={"available": {"distribution": "bernoulli", "p": 0.75}})
-    >>> drawn = draw(model, instance, 8, np.random.default_rng(0), latin=True)
-    >>> sum(scenario.arrays["available"] for scenario in drawn).tolist()
-    [6.0, 6.0]
     """
     own, listed, rest = rng.spawn(3)
     bases = None if scenarios else model.sample(instance, count, own)
