@@ -179,7 +179,7 @@ class Run:
             self._checkpoint.write()
         elif event == "incumbent" and fields["search"].problem is self.problem and not self.study.objectives:
             self._improved = fields["search"]
-        if self._improved and self.out is not None and self._checkpoint and fields["seconds"] >= self._due:
+        if self._improved and self.out and self._checkpoint and (event == "waiting" or fields["seconds"] >= self._due):
             search, self._improved = self._improved, None
             bound = -np.inf if self.context.doubts else search.bound
             outcome = attrs.evolve(search.outcome(), status="feasible", bound=bound, reason="the solve had not ended")

@@ -112,6 +112,10 @@ class Search:
             self.bound = bound
             self._record()
 
+    def waiting(self) -> None:
+        """Say that nothing will be reported for a while, so that the incumbent is saved first."""
+        self.context.emit("waiting")
+
     def outcome(self) -> Outcome:
         """The state of the search."""
         status: Status = "optimal" if self.done else "feasible"

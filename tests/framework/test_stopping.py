@@ -54,7 +54,7 @@ def test_a_signal_leaves_the_best_solution_and_no_process(tmp_path, use, number)
     (tmp_path / "i.json").write_text(json.dumps(hard(30 if use == "direct" else 120, use).data.to_json()))
     out, mark = tmp_path / "out.json", f"STOPPING={tmp_path}"
     settings = ["--set=data.file=i.json", "--hubs=6", f"--set=decomposer.use={use}", "--set=model.transfer=0.2"]
-    command = [sys.executable, "-m", "spokewise", "solve", *settings, "--workers=1", "--time-limit=200", f"--out={out}"]
+    command = [sys.executable, "-m", "spokewise", "solve", *settings, "--workers=1", "--time-limit=60", f"--out={out}"]
     environment = os.environ | dict([mark.split("=", 1)])
     with subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=subprocess.DEVNULL) as child:
         while not out.exists() and child.poll() is None:

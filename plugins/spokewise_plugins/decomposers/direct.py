@@ -28,6 +28,7 @@ class Direct(Decomposer):
         from spokewise.solver import solve_milp
 
         search.seed()
+        search.waiting()
         whole = Extensive.of(search.problem, search.clock)
         design = search.problem.design
         program = first = whole.cleared() if search.problem.discrete and design.binary.all() else whole.program

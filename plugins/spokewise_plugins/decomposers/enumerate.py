@@ -43,6 +43,8 @@ class Enumerate(Decomposer):
         for x in _Walk(search.problem.design).designs(search.clock):
             search.counts["designs"] += 1
             search.offer(x)
+            if search.counts["designs"] % 10_000 == 0:
+                search.waiting()
         search.prove(INF)
 
 

@@ -58,6 +58,7 @@ def _iterate(relaxation: Relaxation, tree: Tree) -> None:
         master.restrict(relaxation.lower, relaxation.upper)
         program, columns = master.program(design.integer)
         start = None if search.x is None else search.x[columns[columns < len(design)]]
+        search.waiting()
         found = solve_milp(program, search.solver, search.gap / 4, search.clock, start)
         search.counts["masters"] += 1
         x = np.zeros(len(master.cost))
