@@ -21,6 +21,10 @@ class Backend(ABC):
         """Fill an empty model."""
 
     @abstractmethod
+    def skip_preprocessing(self) -> None:
+        """Solve the MILP as it stands."""
+
+    @abstractmethod
     def add_columns(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, entries: Rows) -> None:
         """Append columns. Row k of `entries` holds the k-th one's coefficients."""
 

@@ -91,6 +91,9 @@ class Cbc(Backend):
         for column in self.integers.tolist():
             lib.Cbc_setInteger(self.model, column)
 
+    def skip_preprocessing(self) -> None:
+        lib.Cbc_setParameter(self.model, b"preprocess", b"off")
+
     def add_columns(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, entries: Rows) -> None:
         index, value, edges = _ints(entries.indices), _doubles(entries.values), entries.indptr.tolist()
         for start, end, *column in zip(edges, edges[1:], *map(_numbers, (lower, upper, cost)), strict=False):

@@ -35,6 +35,9 @@ class Highs(Backend):
         self.integers = np.flatnonzero(program.integer & integer).astype(np.int32)
         self.model.changeColsIntegrality(len(self.integers), self.integers, np.ones(len(self.integers), np.uint8))
 
+    def skip_preprocessing(self) -> None:
+        self.model.setOptionValue("presolve", "off")
+
     def add_columns(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, entries: Rows) -> None:
         self.model.addCols(len(cost), cost, lower, upper, *_matrix(entries))
 

@@ -78,6 +78,11 @@ def solve_here(program: Program, solver: str, gap: float, seconds: float, start:
         scaled = Program(cost, lower, upper, np.append(program.integer, False), program.rows)
     model.load(scaled, True)
     state, x, bound = model.solve_milp(seconds, gap, start)
+    if state == "infeasible" and (left := seconds - (time.monotonic() - began)) > 0:
+        model = backend(solver)  # preprocessing calls some feasible MILPs infeasible, where a row is nearly tight
+        model.load(scaled, True)
+        model.skip_preprocessing()
+        state, x, bound = model.solve_milp(left, gap, start)
     if state == "failed":
         raise SolverError(f"{solver} failed on a MILP with {len(program.rows)} rows and {len(program)} columns")
     if state == "infeasible" and time.monotonic() - began >= seconds:  # a preprocessor that ran out of time
