@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 
@@ -78,3 +79,16 @@ def test_large_cuts_hold_at_nearby_designs_whatever_the_threads(seed, kind):
     assert np.array_equal(cuts.slopes.values, at(two, point).slopes.values)
     for other in (design(np.append(hubs[:3], rng.choice(hubs[3:], 2, replace=False))) for _ in range(30)):
         assert cuts.total(other, block.parts) <= block.price(other, WEIGHTS) * (1 + 1e-10)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_cuts_from_shortest_paths_hold_for_distances_that_are_not_metric(seed, monkeypatch):
+    monkeypatch.setattr("spokewise_plugins.cuts.flow.single.MOST_EXACT", 0)
+    rng, n = np.random.default_rng(seed), 12
+    block, separator = parts_of(draw(seed, "single", n=n))
+    designs = [allocation(rng, n, rng.choice(n, 3, replace=False)) for _ in range(40)]
+    cuts = at(separator, designs[0])
+    assert cuts.total(designs[0], block.parts) == pytest.approx(
+        attrs.evolve(block, distance=separator.shortest).price(designs[0], WEIGHTS)
+    )
+    assert all(cuts.total(x, block.parts) <= block.price(x, WEIGHTS) * (1 + 1e-10) + 1e-9 for x in designs)

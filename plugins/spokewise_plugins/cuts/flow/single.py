@@ -10,6 +10,9 @@ from spokewise import Context, Cuts, Design, Query, Refusal, Separator, Weights,
 from spokewise_plugins.hubs.legs import FAR, min_plus
 from spokewise_plugins.hubs.transfers import Transfers
 
+MOST_EXACT = 60_000
+"""Without the triangle inequality a round takes the square of the allocations left. Past this, it uses `shortest`."""
+
 
 def separator(block: Transfers, weights: Weights, design: Design, context: Context) -> Separator:
     """The separator for a block."""
@@ -34,6 +37,13 @@ class TransferCuts(Separator):
         shortest = min_plus(distance, distance, FAR)
         return bool((distance <= shortest * (1 + 1e-13)).all() and not distance.diagonal().any())
 
+    @cached_property
+    def shortest(self) -> np.ndarray:
+        """The lengths of shortest paths. They are metric and no longer than the distances, so their cuts are valid."""
+        lengths = self.block.distance * (1 - np.eye(len(self.block.distance)))
+        spread(_shorten, len(lengths), lengths, workers=1, clock=self.context.clock)
+        return lengths
+
     def separate(self, query: Query) -> Cuts:
         block, n = self.block, len(self.block.flow)
         x = query.point[: n * n].reshape(n, n)
@@ -43,12 +53,17 @@ class TransferCuts(Separator):
         hubs = np.flatnonzero(live.any(0))
         shares = np.where(used, np.maximum(x, 1e-9), 0)[:, hubs]
         shares /= shares.sum(1, keepdims=True)
-        distance, may = block.distance[np.ix_(hubs, hubs)], np.ascontiguousarray(live[:, hubs])
+        rough = live.sum() > MOST_EXACT and not self.metric
+        distance, may = (
+            (self.shortest if rough else block.distance)[np.ix_(hubs, hubs)],
+            np.ascontiguousarray(live[:, hubs]),
+        )
         sizes = np.add.reduceat(may.sum(1)[self.members], self.edges[:-1])
         lengths = sizes[self.pairs[:, 0]] + sizes[self.pairs[:, 1]] * (self.pairs[:, 0] != self.pairs[:, 1])
         indptr = np.concatenate([[0], np.cumsum(lengths)])
         out = np.zeros(len(lengths)), np.empty(indptr[-1], np.int32), np.empty(indptr[-1])
-        costs = block.flow, self.weight, distance, np.ascontiguousarray(distance.T), len(hubs) > 30 and self.metric
+        metric = bool(rough or (len(hubs) > 30 and self.metric))
+        costs = block.flow, self.weight, distance, np.ascontiguousarray(distance.T), metric
         nodes = (
             self.pairs,
             self.members,
@@ -63,6 +78,17 @@ class TransferCuts(Separator):
         )
         cuts = Cuts.sparse(out[0], indptr, out[1], out[2])
         return Cuts(cuts.constant, cuts.slopes.only(out[2] != 0), cuts.part)
+
+
+@kernel(fastmath=True)
+def _shorten(first: int, last: int, lengths: np.ndarray) -> None:
+    """Floyd and Warshall's steps through the nodes from `first` to `last`."""
+    for k in range(first, last):
+        onward = lengths[k].copy()
+        for i in range(len(lengths)):
+            row, there = lengths[i], lengths[i, k]
+            for j in range(len(row)):
+                row[j] = min(row[j], there + onward[j])
 
 
 def _lists(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
