@@ -41,6 +41,7 @@ class Master:
     Attributes:
         lower, upper: the bounds at the node in hand.
         columns: the working set.
+        reached: the best bound so far of the solve in hand, for when time runs out in it.
         own_rows: how many of the first rows involve only the design.
         hard: marks the rows of the store that can make the LP infeasible.
         rows: for each row of the LP its number in the store, or `-1 - j` for the row that keeps j below its parent.
@@ -57,6 +58,7 @@ class Master:
         self.permanent, self.hard = len(program.rows), np.ones(len(program.rows), bool)
         self._idle_columns, self._idle_rows = np.empty(0, np.int64), np.empty(0, np.int64)
         self._used, self._turn = np.zeros(self.permanent, np.int64), 0
+        self.reached = -INF
         self.store.extend(program.rows)
         self._add_columns(np.concatenate([np.flatnonzero(start), np.arange(self.size, len(program))]))
         self.restrict(self.lower, self.upper)
@@ -83,6 +85,7 @@ class Master:
         Columns are priced in until the bound reaches `cutoff`, or lacks less than `slack` times the value's distance
         from it. With `once`, the working set stays as it is, and the bound may be weak.
         """
+        self.reached = -INF
         if (self.lower > self.upper).any():
             return None
         doubts, primal, best = 0, False, None
@@ -115,7 +118,7 @@ class Master:
                 point = attrs.evolve(best, x=x, value=value)
             if point.bound >= cutoff or value - point.bound <= enough:
                 return point
-            best, primal = point, True
+            best, primal, self.reached = point, True, point.bound
             if not (wanted is not None and self._add_columns(wanted)) and not self._price(reduced, down):
                 return point
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from spokewise import INF, Problem, Search
+from spokewise import INF, Problem, Search, Stopped
 from spokewise.solver import solve_milp
 from spokewise_plugins.decomposers.benders.branching import Branching
 from spokewise_plugins.decomposers.benders.master import Point
@@ -85,7 +85,12 @@ class Tree:
         slack, last, probed = 0.2, None, not root or self.options.fixing != "probing"
         while True:
             master.restrict(lower, upper)
-            if (point := master.solve(relaxation.cutoff, slack)) is None:
+            try:
+                point = master.solve(relaxation.cutoff, slack)
+            except Stopped:
+                self.frontier.prove(max(bound, master.reached / relaxation.scale))
+                raise
+            if point is None:
                 return INF, None
             bound = max(bound, point.bound / relaxation.scale)
             self.frontier.prove(bound)
