@@ -103,7 +103,7 @@ class Master:
                 continue
             x = np.zeros(len(self.cost))
             x[self.columns] = np.clip(found.x, self.lp.lower, self.lp.upper)
-            self._age(found.x, found.duals, found.reduced)
+            self._age(found.x, found.duals)
             value = found.value + self.constant
             if value < cutoff and not once and self._recall(x):
                 continue
@@ -201,7 +201,7 @@ class Master:
         welcome = self.place[: self.size] >= 0
         welcome[heads] = True
         tails = tails[welcome[self.parent[tails]]]
-        tails = tails[np.argsort(reduced[tails], kind="stable")[: int(max(100, self.permanent * 2))]]
+        tails = tails[np.argsort(reduced[tails], kind="stable")[: max(100, 2 * self.permanent)]]
         return self._add_columns(np.concatenate([heads, tails]))
 
     def _recall(self, x: np.ndarray) -> bool:
@@ -234,7 +234,7 @@ class Master:
         missing = np.flatnonzero((self.place < 0) & (self.upper != 0))
         return self._price(reduced, down) or self._add_columns(missing) or None
 
-    def _age(self, x: np.ndarray, duals: np.ndarray, reduced: np.ndarray) -> None:
+    def _age(self, x: np.ndarray, duals: np.ndarray) -> None:
         self._turn += 1
         self._idle_rows = np.where(np.abs(duals) > 1e-12, 0, self._idle_rows + 1)
         self._idle_columns = np.where(np.abs(x) > 1e-9, 0, self._idle_columns + 1)

@@ -107,12 +107,12 @@ class Tree:
             if (point.x < lower - 1e-6).any() or (point.x > upper + 1e-6).any():
                 continue
             stuck = last is not None and np.abs(point.x - last).max() < 1e-7
-            whole_again = len(values) > 2 and point.value - values[-2] < 1e-4
+            flat = len(values) > 2 and point.value - values[-2] < 1e-4
             values.append(point.value)
             last = point.x
             if not stuck and (whole or not self._stalled(values, root)):
                 relaxation.tidy(3 if root or master.lp.height > 400 else 20)
-                if relaxation.cut(point.x, self.options.stabilise * (root and not whole_again)):
+                if relaxation.cut(point.x, self.options.stabilise * (root and not flat)):
                     continue
             if slack and point.value - point.bound > 1e-5:
                 slack = 0.0
