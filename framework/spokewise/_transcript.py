@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from spokewise.clock import watched
 from spokewise.errors import InputError
 from spokewise.linear import INF, Linear, Rows
 
@@ -16,7 +17,7 @@ class Transcript:
     def __init__(self, place: str) -> None:
         import mip
 
-        self.place = place
+        self.place, self._clock = place, watched()
         self.names: list[str] = []
         self.lower: list[float] = []
         self.upper: list[float] = []
@@ -81,7 +82,8 @@ class Transcript:
     # What follows is python-mip's `Solver` interface.
 
     def add_var(self, obj: float, lb: float, ub: float, var_type: str, column: Any, name: str) -> None:
-        number = len(self.names)
+        if not (number := len(self.names)) % 1024:
+            self._clock.check()
         self.names.append(name or f"var({number})")
         self.lower.append(lb)
         self.upper.append(ub)
@@ -94,6 +96,8 @@ class Transcript:
     def add_constr(self, lin_expr: Any, name: str = "") -> None:
         if getattr(lin_expr, "sense", "") not in ("<", ">", "="):
             raise self.error(f"the row {name} has no <=, >= or ==")
+        if not len(self._sides) % 64:
+            self._clock.check()
         terms = lin_expr.expr
         self._indices += self.columns(terms)
         self._values += terms.values()

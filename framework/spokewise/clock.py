@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import signal
 import threading
 import time
@@ -91,6 +92,10 @@ class Clock:
         if self.expired:
             raise Stopped("interrupted" if self.interrupted else "the time limit was reached")
 
+    def hold_back(self, seconds: float) -> None:
+        """Expire this much sooner, for all who hold this clock, to keep time for what follows a solve."""
+        object.__setattr__(self, "deadline", self.deadline - seconds)
+
     def share(self, fraction: float) -> Clock:
         """A clock that expires after this fraction of the time that is left."""
         return self if self.deadline == INF else Clock(self.start, time.monotonic() + fraction * self.left)
@@ -103,6 +108,24 @@ class Unstoppable(Clock):
     @property
     def left(self) -> float:
         return INF
+
+
+_watched = contextvars.ContextVar[Clock | None]("watched", default=None)
+
+
+@contextlib.contextmanager
+def watching(clock: Clock) -> Iterator[None]:
+    """Let this clock stop the work that is handed none: compiling a kernel, and a model's python-mip code."""
+    token = _watched.set(clock)
+    try:
+        yield
+    finally:
+        _watched.reset(token)
+
+
+def watched() -> Clock:
+    """The clock of the innermost `watching`, or one that never expires."""
+    return _watched.get() or Unstoppable()
 
 
 def _arrive(left: float, elapsed: float, sent: float) -> Clock:

@@ -37,6 +37,7 @@ class Context:
         saved: finished steps, by key. They are written to the checkpoint, and are there again after `--resume`.
         listeners: each is called with an event's name and its fields.
         replay: whether facts may only be looked up, as in `verify`.
+        overall: the clock of the whole run, of which `clock` may be a share.
     """
 
     registry: Registry = attrs.field(factory=installed)
@@ -53,6 +54,7 @@ class Context:
     saved: dict[str, Any] = attrs.field(factory=dict)
     listeners: tuple[Callable[[str, Mapping[str, Any]], None], ...] = ()
     replay: bool = False
+    overall: Clock | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         sent = attrs.evolve(self, workers=1, executor={}, memory={}, saved={}, listeners=())

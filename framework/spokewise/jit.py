@@ -5,19 +5,28 @@ from __future__ import annotations
 import functools
 import itertools
 import os
+import sys
 import time
+import traceback
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
+from spokewise.clock import Clock, watched
+from spokewise.errors import Stopped
+
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor
-
-    from spokewise.clock import Clock
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 on_compile: list[Callable[[str], None]] = []
 """Each of these is called with a kernel's name before it is compiled."""
+
+COMPILING = "the time limit was reached while kernels were compiled, which one run without a limit does for good"
+
+
+class _Abandoned(BaseException):
+    """Unwinds the compiler, which would take an Exception for a fault in the kernel."""
 
 
 class Kernel:
@@ -28,7 +37,10 @@ class Kernel:
         functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        return self.dispatcher(*arguments, **named)
+        try:
+            return self.dispatcher(*arguments, **named)
+        except _Abandoned:
+            raise Stopped("interrupted" if watched().interrupted else COMPILING) from None
 
     def __reduce__(self) -> str:
         return self.py_func.__qualname__
@@ -42,6 +54,7 @@ class Kernel:
         """The numba dispatcher."""
         import numba
 
+        _stop_between_passes()
         dispatcher = numba.njit(nogil=True, error_model="numpy", **self.targetoptions)(self.py_func)
         if hasattr(dispatcher, "_cache"):  # not under NUMBA_DISABLE_JIT
             try:
@@ -66,6 +79,27 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
 def _announce(name: str) -> None:
     for listener in on_compile:
         listener(name)
+
+
+@functools.cache
+def _stop_between_passes() -> None:
+    """Have the compiler read the watched clock before each of its passes."""
+    from numba.core import event
+
+    class Watch(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if watched().expired and _within_kernel():
+                raise _Abandoned
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:run_pass", Watch())
+
+
+def _within_kernel() -> bool:
+    """Whether a Kernel is being called, and not a function that a plugin has given to numba itself."""
+    return any(frame.f_code is Kernel.__call__.__code__ for frame, _ in traceback.walk_stack(sys._getframe()))
 
 
 @functools.cache

@@ -15,7 +15,7 @@ RESULT_FORMAT = "spokewise-result/1"
 
 
 class Result(Mapping[str, Any]):
-    """The keys of a result file, as plain JSON data. Each is also an attribute: `result.objective`, `result.hubs`.
+    """The keys of a result file, as plain JSON data. Each is also an attribute: `result.objective`, `result.status`.
 
     Attributes:
         fields: the keys.

@@ -6,19 +6,22 @@ import contextlib
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from spokewise import recording
+from spokewise.answer import Answer
 from spokewise.checkpoint import Checkpoint
 from spokewise.choice import decomposers_for
-from spokewise.clock import Clock, catching_signals
+from spokewise.clock import Clock, Unstoppable, catching_signals, watching
 from spokewise.context import Context
 from spokewise.errors import InputError, Refusal, Stopped
 from spokewise.files import check_writable, pack, plain
 from spokewise.jit import cores
+from spokewise.linear import INF
 from spokewise.problem import Outcome, Problem
 from spokewise.provenance import provenance
 from spokewise.recipe import Recipe
@@ -29,6 +32,9 @@ from spokewise.study import Study
 
 Path: TypeAlias = str | os.PathLike[str]
 Listener: TypeAlias = Callable[[str, Mapping[str, Any]], None]
+
+GRACE = 0.5
+"""The seconds past the time limit that making the result may take."""
 
 
 def solve(
@@ -111,7 +117,9 @@ class Run:
         self.notes: list[str] = []
         self._checkpoint: Checkpoint | None = None
         self._improved: Search | None = None
-        self._due = 1.0
+        self._due = min(INF if out is None else 1.0, INF if time_limit is None else time_limit / 40)
+        self._writing = self._held = 0.0
+        self._audited: tuple[Outcome, Answer, dict[str, Any]] | None = None
         with blaming(recipe):
             if recipe.decomposer:
                 decomposers_for(recipe.decomposer, self.context)
@@ -120,7 +128,7 @@ class Run:
         inputs = [source.path for source in self.read.sources.values()] + [recipe.file] * bool(recipe.file)
         if out is not None and os.path.realpath(out) in [os.path.realpath(str(path)) for path in inputs]:
             raise InputError("is one of the inputs, which the result would replace", out)
-        self.context.clock = Clock(time.monotonic(), clock.deadline)
+        self.context.clock = self.context.overall = Clock(time.monotonic(), clock.deadline)
 
     def solve(self, start: Result | Path | None = None, resume: bool = False) -> Result:
         """Solve, audit, and write the result if there is a place for it."""
@@ -143,14 +151,17 @@ class Run:
             self._checkpoint.write(now=True) if cut_short else self._checkpoint.discard()
         return result
 
+    @cached_property
+    def _origin(self) -> dict[str, Any]:
+        return provenance(self.recipe, self.study, self.read)
+
     def _resume(self, resume: bool) -> list[np.ndarray]:
         if self.out is None or (os.path.exists(self.out) and not os.path.isfile(self.out)):
             if resume:
                 raise InputError("needs --out, the result file of the solve to resume", place="--resume")
             return []
-        origin = provenance(self.recipe, self.study, self.read)
-        written = attrs.evolve(self.recipe, data={}).table() | {"data": origin["recipe"].get("data")}
-        self._checkpoint = Checkpoint(self.out, {**origin, "recipe": pack(written)}, self.context)
+        written = attrs.evolve(self.recipe, data={}).table() | {"data": self._origin["recipe"].get("data")}
+        self._checkpoint = Checkpoint(self.out, {**self._origin, "recipe": pack(written)}, self.context)
         if not resume:
             return []
         self._checkpoint.load()
@@ -179,12 +190,25 @@ class Run:
             self._checkpoint.write()
         elif event == "incumbent" and fields["search"].problem is self.problem and not self.study.objectives:
             self._improved = fields["search"]
-        if self._improved and self.out and self._checkpoint and (event == "waiting" or fields["seconds"] >= self._due):
+        due = fields["seconds"] >= self._due or (event == "waiting" and self._checkpoint)
+        if self._improved and due and self.context.clock.left >= self._writing:
             search, self._improved = self._improved, None
-            bound = -np.inf if self.context.doubts else search.bound
-            outcome = attrs.evolve(search.outcome(), status="feasible", bound=bound, reason="the solve had not ended")
-            self._result(outcome, final=False).save(self.out)
-            self._due = max(fields["seconds"] + 1, 10 * self.context.clock.elapsed - 9 * fields["seconds"])
+            self._draft(search)
+
+    def _draft(self, search: Search) -> None:
+        """Make and save the result as it stands. That shows how much of the time limit to keep for the last one."""
+        clock, began = self.context.clock, self.context.clock.elapsed
+        bound = -INF if self.context.doubts else search.bound
+        outcome = attrs.evolve(search.outcome(), status="feasible", bound=bound, reason="the solve had not ended")
+        with watching(Unstoppable()):
+            result = self._result(outcome, final=False)
+        if self.out is not None and self._checkpoint:
+            result.save(self.out)
+        self._writing = clock.elapsed - began
+        self._due = began + max(1, 10 * self._writing) if self._checkpoint else INF
+        if (more := 1.2 * self._writing - GRACE - self._held) > 0:
+            clock.hold_back(more)
+            self._held += more
 
     def _result(self, outcome: Outcome, final: bool) -> Result:
         study, context = self.study, self.context
@@ -203,8 +227,7 @@ class Run:
         plugins = [study.model, *study.handlers, *filter(None, [study.objectives])] if outcome.x is not None else []
         tables = [table for plugin in plugins for table in plugin.summarise(fields)]  # type: ignore[attr-defined]
         summary = {"summary": plain(Result({}).adding(*tables)["summary"])}
-        origin = provenance(self.recipe, study, self.read)
-        return Result(fields | summary | origin | {"facts": pack(context.facts)} | solution)
+        return Result(fields | summary | self._origin | {"facts": pack(context.facts)} | solution)
 
     def _point(self, outcome: Outcome, extras: bool) -> dict[str, Any]:
         study, context = self.study, self.context
@@ -212,11 +235,22 @@ class Run:
         more = plain({"reason": outcome.reason, "counts": outcome.counts, **outcome.fields})
         if outcome.x is None:
             return fields | more
-        shown, problem = (study, self.problem) if self.problem else recording.setting(study, more, context)
-        answer = recording.answer_for(shown, problem, outcome, context)
-        recording.audit(answer, None if study.sampler else fields["objective"])
-        fields |= recording.description(answer)
+        answer, description = self._audit(outcome, more, fields["objective"])
+        fields |= description
         for further in (study.model.extras, *(handler.extras for handler in study.handlers)) if extras else ():
             with contextlib.suppress(Stopped):
                 more |= plain(further(answer, context))
         return fields | more | recording.saved_solution(answer)
+
+    def _audit(self, outcome: Outcome, fields: Mapping[str, Any], objective: float) -> tuple[Answer, dict[str, Any]]:
+        """The audited answer and its keys. Those of a draft serve again if the solution is still the same."""
+        study, context, last = self.study, self.context, self._audited
+        if last is None or last[0].x is not outcome.x or last[0].plans is not outcome.plans:
+            last = self._audited = None  # frees its plans
+            shown, problem = (study, self.problem) if self.problem else recording.setting(study, fields, context)
+            answer = recording.answer_for(shown, problem, outcome, context)
+        else:
+            answer = last[1]
+        recording.audit(answer, None if study.sampler else objective)
+        self._audited = outcome, answer, last[2] if last else recording.description(answer)
+        return self._audited[1:]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import attrs
 import numpy as np
 
+from spokewise.clock import watching
 from spokewise.contracts.uncertainty import Sampler, UncertaintyHandler
 from spokewise.errors import InputError, Refusal, suggest
 from spokewise.instance import Instance
@@ -43,7 +44,8 @@ class Stack:
         if self.handlers:
             return self.handlers[0].rewrite(attrs.evolve(self, handlers=self.handlers[1:]), instance, self.context)
         self.context.clock.check()
-        problem = self.study.formulate(instance)
+        with watching(self.context.clock):
+            problem = self.study.formulate(instance)
         self.study.leaves.setdefault(instance.case, (instance, problem))
         return problem.only(self.objective)
 
@@ -141,7 +143,9 @@ class Study:
 
     def problem(self, context: Context) -> Problem:
         """The problem under every handler, with each objective in play and with the given part of the design fixed."""
-        problems = [self.stack(name, context)(self.instance) for name in self.names]
+        with watching(context.clock):
+            names = self.names
+        problems = [self.stack(name, context)(self.instance) for name in names]
         objectives = {name: one.objective for name, one in zip(self.names, problems, strict=True)}
         problem = attrs.evolve(Problem.common(problems), objectives=objectives)
         if self.objectives:
@@ -159,6 +163,8 @@ class Study:
         if start := tuple(start):
             context = attrs.evolve(context, start=(*start, *context.start))
         if self.sampler:
+            with watching(context.clock):
+                self.within.formulate(self.instance)
             return self.sampler.solve(self.within, context)
         problem = problem or self.problem(context)
         outcome = self.objectives.solve(problem, context) if self.objectives else context.solve(problem)

@@ -1,7 +1,9 @@
 """Time limits and signals, on a problem that no decomposer finishes."""
 
+import itertools
 import json
 import os
+import runpy
 import signal
 import subprocess
 import sys
@@ -11,7 +13,8 @@ import numpy as np
 import pytest
 
 import spokewise
-from spokewise import Instance, Recipe
+from spokewise import Clock, Instance, MipModel, Recipe, Stopped, recording
+from spokewise.clock import interrupt, watching
 
 
 def hard(n, use, hubs=6):
@@ -65,6 +68,57 @@ def test_a_signal_leaves_the_best_solution_and_no_process(tmp_path, use, number)
     assert json.loads(out.read_text())["status"] == "feasible"
     spokewise.verify(out)
     assert mark not in subprocess.run(["ps", "axeww"], capture_output=True, text=True, check=True).stdout
+
+
+def test_time_is_kept_for_a_slow_audit_and_an_unchanged_solution_is_audited_once(monkeypatch):
+    audits, describe = [], recording.description
+
+    def slowly(answer):
+        audits.append(answer.context.clock)
+        time.sleep(1.5)
+        return describe(answer)
+
+    monkeypatch.setattr(recording, "description", slowly)
+    result = spokewise.solve(hard(40, "enumerate"), time_limit=1.8, workers=1)
+    assert len(audits) == 1
+    assert audits[0].deadline - audits[0].start < 0.6
+    monkeypatch.undo()
+    assert result.reason == "the time limit was reached"
+    assert spokewise.verify(result)
+
+
+def test_compiling_stops_with_the_watched_clock_and_can_begin_again(tmp_path):
+    source = "from spokewise import kernel\n@kernel\ndef inner(a): return a.sum()\n"
+    (tmp_path / "fresh.py").write_text(source + "@kernel\ndef outer(a): return inner(a) + 1\n")
+    outer = runpy.run_path(str(tmp_path / "fresh.py"), run_name=__name__)["outer"]
+    readings = itertools.count()
+
+    class Running(Clock):
+        left = property(lambda _: float(next(readings) < 25))  # long enough to reach the inner kernel
+
+    with watching(Running()), pytest.raises(Stopped, match="compiled"):
+        outer(np.ones(3))
+    assert outer(np.ones(3)) == 4
+    with watching(Clock.of(0)):
+        assert outer(np.ones(4)) == 5
+
+
+def test_python_mip_code_stops_with_the_clock():
+    added = []
+
+    class Endless(MipModel):
+        name = "endless"
+
+        def design(self, m, data):
+            return {"x": m.add_var()}
+
+        def recourse(self, m, data, design):
+            interrupt()
+            added.extend(m.add_var() for _ in range(100_000))
+
+    result = spokewise.solve(Recipe(Instance("A", {}), Endless()))
+    assert (result.status, result.reason) == ("stopped", "interrupted")
+    assert len(added) < 2000
 
 
 def test_sigterm_still_ends_a_program_that_solves(tmp_path):

@@ -102,11 +102,13 @@ class Query:
         point: a design or a fractional point. It meets the design's bounds and rows up to round-off.
         live: marks the variables that may be non-zero. Cuts need only hold for designs in which all others are 0.
         core: a point well inside the designs that are still in question, for choosing among equally tight cuts.
+        rough: whether cuts that fall short at the point will do, if they are much cheaper.
     """
 
     point: np.ndarray
     live: np.ndarray
     core: np.ndarray
+    rough: bool = False
 
 
 class Separator(ABC):

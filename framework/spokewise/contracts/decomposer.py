@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, ClassVar, Literal
@@ -10,8 +9,10 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 import attrs
 import numpy as np
 
+from spokewise.clock import watching
 from spokewise.contracts.base import Fit, Plugin
 from spokewise.errors import Stopped
+from spokewise.jit import COMPILING
 from spokewise.options import option
 from spokewise.problem import Outcome, Problem
 from spokewise.search import Search
@@ -44,10 +45,16 @@ class Decomposer(Plugin, ABC):
     def solve(self, problem: Problem, context: Context, start: Iterable[np.ndarray] = ()) -> Outcome:
         """Solve a problem that fits, beginning from the designs in `start`."""
         search = Search(problem, context, self.gap, self.solver, tuple(start))
-        with contextlib.suppress(Stopped):
-            if (problem.design.lower >= problem.design.upper).all():  # nothing is left to choose
-                search.offer(problem.design.lower)
-                search.prove(np.inf)
-            else:
-                self.run(search)
+        # A kernel that one solve gave up compiling would hold up the next, so only the whole run's clock stops that.
+        patient = max(context.clock, context.overall or context.clock, key=lambda clock: clock.left)
+        try:
+            with watching(patient):
+                if (problem.design.lower >= problem.design.upper).all():  # nothing is left to choose
+                    search.offer(problem.design.lower)
+                    search.prove(np.inf)
+                else:
+                    self.run(search)
+        except Stopped as error:
+            if str(error) == COMPILING:
+                context.emit("note", text=f"{COMPILING.capitalize()}.")
         return search.outcome()

@@ -71,7 +71,7 @@ class Pool:
 
     tolls: np.ndarray
     duals: list[Duals] = attrs.field(factory=list)
-    loss: float | None = None
+    loss: float = np.inf
 
     @classmethod
     def of(cls, block: Sales, memory: dict) -> Pool:
@@ -107,15 +107,15 @@ class MarketCuts(Separator):
         older = [duals.bound(market, self.mix) for duals in usable if first and duals is not here]
         known = np.vstack([self.bounds, *older])
         ceiling, whole = (known @ at).min(initial=np.inf), bool(((point == 0) | (point == 1)).all())
-        lent = None if here is None or whole else here.bound(market, self.mix)
-        if lent is not None and pool.loss is not None and pool.loss < BORROWED * (ceiling - lent @ at):
+        lent = None if here is None or (whole and not query.rough) else here.bound(market, self.mix)
+        if lent is not None and (query.rough or pool.loss < BORROWED * (ceiling - lent @ at)):
             bound = lent
         else:
             keep = self.options.reuse and here is None and len(market.origin) * n <= POOLED
             bound = self._solve(point, live | (self.candidates & keep & bool(self.context.label)), keep)
             if lent is not None:
                 missed = max((lent - bound) @ at, 0.0)
-                pool.loss = missed if pool.loss is None else 0.8 * pool.loss + 0.2 * missed
+                pool.loss = missed if pool.loss == np.inf else 0.8 * pool.loss + 0.2 * missed
         self.bounds, self.depth = np.vstack([known[-500:], bound]), 0.0 if first else max(ceiling - bound @ at, 0.0)
         cuts = -self.weight * np.vstack([bound, *older])
         return Cuts.dense(cuts[:, 0], cuts[:, 1:], 0)

@@ -70,15 +70,31 @@ class Legs:
         collect, transfer, distribute = self.among(hubs)
         return min_plus(min_plus(collect, transfer, FAR), distribute, most)
 
+    def cheapest_stops(self, hubs: np.ndarray, most: float = FAR) -> tuple[np.ndarray, np.ndarray]:
+        """The first and the second hub of each pair's cheapest route, or -1 where that costs more than `most`."""
+        least, (first, second) = np.full((self.n, self.n), np.nextafter(most, np.inf)), np.full((2, self.n, self.n), -1)
+        for hub, start, onward, after in zip(hubs, *self._by_first(hubs), strict=True):
+            cost = start[:, None] + onward
+            better = cost < least
+            np.minimum(least, cost, out=least)
+            np.copyto(first, hub, where=better)
+            np.copyto(second, after, where=better)
+        return first, second
+
     def best_routes(self, hubs: np.ndarray, origin: np.ndarray, destination: np.ndarray) -> tuple[np.ndarray, ...]:
         """For each pair (columns) and each first hub (rows): the cheapest route's cost, and its second hub."""
+        start, onward, second = self._by_first(hubs)
+        return start.take(origin, 1) + onward.take(destination, 1), second.take(destination, 1)
+
+    def _by_first(self, hubs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Hubs × nodes: the cost from the node, the least cost on to the node, and the second hub on that way."""
         collect, transfer, distribute = self.among(hubs)
         onward, second = np.empty((len(hubs), self.n)), np.empty((len(hubs), self.n), np.int64)
         for k in range(len(hubs)):
             costs = transfer[k][:, None] + distribute
             onward[k] = costs.min(0)
             second[k] = hubs[np.where(costs[k] <= onward[k], k, costs.argmin(0))]
-        return collect.T[:, origin] + onward[:, destination], second[:, destination]
+        return collect.T, onward, second
 
 
 def clusters(distance: np.ndarray, count: int) -> list[np.ndarray]:

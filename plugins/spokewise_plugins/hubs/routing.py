@@ -83,6 +83,10 @@ class Routing(Block):
 
     def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
         hubs = self.working(x)
+        if self.capacity is None:
+            pair = np.flatnonzero(self.flow)
+            first, second = self.legs.cheapest_stops(hubs, self.most)
+            return _plan(pair, first.take(pair), second.take(pair), np.ones(len(pair)))
         _, sent, pair, second = self._loaded(hubs)
         assert sent is not None
         item, sink = np.nonzero(sent.T)
@@ -91,15 +95,13 @@ class Routing(Block):
 
     def _loaded(self, hubs: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, np.ndarray, np.ndarray]:
         """By first hub, and last for leaving it unserved: each pair's unit cost, what it sends, and its second hub."""
+        assert self.capacity is not None
         pair = np.flatnonzero(self.flow)
         cost, second = self.legs.best_routes(hubs, *np.divmod(pair, self.width))
-        amount = self.flow.ravel()[pair]
-        room = np.full(len(hubs), INF) if self.capacity is None else self.capacity[hubs]
+        amount, room = self.flow.ravel()[pair], self.capacity[hubs]
         if self.unserved is not None:
             cost, room = np.vstack([cost, np.full(len(pair), self.unserved)]), np.append(room, INF)
             second = np.vstack([second, np.full(len(pair), -1)])
-        if self.capacity is None:
-            return cost, (np.arange(len(cost))[:, None] == cost.argmin(0)) * amount, pair, second
         if room.sum() < amount.sum() * (1 - 1e-9):
             return cost, None, pair, second
         sent, fits = load(np.ascontiguousarray(cost), amount, np.minimum(room, 2 * amount.sum()))

@@ -16,19 +16,21 @@ from spokewise_plugins.reports import _rivals as rivals
 
 FLAG = "--baseline"
 TITLE = "Against the baseline"
-LEAST_SECONDS = 5.0
-"""What the baseline gets when the solve has used up the time limit."""
+SHARE, KEPT, LEAST = 0.2, 5.0, 1.0
+"""Of a time limit this share is kept for the baseline, up to so many seconds. It always gets the least."""
 
 
 def check(names: str, study: Study, context: Context) -> None:
-    """Refuse names that are not those of nodes."""
+    """Refuse names that are not those of nodes, and keep some of the time limit."""
     _fixed(study, names)
+    context.memory[FLAG] = attrs.evolve(context.clock)
+    context.clock.hold_back(min(SHARE * context.clock.left, KEPT))
 
 
 def after(names: str, result: Result, context: Context) -> Result:
     """Add the key `baseline` and its table, in place of earlier ones."""
     study = _fixed(reopen(result, context.registry)[0], names)
-    clock = Clock.of(max(context.clock.left, LEAST_SECONDS), context.clock.elapsed)
+    clock = Clock.of(max(context.memory.get(FLAG, context.clock).left, LEAST), context.clock.elapsed)
     inner, columns = rivals.context_after(result, context, "baseline", clock), rivals.site_family(study, FLAG)[1]
     try:
         outcome = rivals.solve_rival(study, inner)

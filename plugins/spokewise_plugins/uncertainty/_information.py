@@ -64,7 +64,7 @@ def worth_of_information(
     """
     name = handler.objective or study.names[0]
     acting = [attrs.evolve(h, objective=name) for h in study.handlers if h.objective in (None, name)]
-    if acting[0].name != handler.name or getattr(acting[0], "scenarios", None) != handler.scenarios:
+    if not isinstance(acting[0], type(handler)) or getattr(acting[0], "scenarios", None) != handler.scenarios:
         context.emit("note", text="VSS and EVPI are reported only where expected is the outermost handler.")
         return {}
     context = context.within("value of information", facts=dict(context.facts), doubts=[])

@@ -4,6 +4,7 @@ import pytest
 import spokewise
 from spokewise import Result
 from spokewise.cli import run
+from spokewise.run import Run
 from support import reports
 from support.reports import Page, flagged, solve
 
@@ -71,3 +72,12 @@ def test_a_bad_baseline_is_refused_before_solving(tmp_path, capsys, names, cause
     assert run(["solve", str(reports.on_disk(tmp_path)), "--baseline", names, "--out", str(out), "--quiet"]) == 2
     assert cause in capsys.readouterr().err
     assert not out.exists()
+
+
+@pytest.mark.parametrize(("limit", "kept"), [(10, 2), (600, 5)])
+def test_the_baseline_has_its_time_within_the_limit(limit, kept):
+    solving = Run(reports.recipe(names="ABCDE"), limit)
+    clock, (flag,) = solving.context.clock, (one for one in solving.context.registry.flags if one.name == "--baseline")
+    end = clock.deadline
+    flag.check("A", solving.study, solving.context)
+    assert end - clock.deadline == pytest.approx(kept, abs=0.3)

@@ -5,6 +5,8 @@ So a bound never rests on the solver's status or tolerances: any duals give a tr
 
 from __future__ import annotations
 
+from typing import Literal
+
 import attrs
 import numpy as np
 
@@ -92,10 +94,10 @@ class Master:
         while True:
             found, primal = self.lp.solve(self.clock, primal), False
             if found.status != "optimal":
-                verdict = self._rescue() if found.status == "infeasible" else None
-                if verdict is False or (verdict is None and doubts and found.status == "infeasible"):
+                verdict = self._rescue() if found.status == "infeasible" else "doubtful"
+                if verdict == "infeasible" or (verdict == "doubtful" and doubts and found.status == "infeasible"):
                     return None
-                if verdict is None:
+                if verdict == "doubtful":
                     if doubts:
                         raise SolverError("the master LP is unbounded")
                     doubts += 1
@@ -215,8 +217,8 @@ class Master:
         self._add_rows(chosen := numbers[worst[shortfall[worst] > max(VIOLATED, 0.01 * shortfall.max())]])
         return len(chosen) > 0
 
-    def _rescue(self) -> bool | None:
-        """Minimise the LP's infeasibility. Return True if columns were added, False if none can help, else None."""
+    def _rescue(self) -> Literal["widened", "infeasible", "doubtful"]:
+        """Minimise the LP's infeasibility, and add the columns that can help. It may prove that none can."""
         kept = np.flatnonzero(
             (self.rows < 0) | self.hard[np.maximum(self.rows, 0)] if len(self.hard) else self.rows < 0
         )
@@ -230,9 +232,9 @@ class Master:
         x[self.columns] = found.x[: len(self.columns)]
         reduced, bound, _, down = self._bound(np.zeros(len(x)), self.rows[kept], found.duals, x)
         if bound > 1e-7:
-            return False
+            return "infeasible"
         missing = np.flatnonzero((self.place < 0) & (self.upper != 0))
-        return self._price(reduced, down) or self._add_columns(missing) or None
+        return "widened" if self._price(reduced, down) or self._add_columns(missing) else "doubtful"
 
     def _age(self, x: np.ndarray, duals: np.ndarray) -> None:
         self._turn += 1

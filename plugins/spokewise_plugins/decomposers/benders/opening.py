@@ -26,7 +26,7 @@ def first_rounds(separation: Separation, bundles: Sequence[Bundle], points: Iter
     search, design, rounds = separation.search, separation.design, []
 
     def enough(point: np.ndarray) -> bool:
-        rounds.append(found := separation.at(point, design.upper))
+        rounds.append(found := separation.at(point, design.upper, rough=True))
         return all(bundle.bounded(bundle.sum(found.cuts, point)) for bundle in bundles)
 
     if any(point is not None and enough(point) for point in points):

@@ -60,7 +60,7 @@ class Relaxation:
             self.add(found, None)
         for point in separation.points if options.heuristics and not remembered else ():
             if (point >= self.design.lower).all() and (point <= self.design.upper).all():
-                self.add(separation.at(point, self.upper), None)
+                self.add(separation.at(point, self.upper, rough=True), None)
 
     @property
     def cutoff(self) -> float:

@@ -55,11 +55,11 @@ class Separation:
         self._rounds: deque[tuple[int, Round]] = memory.setdefault("benders rounds", deque())
         self.points: deque[np.ndarray] = memory.setdefault(("benders points", len(self.design)), deque(maxlen=2))
 
-    def at(self, point: np.ndarray, upper: np.ndarray, centre: np.ndarray | None = None) -> Round:
+    def at(self, point: np.ndarray, upper: np.ndarray, centre: np.ndarray | None = None, rough: bool = False) -> Round:
         """Cuts at a point, for the designs that are 0 wherever `upper` is."""
         live = (upper[: len(point)] != 0) | (point != 0) | (self.design.lower != 0)
         inside = (self.design.lower + self.design.upper) / 2 if self.interior is None else self.interior
-        query, cuts = Query(point, live, live * (inside if centre is None else (inside + centre) / 2)), {}
+        query, cuts = Query(point, live, live * (inside if centre is None else (inside + centre) / 2), rough), {}
         for key, separator in self.separators.items():
             self.search.clock.check()
             cuts[key] = separator.separate(query)

@@ -26,6 +26,25 @@ class Node:
     branch: tuple[int, float, float] | None = None
 
 
+@attrs.define(eq=False)
+class _Course:
+    """The values of a node's LP, round by round, and its last solution."""
+
+    values: list[float] = attrs.field(factory=list)
+    last: np.ndarray | None = None
+
+    @property
+    def flat(self) -> bool:
+        """Whether the last two rounds gained nothing."""
+        return len(self.values) > 3 and self.values[-1] - self.values[-3] < 1e-4
+
+    def follow(self, point: Point) -> bool:
+        """Note a solution, and say whether it differs from the last."""
+        before, self.last = self.last, point.x
+        self.values.append(point.value)
+        return before is None or bool(np.abs(point.x - before).max() >= 1e-7)
+
+
 class Tree:
     """Cuts each node's LP while that pays, and then branches."""
 
@@ -79,25 +98,17 @@ class Tree:
         self, bound: float, lower: np.ndarray, upper: np.ndarray, node: Node | None = None
     ) -> tuple[float, Point | None]:
         """Solve and cut a node's LP, fixing variables in place. Return its bound, and a point unless it is settled."""
-        relaxation, search, master, root = self.relaxation, self.search, self.master, node is None
-        values: list[float] = []
+        relaxation, search, root = self.relaxation, self.search, node is None
+        course, slack, probed = _Course(), 0.2, not root or self.options.fixing != "probing"
         relaxation.ceiling = INF
-        slack, last, probed = 0.2, None, not root or self.options.fixing != "probing"
         while True:
-            master.restrict(lower, upper)
-            try:
-                point = master.solve(relaxation.cutoff, slack)
-            except Stopped:
-                self.frontier.prove(max(bound, master.reached / relaxation.scale))
-                raise
+            bound, point = self._solve(bound, lower, upper, slack)
             if point is None:
                 return INF, None
-            bound = max(bound, point.bound / relaxation.scale)
-            self.frontier.prove(bound)
             x = point.x[: relaxation.size]
             whole = np.abs(x - np.round(x))[self.design.integer].max(initial=0) < 1e-6
             if bound < search.cutoff:
-                self._find_designs(x, whole, root, len(values))
+                self._find_designs(x, whole, root, len(course.values))
             if bound >= search.cutoff:
                 self.branching.learn(node, point)
                 return bound, None
@@ -106,20 +117,17 @@ class Tree:
             relaxation.fix(point, lower, upper)
             if (point.x < lower - 1e-6).any() or (point.x > upper + 1e-6).any():
                 continue
-            stuck = last is not None and np.abs(point.x - last).max() < 1e-7
-            flat = len(values) > 2 and point.value - values[-2] < 1e-4
-            values.append(point.value)
-            last = point.x
-            if not stuck and (whole or not self._stalled(values, root)):
-                relaxation.tidy(3 if root or master.lp.height > 400 else 20)
-                if relaxation.cut(point.x, self.options.stabilise * (root and not flat)):
+            moved = course.follow(point)
+            if moved and (whole or not (self._small(lower, upper) or self._stalled(course.values, root))):
+                relaxation.tidy(3 if root or self.master.lp.height > 400 else 20)
+                if relaxation.cut(point.x, self.options.stabilise * (root and not course.flat)):
                     continue
             if slack and point.value - point.bound > 1e-5:
                 slack = 0.0
             elif whole and self.design.binary.all():
                 search.offer(x)
                 relaxation.exclude(point.x)
-                last = None
+                course.last = None
             elif not probed:
                 probed = True
                 self.branching.probe(point, lower, upper)
@@ -128,6 +136,19 @@ class Tree:
                 if root:
                     relaxation.separation.points.append(x.copy())
                 return bound, point
+
+    def _solve(self, bound: float, lower: np.ndarray, upper: np.ndarray, slack: float) -> tuple[float, Point | None]:
+        """A node's bound and LP solution, unless it is infeasible. The bound is recorded even if time runs out."""
+        self.master.restrict(lower, upper)
+        try:
+            point = self.master.solve(self.relaxation.cutoff, slack)
+        except Stopped:
+            self.frontier.prove(max(bound, self.master.reached / self.relaxation.scale))
+            raise
+        if point is not None:
+            bound = max(bound, point.bound / self.relaxation.scale)
+            self.frontier.prove(bound)
+        return bound, point
 
     def _find_designs(self, x: np.ndarray, whole: bool, root: bool, rounds: int) -> None:
         search, nodes = self.search, self.search.counts["nodes"]
@@ -139,6 +160,11 @@ class Tree:
         elif due and self.options.heuristics and not whole and (rounds % 5 == 4 or nodes % 10 == 2):
             for threshold in (0.5, 0.1):
                 search.offer(np.where(self.design.integer, np.ceil(x - threshold), x))
+
+    def _small(self, lower: np.ndarray, upper: np.ndarray) -> bool:
+        """Whether a node holds no more designs than a round asks blocks for cuts, so that branching is cheaper."""
+        free = np.count_nonzero((lower < upper)[: self.relaxation.size])
+        return free <= np.log2(len(self.relaxation.separation.separators) or 1) and self.design.binary.all()
 
     def _stalled(self, values: list[float], root: bool) -> bool:
         """Whether the last rounds closed too little of the gap."""

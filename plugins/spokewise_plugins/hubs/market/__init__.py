@@ -16,7 +16,7 @@ from spokewise import Clock
 from spokewise_plugins.hubs.legs import Legs
 from spokewise_plugins.hubs.market.bundle import SEARCHING, SOLVED, Bundle
 from spokewise_plugins.hubs.market.offers import cheapest, curves, most_offers
-from spokewise_plugins.hubs.market.selling import adversary, sell
+from spokewise_plugins.hubs.market.selling import adversary, sell, sell_whole
 
 EXACT = 1e-12
 """The share of the possible revenue within which a market counts as cleared."""
@@ -147,7 +147,8 @@ class Counter:
         offers = self.start, self.cost, self.length
         if len(market.fall):
             safe = adversary(*offers, market.demand, price, market.fall, market.gamma, _NO_ROWS)
-        margin = sell(*offers, self.ends, market.demand, price, market.fall, safe, self.volume, self.load)
+        sale = self.ends, market.demand, price, market.fall, safe, self.volume, self.load
+        margin = sell_whole(self.cost, *sale) if self.whole and len(toll) else sell(*offers, *sale)
         return margin - market.gamma * safe
 
     def strike(self, mix: np.ndarray, toll: np.ndarray) -> np.ndarray | None:

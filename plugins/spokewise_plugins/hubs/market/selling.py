@@ -49,6 +49,41 @@ def sell(
     return margin
 
 
+@kernel(fastmath={"reassoc", "contract", "nsz"})
+def sell_whole(
+    cost: np.ndarray,
+    ends: np.ndarray,
+    demand: np.ndarray,
+    price: np.ndarray,
+    fall: np.ndarray,
+    safe: float,
+    volume: np.ndarray,
+    load: np.ndarray,
+) -> float:
+    """`sell` where each pair has one offer for all its demand. These loops have no branches, and run in vector form."""
+    margin, taken = 0.0, np.zeros(len(cost))
+    for m in range(len(demand)):
+        wanted, paid, sold = demand[m], price[m], volume[m]
+        for k in range(len(cost)):
+            sold[k] = wanted[k] if paid[k] > cost[k] else 0.0
+        if len(fall):
+            drop = fall[m]
+            for k in range(len(cost)):
+                exposed = sold[k] - safe / drop[k] if drop[k] * sold[k] > safe else 0.0
+                pays = paid[k] - cost[k] > drop[k]
+                margin -= exposed * drop[k] if pays else 0.0
+                sold[k] -= 0.0 if pays else exposed
+        for k in range(len(cost)):
+            margin += sold[k] * (paid[k] - cost[k])
+            taken[k] += sold[k]
+    for i in range(len(load)):
+        load[i] = 0.0
+    for k in range(len(cost)):
+        load[np.uint32(ends[k, 0])] += taken[k]
+        load[np.uint32(ends[k, 1])] += taken[k]
+    return margin
+
+
 @kernel
 def adversary(
     start: np.ndarray,

@@ -44,7 +44,10 @@ def describe(answer: Answer, factors: tuple[float, float, float], unserved_cost:
     fields = traffic.fields(names, hubs)
     if "allocation" in answer.problem.design.groups:
         fields["allocation"] = {name: [names[k]] for name, k in zip(names, answer["allocation"].argmax(1), strict=True)}
-    legs = answer.mean(lambda case: traffic_in(case).leg_costs(case.instance.array("distance", (n, n)), factors))
+    if all(case.instance.arrays["distance"] is instance.arrays.get("distance") for case in answer.cases):
+        legs = traffic.leg_costs(instance.array("distance", (n, n)), factors)
+    else:
+        legs = answer.mean(lambda case: traffic_in(case).leg_costs(case.instance.array("distance", (n, n)), factors))
     parts = {"fixed_cost": answer.mean(lambda case: case.value("fixed_cost"))}
     parts |= dict(zip(("collection", "transfer", "distribution"), legs, strict=True))
     if unserved_cost is not None:
