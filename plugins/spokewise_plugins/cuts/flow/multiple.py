@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from spokewise import FEASIBILITY, INF, Context, Cuts, Design, Query, Refusal, Rows, Separator, Weights
-from spokewise.solver import LinearProgram
+from spokewise import FEASIBILITY, Context, Cuts, Design, Query, Refusal, Separator, Weights
 from spokewise_plugins.hubs.pair_duals import PairDuals, pair_duals
 from spokewise_plugins.hubs.routing import Routing
+from spokewise_plugins.hubs.tolls import best_tolls
+
+STEPS, PAIRS = 12, 10_000
+"""At a fractional point so many tolls are tried, or as many as route so many pairs. The next round goes on from them."""
 
 
 def separator(block: Routing, weights: Weights, design: Design, context: Context) -> Separator:
@@ -65,38 +68,19 @@ class TollCuts(RoutingCuts):
         return Cuts.dense([self.weight * found.constant.sum()], self.weight * slopes)
 
     def _best_tolls(self, z: np.ndarray) -> np.ndarray:
-        """Maximise the Lagrangian over the tolls of the hubs in use, by cutting planes within a box that moves."""
-        hubs, n, dearest = np.flatnonzero(z > 1e-9), len(z), self.block.legs.dearest + (self.block.unserved or 0)
-        if not (self.total and dearest and len(hubs)):
-            return np.zeros(n)
-        groups, unit = min(n, 30), 1e4 / (self.total * dearest)
-        group, room = np.arange(n) * groups // n, self.room[hubs] * z[hubs] * (1 + 1e-10)
-        lp = LinearProgram()
-        toll = lp.add_columns(room * dearest * unit)
-        worth = lp.add_columns(np.full(groups, -1.0))
-        tolls, best, value, radius = np.zeros(n), np.zeros(n), -INF, 0.01
-        tolls[hubs] = self.tolls[hubs]
-        for _ in range(200):
-            found = self.duals(z, z > 1e-9, tolls)
-            paid = (found.constant - found.prices @ z[hubs]) * unit
-            reached = paid.sum() - unit * room @ tolls[hubs]
-            if reached > value:
-                edge = value > -INF and np.abs(tolls - best).max() > 0.99 * radius * dearest
-                best, value, radius = tolls.copy(), reached, min(radius * (2 if edge else 1), 4)
-            loads = np.add.reduceat(found.collected, np.searchsorted(group, np.arange(groups))) * dearest * unit
-            loads[loads < 1e-9] = 0
-            sides = np.bincount(group, paid) - loads @ tolls[hubs] / dearest
-            lp.add_rows(
-                Rows.triplets(
-                    groups, (np.arange(groups)[:, None], toll, -loads), (np.arange(groups), worth, 1), upper=sides
-                )
-            )
-            centre = best[hubs] / dearest
-            lp.set_bounds(toll, np.maximum(centre - radius, 0), np.minimum(centre + radius, 4 * n))
-            step = lp.solve(self.context.clock)
-            whole = np.abs(z - np.round(z)).max() < 1e-9
-            if step.status != "optimal" or -step.value - value < (1e-9 if whole else 1e-6) * abs(value) + 1e-9:
-                break
-            tolls[hubs] = step.x[toll].clip(0) * dearest
-        self.tolls[hubs] = best[hubs]
-        return best
+        """The best tolls on the hubs in use, from the latest ones. The others get none."""
+        used, tolls, dearest = z > 1e-9, np.zeros(len(z)), self.block.legs.dearest + (self.block.unserved or 0)
+        if not (self.total and dearest and used.any()):
+            return tolls
+
+        def alone(shares: np.ndarray) -> tuple[float, np.ndarray]:
+            tolls[used] = shares * dearest
+            found = self.duals(z, used, tolls)
+            cost = found.constant.sum() - found.prices.sum(0) @ z[used]
+            return -cost / (self.total * dearest), found.collected.sum(0) / self.total
+
+        room, whole = self.room[used] * z[used] * (1 + 1e-10) / self.total, np.abs(z - np.round(z)).max() < 1e-9
+        accuracy, steps = (1e-10, 1000) if whole else (1e-7, max(STEPS, PAIRS // len(z) ** 2))
+        found = best_tolls(alone, room, self.tolls[used] / dearest, -1.0, accuracy, steps, self.context.clock)
+        tolls[used] = self.tolls[used] = found * dearest
+        return tolls

@@ -1,20 +1,16 @@
-"""Cuts for a backbone with capacities, which are priced out by a toll on what each hub sends.
-
-For any tolls, the margin is at most that of the pairs on their own, paying the tolls, plus the tolls on the open hubs'
-capacities. The least such bound is the LP's value, and Kelley's cutting planes find its tolls.
-"""
+"""Cuts for a backbone with capacities, which are priced out by a toll on what each hub sends."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from spokewise import INF, Context, Cuts, Design, Query, Rows, Separator, Weights
-from spokewise.solver import LinearProgram
+from spokewise import Context, Cuts, Design, Query, Separator, Weights
 from spokewise_plugins.cuts.flow.network import NetworkFlows, tilted
 from spokewise_plugins.hubs.backbone import CapacitatedBackbone
+from spokewise_plugins.hubs.tolls import best_tolls
 
-_AT_A_DESIGN, _ELSEWHERE = 100, 15
-"""The most tolls that are tried for one cut."""
+_AT_A_DESIGN, _ELSEWHERE = (1e-10, 300), (1e-4, 20)
+"""The accuracy of the tolls for one cut, and the most that are tried."""
 
 
 def separator(block: CapacitatedBackbone, weights: Weights, design: Design, context: Context) -> Separator:
@@ -41,24 +37,17 @@ class TolledFlows(Separator):
     def _best_tolls(self, point: np.ndarray) -> np.ndarray:
         """Tolls that are optimal at a design, and nearly so at a fractional point."""
         block, n = self.block, self.block.n
-        room, dearest, total = block.room * point[:n], block.revenue.max() or 1.0, block.flow.sum()
-        whole = np.abs(point - np.round(point)).max() < 1e-6
-        unit, used, kept = dearest * total / 1e4, point[:n] > 0, self.tolls / dearest
-        lp = LinearProgram(self.context.solver)
-        shares = lp.add_columns(room * dearest / unit, np.where(used, 0, kept), np.where(used, 1, kept))
-        margins = lp.add_columns(np.ones(n), -INF)
-        tolls, best, least = self.tolls, self.tolls, INF
-        for _ in range(_AT_A_DESIGN if whole else _ELSEWHERE):
+        used, tolls, dearest, total = point[:n] > 0, self.tolls.copy(), block.revenue.max() or 1.0, block.flow.sum()
+
+        def alone(shares: np.ndarray) -> tuple[float, np.ndarray]:
+            tolls[used] = shares * dearest
             cuts, sent = self.sparse.under(tolls, point, point > 0)
-            values = cuts.at(point)
-            if improved := (value := values.sum() + tolls @ room) < least:
-                best, least = tolls, value
-            slopes = (np.arange(n)[:, None], shares, sent * dearest / unit), (np.arange(n), margins, 1)
-            lp.add_rows(Rows.triplets(n, *slopes, lower=(values + sent @ tolls) / unit))
-            found = lp.solve(self.context.clock)
-            if least / unit - found.value < (1e-6 if whole else 2.0):
-                break
-            tolls = np.maximum(found.x[shares], 0) * dearest
-            if improved:  # a short step keeps the tolls from swinging
-                tolls = best + 0.3 * (tolls - best)
-        return best
+            return cuts.at(point).sum() / (total * dearest), sent.sum(0)[used] / total
+
+        room, whole = (block.room * point[:n])[used] / total, np.abs(point - np.round(point)).max() < 1e-6
+        accuracy, steps = _AT_A_DESIGN if whole else _ELSEWHERE
+        floor = np.minimum(block.direct_margin, 0).sum() / (total * dearest)
+        tolls[used] = dearest * best_tolls(
+            alone, room, tolls[used] / dearest, floor, accuracy, steps, self.context.clock
+        )
+        return tolls
