@@ -92,10 +92,8 @@ def recipes(small: bool) -> Iterator[tuple[str, Recipe]]:
     yield "epsilon-constraint, cover-search", front
     yield "epsilon-constraint, benders", front.set("decomposer", "benders")
     fleet = Recipe(city(size(100), 3 if small else 10), {"use": "hub-median"}, uncertainty=["cvar"])
-    yield (
-        "epsilon-constraint, cvar",
-        fleet.set("objectives", {"use": "epsilon-constraint", "names": ["cost", "hub_count"]}),
-    )
+    goals = {"use": "epsilon-constraint", "names": ["cost", "hub_count"]}
+    yield "epsilon-constraint, cvar", fleet.set("objectives", goals)
     yield "lexicographic", Recipe(city(size(150)), COVERING)
     yield "weighted-sum, period-search", Recipe(city(size(20)), RISK)
     yield "weighted-sum, lagrangian", Recipe(city(size(12)), RISK, decomposer="lagrangian")

@@ -97,6 +97,13 @@ class Legs:
         return collect.T, onward, second
 
 
+def unbeaten(cost: np.ndarray) -> np.ndarray:
+    """Mark, in `cost[pair, first, second]`, the routes through one hub and those that beat their hubs' other routes."""
+    alone, back, n = np.einsum("jkk->jk", cost), cost.transpose(0, 2, 1), cost.shape[1]
+    ahead = (cost < back) | ((cost == back) & np.tri(n, dtype=bool))
+    return np.eye(n, dtype=bool) | ((cost < alone[:, :, None]) & (cost < alone[:, None, :]) & ahead)
+
+
 def clusters(distance: np.ndarray, count: int) -> list[np.ndarray]:
     """Groups of nearby nodes. The largest is halved, along its longest extent, until there are `count`."""
     groups = [np.arange(len(distance))]
@@ -121,6 +128,17 @@ def min_plus(left: np.ndarray, right: np.ndarray, most: float) -> np.ndarray:
             for j in range(len(row)):
                 row[j] = min(row[j], first + onward[j])
     return out
+
+
+@kernel(fastmath=True)
+def shorten(first: int, last: int, lengths: np.ndarray) -> None:
+    """Floyd and Warshall's steps through the nodes from `first` to `last`, in place. Staying must be free."""
+    for k in range(first, last):
+        onward = lengths[k]
+        for i in range(len(lengths)):
+            row, there = lengths[i], lengths[i, k]
+            for j in range(len(row)):
+                row[j] = min(row[j], there + onward[j])
 
 
 @kernel

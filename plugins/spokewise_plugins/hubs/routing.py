@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from spokewise import INF, AuditError, Block, Budget, Builder, Linear, Plan, Recourse, Rows, Weights
-from spokewise_plugins.hubs.legs import FAR, Legs
+from spokewise_plugins.hubs.legs import FAR, Legs, unbeaten
 from spokewise_plugins.hubs.loading import load
 from spokewise_plugins.hubs.traffic import Traffic
 
@@ -117,13 +117,10 @@ class Routing(Block):
             ends = np.flatnonzero(self.flow[i]) if self.reduced else np.arange(n)
             cost = (collect[i][:, None] + transfer)[None] + distribute.T[ends][:, None, :]
             keep = cost < FAR
-            if self.reduced:
-                alone, back = np.einsum("jkk->jk", cost), cost.transpose(0, 2, 1)
-                keep &= same | (cost < alone[:, :, None])
-                if self.capacity is None:
-                    keep &= same | (
-                        (cost < alone[:, None, :]) & ((cost < back) | ((cost == back) & np.tri(n, dtype=bool)))
-                    )
+            if self.reduced and self.capacity is None:
+                keep &= unbeaten(cost)
+            elif self.reduced:  # only the first hub has a capacity, so only it alone can stand in for a route
+                keep &= same | (cost < np.einsum("jkk->jk", cost)[:, :, None])
             j, k, l = np.nonzero(keep)
             found.append((i * n + ends[j], k, l, cost[keep]))
             if self.unserved is not None:

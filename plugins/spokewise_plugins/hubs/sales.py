@@ -24,7 +24,7 @@ from spokewise import (
 )
 from spokewise.linear import form_rows
 from spokewise.terms import unit_of
-from spokewise_plugins.hubs.legs import Legs
+from spokewise_plugins.hubs.legs import Legs, unbeaten
 from spokewise_plugins.hubs.traffic import Traffic
 
 if TYPE_CHECKING:
@@ -225,15 +225,11 @@ class Sales(Block):
     def _routes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The item, first hub, second hub and unit cost of the columns that `recourse` begins with."""
         n, legs, found = self.width, self.legs, []
-        collect, transfer, distribute, same = legs.collect, legs.transfer, legs.distribute, np.eye(n, dtype=bool)
+        collect, transfer, distribute = legs.collect, legs.transfer, legs.distribute
         top = self.prices.max(0).reshape(self.demand.shape)
         for o in range(n):
             cost = (collect[o][:, None] + transfer)[None] + distribute.T[:, None, :]
-            keep = np.ones(cost.shape, bool)
-            if self.reduced:
-                alone, back = np.einsum("dkk->dk", cost), cost.transpose(0, 2, 1)
-                keep = (cost < alone[:, :, None]) & (cost < alone[:, None, :])
-                keep = same | (keep & ((cost < back) | ((cost == back) & np.tri(n, dtype=bool))))
+            keep = unbeaten(cost) if self.reduced else np.ones(cost.shape, bool)
             d, k, l = np.nonzero(keep)
             unit = cost[keep]
             kind, at = np.nonzero(((unit < top[:, o, d]) & (self.demand[:, o, d] > 0)) | (not self.reduced))

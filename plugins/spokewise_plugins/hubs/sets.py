@@ -8,7 +8,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from spokewise import INF, Clock
+from spokewise import INF, Clock, Design, Search
 
 Scan: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Given some hubs and some other nodes, the cost of those hubs together with each one of the nodes."""
@@ -21,6 +21,11 @@ class HubSets:
     must: np.ndarray
     may: np.ndarray
     count: int | None = None
+
+    @classmethod
+    def within(cls, design: Design, columns: np.ndarray | slice, count: int | None) -> HubSets:
+        """The sets that the bounds of these columns, one for each node, allow."""
+        return cls(design.lower[columns] > 0.5, design.upper[columns] > 0.5, count)
 
     def rounded(self, z: np.ndarray, room: np.ndarray | None = None, need: float = 0.0) -> np.ndarray:
         """The hubs that are most open in `z`. If their number is free, enough of them to have room for `need`."""
@@ -70,6 +75,11 @@ class HubSets:
             else:
                 failures += 1
         return np.sort(hubs)
+
+
+def offer_hubs(search: Search, hubs: np.ndarray) -> float:
+    """Offer the design that is nothing but these hubs, and return its loss."""
+    return search.offer(np.bincount(hubs, minlength=len(search.problem.design)).astype(float))
 
 
 def _best(hubs: np.ndarray, others: np.ndarray, scan: Scan) -> tuple[float, np.ndarray]:

@@ -109,7 +109,7 @@ def test_a_large_front_holds_the_time_limit_and_says_that_it_is_cut_short(n, hub
     model = {"use": "hub-covering", "hubs": hubs, "radius": 0.5, "transfer": 0.6, "generate": {}}
     for decomposer in ({}, "benders"):  # compiles the kernels
         solve(*draw(2, 6), decomposer=decomposer)
-    spokewise.solve(recipe(arrays, model), workers=1, time_limit=0.5)
+    spokewise.solve(recipe({name: array[:12, :12] for name, array in arrays.items()}, {**model, "hubs": 2}), workers=1)
     began = time.monotonic()
     result = spokewise.solve(recipe(arrays, model), workers=1, time_limit=1.5)
     assert time.monotonic() - began < 10

@@ -10,7 +10,7 @@ from spokewise_plugins.hubs.routing import Routing
 from spokewise_plugins.hubs.tolls import best_tolls
 
 STEPS, PAIRS = 12, 10_000
-"""At a fractional point so many tolls are tried, or as many as route so many pairs. The next round goes on from them."""
+"""At a fractional point so many tolls are tried, or as many as route so many pairs. Later rounds go on from them."""
 
 
 def separator(block: Routing, weights: Weights, design: Design, context: Context) -> Separator:

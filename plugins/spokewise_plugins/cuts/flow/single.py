@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from spokewise import Context, Cuts, Design, Query, Refusal, Separator, Weights, kernel, spread
-from spokewise_plugins.hubs.legs import FAR, min_plus
+from spokewise_plugins.hubs.legs import FAR, min_plus, shorten
+from spokewise_plugins.hubs.loading import transport
 from spokewise_plugins.hubs.transfers import Transfers
 
 MOST_EXACT = 60_000
@@ -41,7 +42,7 @@ class TransferCuts(Separator):
     def shortest(self) -> np.ndarray:
         """The lengths of shortest paths. They are metric and no longer than the distances, so their cuts are valid."""
         lengths = self.block.distance * (1 - np.eye(len(self.block.distance)))
-        spread(_shorten, len(lengths), lengths, workers=1, clock=self.context.clock)
+        spread(shorten, len(lengths), lengths, workers=1, clock=self.context.clock)
         return lengths
 
     def separate(self, query: Query) -> Cuts:
@@ -80,17 +81,6 @@ class TransferCuts(Separator):
         return Cuts(cuts.constant, cuts.slopes.only(out[2] != 0), cuts.part)
 
 
-@kernel(fastmath=True)
-def _shorten(first: int, last: int, lengths: np.ndarray) -> None:
-    """Floyd and Warshall's steps through the nodes from `first` to `last`."""
-    for k in range(first, last):
-        onward = lengths[k].copy()
-        for i in range(len(lengths)):
-            row, there = lengths[i], lengths[i, k]
-            for j in range(len(row)):
-                row[j] = min(row[j], there + onward[j])
-
-
 def _lists(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([[0], np.cumsum(marks.sum(1))]), np.nonzero(marks)[1].astype(np.uint32)
 
@@ -122,7 +112,8 @@ def _parts(
     n, h, s = len(flow), len(there), 1
     for i in range(n):
         s = max(s, used_start[i + 1] - used_start[i])
-    cost, sent, numbers, marks = np.empty((s, s)), np.empty((s, s)), np.empty((6, s)), np.empty((2, s), np.int64)
+    cost, sent, numbers = np.empty((s, s)), np.empty((s, s)), np.empty((4, s))
+    work, marks = np.empty((s + 2, s)), np.empty((s + 1, s), np.int64)
     slopes, reach = np.empty((n, h)), np.empty(h)
     for part in range(first, last):
         one, other = pairs[part, 0], pairs[part, 1]
@@ -141,7 +132,13 @@ def _parts(
                         cost[a, b] = flow[i, j] * there[rows[a], columns[b]] + flow[j, i] * back[rows[a], columns[b]]
                 for b in range(len(columns)):
                     numbers[3, b] = shares[j, columns[b]]
-                _transport(len(rows), len(columns), cost, sent, numbers, marks)
+                work[-1, 0] = 0.0
+                if len(rows) > 1:  # the extension makes the duals feasible, so errors here only weaken a cut
+                    transport(len(rows), len(columns), cost, numbers[3], numbers[2], sent, work, marks)
+                for b in range(len(columns)):
+                    numbers[1, b] = FAR
+                    for a in range(len(rows)):
+                        numbers[0, a], numbers[1, b] = work[-1, a], min(numbers[1, b], cost[a, b] - work[-1, a])
                 may_i, may_j = may[may_start[i] : may_start[i + 1]], may[may_start[j] : may_start[j + 1]]
                 quick = metric and len(may_i) * len(may_j) > 8 * h
                 for side in range(2):  # the mean of the two extreme extensions
@@ -180,59 +177,3 @@ def _parts(
                 for k in may[may_start[i] : may_start[i + 1]]:
                     indices[entry], values[entry] = i * n + hubs[k], weight / 2 * (slopes[i, k] - slopes[i, main])
                     entry += 1
-
-
-@kernel(fastmath=True)
-def _transport(m: int, q: int, cost: np.ndarray, sent: np.ndarray, numbers: np.ndarray, marks: np.ndarray) -> None:
-    """Successive shortest paths with potentials, from the supplies `numbers[2]` to the demands `numbers[3]`.
-
-    The duals are left in `numbers[0]` and `numbers[1]`. The extension makes them feasible, so errors only weaken a cut.
-    """
-    u, v, supply, demand, label, reached = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4], numbers[5]
-    before, through = marks[0], marks[1]
-    for b in range(q):
-        v[b] = FAR
-        for a in range(m):
-            u[a], sent[a, b], v[b] = 0.0, 0.0, min(v[b], cost[a, b])
-    for source in range(m if m > 1 else 0):
-        for _ in range(4 * (m + q)):
-            if supply[source] < 1e-11:
-                break
-            for a in range(m):
-                through[a] = -2
-            for b in range(q):
-                label[b], before[b] = cost[source, b] - u[source] - v[b], -1 - source  # negative until it is settled
-            through[source], reached[source], end = -1, 0.0, -1
-            for _ in range(q):
-                b = -1
-                for other in range(q):
-                    b = other if before[other] < 0 and (b < 0 or label[other] < label[b]) else b
-                before[b] = -1 - before[b]
-                if demand[b] > 1e-13:
-                    end = b
-                    break
-                for a in range(m):
-                    if through[a] == -2 and sent[a, b] > 1e-13:
-                        through[a], reached[a] = b, label[b]
-                        for other in range(q):
-                            length = label[b] + cost[a, other] - u[a] - v[other]
-                            if before[other] < 0 and length < label[other]:
-                                label[other], before[other] = length, -1 - a
-            if end < 0:
-                break
-            for a in range(m):
-                u[a] += label[end] - reached[a] if through[a] != -2 else 0.0
-            for b in range(q):
-                v[b] -= label[end] - label[b] if before[b] >= 0 else 0.0
-            step, a = min(supply[source], demand[end]), before[end]
-            while a != source:
-                step, a = min(step, sent[a, through[a]]), before[through[a]]
-            supply[source] -= step
-            demand[end] -= step
-            b = end
-            while b >= 0:
-                a = before[b]
-                sent[a, b] += step
-                b = through[a]
-                if b >= 0:
-                    sent[a, b] -= step

@@ -164,7 +164,7 @@ class Tree:
     def _small(self, lower: np.ndarray, upper: np.ndarray) -> bool:
         """Whether a node holds no more designs than a round asks blocks for cuts, so that branching is cheaper."""
         free = np.count_nonzero((lower < upper)[: self.relaxation.size])
-        return free <= np.log2(len(self.relaxation.separation.separators) or 1) and self.design.binary.all()
+        return bool(free <= np.log2(len(self.relaxation.separation.separators) or 1) and self.design.binary.all())
 
     def _stalled(self, values: list[float], root: bool) -> bool:
         """Whether the last rounds closed too little of the gap."""

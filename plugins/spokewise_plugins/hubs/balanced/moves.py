@@ -8,7 +8,7 @@ import numpy as np
 from spokewise import INF, Heuristic, Problem, Search
 from spokewise_plugins.hubs.balanced.block import Balanced
 from spokewise_plugins.hubs.balanced.bounds import SetBounds
-from spokewise_plugins.hubs.sets import HubSets
+from spokewise_plugins.hubs.sets import HubSets, offer_hubs
 
 ROUGH, FINE = 25, 120
 """The steps of ascent that rank the sets of a scan, and those that value the best of them."""
@@ -52,7 +52,7 @@ class Moves:
         design, self.counts = search.problem.design, hub_counts(search.problem)
         self.search, self.block, self.fixed, self.bounds = search, block, fixed, SetBounds(block)
         count = self.counts[0] if len(self.counts) == 1 else None
-        self.sets = HubSets(design.lower[: block.width] > 0.5, design.upper[: block.width] > 0.5, count)
+        self.sets = HubSets.within(design, slice(block.width), count)
         self._known: dict[bytes, float] = {}
         self._best = INF
 
@@ -106,4 +106,4 @@ class BalancedSearch(Heuristic):
         if not moves.counts:
             return
         hubs = moves.descend(moves.greedy()) if near is None else moves.sets.rounded(near[:n])
-        search.offer(np.bincount(hubs, minlength=len(problem.design)).astype(float))
+        offer_hubs(search, hubs)

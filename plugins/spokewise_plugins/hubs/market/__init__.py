@@ -148,7 +148,10 @@ class Counter:
         if len(market.fall):
             safe = adversary(*offers, market.demand, price, market.fall, market.gamma, _NO_ROWS)
         sale = self.ends, market.demand, price, market.fall, safe, self.volume, self.load
-        margin = sell_whole(self.cost, *sale) if self.whole and len(toll) else sell(*offers, *sale)
+        if self.whole and len(toll):
+            margin = sell_whole(self.cost, *sale)
+        else:
+            margin = sell(self.start, self.cost, self.length, *sale)
         return margin - market.gamma * safe
 
     def strike(self, mix: np.ndarray, toll: np.ndarray) -> np.ndarray | None:

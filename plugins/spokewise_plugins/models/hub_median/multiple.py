@@ -8,7 +8,7 @@ import numpy as np
 from spokewise import INF, Heuristic, Search, kernel, spread
 from spokewise_plugins.hubs.legs import FAR, min_plus
 from spokewise_plugins.hubs.routing import Routing
-from spokewise_plugins.hubs.sets import HubSets
+from spokewise_plugins.hubs.sets import HubSets, offer_hubs
 
 
 @attrs.frozen(eq=False)
@@ -21,10 +21,7 @@ class MultipleSearch(Heuristic):
 
     def run(self, search: Search, near: np.ndarray | None) -> None:
         block, design, n = self.block, search.problem.design, self.block.width
-        sets = HubSets(design.lower[:n] > 0.5, design.upper[:n] > 0.5, self.count)
-
-        def offer(hubs: np.ndarray) -> float:
-            return search.offer(np.bincount(hubs, minlength=len(design)).astype(float))
+        sets = HubSets.within(design, slice(n), self.count)
 
         def scan(hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
             return self._scan(hubs, others, search.context.workers)
@@ -37,8 +34,8 @@ class MultipleSearch(Heuristic):
             sets = attrs.evolve(
                 sets, may=sets.may & ((near[:n] > 1e-6) | (False if search.x is None else search.x[:n] > 0))
             )
-        if offer(hubs) < before or near is None or (n > 60 and search.counts["nodes"] <= 1):
-            offer(sets.descend(hubs, scan, search.clock.share(0.3)))
+        if offer_hubs(search, hubs) < before or near is None or (n > 60 and search.counts["nodes"] <= 1):
+            offer_hubs(search, sets.descend(hubs, scan, search.clock.share(0.3)))
 
     def _scan(self, hubs: np.ndarray, others: np.ndarray, workers: int) -> np.ndarray:
         block, works = self.block, self.block.available > 0

@@ -25,7 +25,7 @@ class SingleSearch(Heuristic):
     def run(self, search: Search, near: np.ndarray | None) -> None:
         design, n, block = search.problem.design, len(self.access), self.block
         hub, sent, total = design["hub"], block.flow.sum(1), float(block.flow.sum())
-        sets = HubSets(design.lower[hub] > 0.5, design.upper[hub] > 0.5, self.count)
+        sets = HubSets.within(design, hub, self.count)
         room = np.minimum(INF if self.capacity is None else self.capacity * (1 + 1e-10), np.full(n, 2 * total))
         outward = block.factor * (block.flow - np.diag(np.diag(block.flow)))
         penalty = 3 * (self.access.max() + outward.sum() * block.distance.max()) / (total or 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from spokewise import INF, Heuristic, Search
 from spokewise_plugins.hubs.sales import Sales
-from spokewise_plugins.hubs.sets import HubSets
+from spokewise_plugins.hubs.sets import HubSets, offer_hubs
 
 PAIRS, TRIED = 1500, 3
 """How many pairs stand for all, and how many of the most promising new hubs are priced in each step."""
@@ -23,19 +23,16 @@ class ProfitSearch(Heuristic):
 
     def run(self, search: Search, near: np.ndarray | None) -> None:
         design, n = search.problem.design, self.block.width
-        sets = HubSets(design.lower[:n] > 0.5, design.upper[:n] > 0.5, self.count)
-
-        def offer(hubs: np.ndarray) -> float:
-            return search.offer(np.bincount(hubs, minlength=len(design)).astype(float))
+        sets = HubSets.within(design, slice(n), self.count)
 
         if self.count == 0 or (sets.must == sets.may).all():
-            offer(np.flatnonzero(sets.must))
+            offer_hubs(search, np.flatnonzero(sets.must))
         elif near is not None:
-            offer(sets.rounded(near[:n]))
+            offer_hubs(search, sets.rounded(near[:n]))
         elif search.x is None:
             scan = _Scan(self.block, self.fixed)
-            offer(np.flatnonzero(sets.must))
-            offer(sets.descend(sets.greedy(scan, search.clock.share(0.3)), scan, search.clock.share(0.3)))
+            offer_hubs(search, np.flatnonzero(sets.must))
+            offer_hubs(search, sets.descend(sets.greedy(scan, search.clock.share(0.3)), scan, search.clock.share(0.3)))
 
 
 class _Scan:

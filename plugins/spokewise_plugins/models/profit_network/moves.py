@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from spokewise import kernel
-from spokewise_plugins.hubs.legs import FAR
+from spokewise_plugins.hubs.legs import FAR, shorten
 
 
 @kernel(fastmath=True)
@@ -19,10 +19,7 @@ def connect(transfer: np.ndarray, links: np.ndarray, between: np.ndarray) -> Non
     for k in range(count):
         for l in range(count):
             between[k, l] = 0.0 if k == l else transfer[k, l] if links[k, l] else FAR
-    for m in range(count):
-        for k in range(count):
-            for l in range(count):
-                between[k, l] = min(between[k, l], between[k, m] + between[m, l])
+    shorten(0, count, between)
 
 
 @kernel(fastmath=True)

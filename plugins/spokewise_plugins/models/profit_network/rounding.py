@@ -31,7 +31,7 @@ class Rounding(Heuristic):
 
     def run(self, search: Search, near: np.ndarray | None) -> None:
         design, n = search.problem.design, self.block.n
-        sets = HubSets(design.lower[:n] > 0.5, design.upper[:n] > 0.5, self.count)
+        sets = HubSets.within(design, slice(n), self.count)
         if near is None:
             search.offer(_Network(self, np.flatnonzero(sets.must)).design(design))
         if self.count == 0:
