@@ -14,6 +14,9 @@ from spokewise_plugins.decomposers.benders.store import merge
 
 Key: TypeAlias = tuple[Block, Direction]
 
+DENSE = 25_000
+"""About the most entries in a round of dense cuts. With more, the LP takes longer than the rounds that they save."""
+
 
 class Bundle:
     """Blocks are dealt into families, and the parts of a family's blocks into its groups.
@@ -144,6 +147,8 @@ def shares(
         # Scenarios' cuts come in great numbers, and a larger LP soon costs more than the rounds that it saves.
         parts = max(block.parts for block, _ in weights)
         groups = (budget if len(weights) == 1 or parts == 1 else max(2 * parts, 60)) // count
+        if (width := max(block.width for block, _ in weights)) <= parts:  # then cuts tend to be dense
+            groups = min(groups, max(40, DENSE // max(width, 1)))
         return Bundle(weights, max(1, min(groups, budget)) if aggregation == "auto" else aggregation)
 
     own = {key: bundle({key: 1.0}) for key in lone}
