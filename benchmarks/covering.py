@@ -10,14 +10,16 @@ import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
 from harness import DATA, measured, table, timed
 
 import spokewise
-from spokewise import Context, Instance, Recipe, Study
+from spokewise import Context, Instance, Recipe, Result, Study
 
 RADII = {
     (10, 0.2): (1425, 1117, 811, 736),
@@ -31,25 +33,25 @@ START_UP = 5
 """The seconds that pyaugmecon gets on top of its limit, to start and to build its model."""
 
 
-def recipe_for(data, hubs, transfer, radius):
+def recipe_for(data: dict[str, Any], hubs: int, transfer: float, radius: float) -> Recipe:
     model = {"use": "hub-covering", "hubs": hubs, "transfer": transfer, "radius": radius, "generate": {}}
     return Recipe(data, model | {"collection": 1, "distribution": 1}, objectives="epsilon-constraint", seed=1)
 
 
-def cab(nodes, hubs, transfer):
+def cab(nodes: int, hubs: int, transfer: float) -> Recipe:
     data = {"file": str(DATA / "cab" / "CAB25.txt"), "first_nodes": nodes}
     return recipe_for(data, hubs, transfer, RADII[min(nodes, 15), transfer][hubs - 2])
 
 
-def solve(recipe, limit=None, repeats=1):
+def solve(recipe: Recipe, limit: float | None = None, repeats: int = 1) -> tuple[Result, float]:
     return timed(lambda: spokewise.solve(recipe, workers=1, time_limit=limit), repeats)
 
 
-def pairs(result):
+def pairs(result: Result) -> list[tuple[float, float]]:
     return sorted((point["objectives"]["cost"], point["objectives"]["covered_flow"]) for point in result.front)
 
 
-def summary(result, seconds):
+def summary(result: Result, seconds: float) -> list[Any]:
     share = f"{100 * np.mean([period['covered_share'] for period in result.periods]):.1f}"
     proven = sum(point["proven"] for point in result.front)
     return [result.status, len(result.front), proven, round(result.objective), share, seconds]
@@ -58,8 +60,8 @@ def summary(result, seconds):
 COLUMNS = ["status", "points", "proven", "most flow", "covered %", "seconds"]
 
 
-def grid(options):
-    def rows():
+def grid(options: argparse.Namespace) -> None:
+    def rows() -> Iterator[Sequence[Any]]:
         for nodes, transfer, hubs in itertools.product((10, 15, 20, 25), (0.2, 0.6), (2, 3, 4, 5)):
             recipe = cab(nodes, hubs, transfer)
             yield [nodes, hubs, transfer, recipe.model["radius"], *summary(*solve(recipe))]
@@ -67,8 +69,8 @@ def grid(options):
     table(["CAB nodes", "hubs", "transfer", "radius", *COLUMNS], rows())
 
 
-def ap(options):
-    def rows():
+def ap(options: argparse.Namespace) -> None:
+    def rows() -> Iterator[Sequence[Any]]:
         for hubs, radius in [(2, 40), (3, 35), (4, 35), (5, 35)] + [(4, 30), (5, 30)] * options.full:
             recipe = recipe_for({"file": str(DATA / "ap" / "50.3")}, hubs, 0.6, radius)
             result, seconds = solve(recipe, 600 if options.full else 60)
@@ -77,14 +79,14 @@ def ap(options):
     table(["AP50 hubs", "radius", *COLUMNS, "gap of most flow %"], rows())
 
 
-def baselines(options):
+def baselines(options: argparse.Namespace) -> None:
     """Costs are rounded, as pyaugmecon's exact mode steps by 1."""
     limit = options.limit or (600 if options.full else 15)
     installed = not subprocess.run([options.augmecon_python, "-c", "import pyaugmecon"], capture_output=True).returncode
     if not installed:
         print("\npyaugmecon is left out: install it, or give --augmecon-python.")
 
-    def rows():
+    def rows() -> Iterator[Sequence[Any]]:
         for hubs, transfer in (
             itertools.product((2, 3, 4, 5), (0.2, 0.6)) if options.full else [(2, 0.2), (3, 0.6), (5, 0.6)]
         ):
@@ -107,7 +109,7 @@ def baselines(options):
     table(["CAB10 hubs", "transfer", "points", "default s", "direct s", "pyaugmecon s", "ratio", "same front"], rows())
 
 
-def augmecon(arrays, model, limit, options):
+def augmecon(arrays: dict[str, Any], model: Any, limit: float, options: argparse.Namespace) -> tuple[Any, float]:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "problem.npz")
         np.savez(file, **arrays, **{key: model[key] for key in ("hubs", "transfer", "radius")})

@@ -8,6 +8,7 @@ import itertools
 import json
 import sys
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ import pyomo.environ as pyo
 from pyaugmecon import PyAugmecon, PyAugmeconConfig
 
 
-def build(data):
+def build(data: Mapping[str, np.ndarray]) -> pyo.ConcreteModel:
     flow, d, opening, closing = (data[name] for name in ("flow", "distance", "open_cost", "close_cost"))
     periods, nodes, m = range(len(flow)), range(len(d)), pyo.ConcreteModel()
     length = d[:, None, :, None] + data["transfer"] * d[None, None] + d.T[None, :, None, :]

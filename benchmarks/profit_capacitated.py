@@ -1,6 +1,7 @@
 """The capacitated profit model: `python benchmarks/profit_capacitated.py [--full] [milp ap many large studies reuse]`.
 
-Everything runs on one worker with warm kernels. The thesis's times are CPLEX 12.7 on an i7-3930K, with other draws.
+The studies run on every core and the rest on one, with warm kernels. The thesis's times are CPLEX 12.7 on an i7-3930K,
+with other draws.
 """
 
 import argparse
@@ -9,13 +10,16 @@ import json
 import pickle
 import sys
 import tempfile
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from harness import DATA, measured, table, timed
 
 import spokewise
-from spokewise import Instance, Recipe
+from spokewise import Instance, Recipe, Result
 
 KINDS = ("LL", "LT", "TL", "TT")
 THESIS = {
@@ -42,13 +46,13 @@ INNER = {
 }
 
 
-def ap(n, kind, fixed=1.0):
+def ap(n: int, kind: str, fixed: float = 1.0) -> Recipe:
     costs = fixed * np.loadtxt(DATA / "ap" / f"Fcost{kind[0]}.{n}").ravel()
     data = {"file": str(DATA / "ap" / f"{n}.3"), "capacity": str(DATA / "ap" / f"Cap{kind[1]}.{n}")}
     return Recipe({**data, "fixed_cost": costs.tolist()}, MODEL)
 
 
-def generated(n):
+def generated(n: int) -> Recipe:
     """A city like AP's: the same area, total flow and spread of flows, with loose fixed costs and tight capacities."""
     rng = np.random.default_rng(n)
     places, size = rng.uniform(0, 1, (n, 2)) * (40, 55), rng.lognormal(0, 0.8, n)
@@ -58,18 +62,18 @@ def generated(n):
     return Recipe(Instance(range(1, n + 1), arrays), MODEL)
 
 
-def study(model, n, kind, samples, replications, reference, reuse=True):
+def study(model: str, n: int, kind: str, samples: int, replications: int, reference: int, reuse: bool = True) -> Recipe:
     saa = {"use": "saa", "samples": samples, "replications": replications, "reference": reference, "reuse": reuse}
     recipe = ap(n, kind).set("model.generate", PRICES).set("uncertainty", [saa, *INNER[model]])
     recipe = recipe.set("decomposer", {"use": "benders", "cuts": [{"use": "knapsack", "reuse": reuse}]})
     return recipe.set("random.flow", {"distribution": "normal", "cv": 0.5})
 
 
-def solve(recipe, limit=None, repeats=1):
+def solve(recipe: Recipe, limit: float | None = None, repeats: int = 1) -> tuple[Result, float]:
     return timed(lambda: spokewise.solve(recipe, workers=1, time_limit=limit), repeats)
 
 
-def alone(recipe, limit):
+def alone(recipe: Recipe, limit: float) -> tuple[dict[str, Any], float]:
     """The result of a solve in a process of its own, and that process's peak megabytes."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "recipe.pickle"
@@ -78,14 +82,14 @@ def alone(recipe, limit):
     return json.loads(output), megabytes
 
 
-def thesis(model, n):
+def thesis(model: str, n: int) -> str | None:
     return "{:,g} to {:,g}".format(*THESIS[model][n]) if n in THESIS[model] else None
 
 
-def against_milp(options):
+def against_milp(options: argparse.Namespace) -> None:
     solvers = ["cbc"] + ["highs"] * bool(importlib.util.find_spec("highspy"))
 
-    def rows():
+    def rows() -> Iterator[Sequence[Any]]:
         for kind in KINDS if options.full else ("LT",):
             ours, seconds = solve(ap(20, kind), repeats=5)
             matching = solve(ap(20, kind).set("decomposer.cuts", "matching"), repeats=3)
@@ -104,8 +108,8 @@ def against_milp(options):
     table(["instance", "profit", "knapsack s", "matching s", *(f"MILP on {s} s" for s in solvers), "ratio"], rows())
 
 
-def deterministic(options):
-    def rows():
+def deterministic(options: argparse.Namespace) -> None:
+    def rows() -> Iterator[Sequence[Any]]:
         for n in (25, 50, 100, 200):
             for kind in KINDS:
                 if n < 200:
@@ -120,11 +124,11 @@ def deterministic(options):
     table(["instance", "proven profit", "hubs", "rounds", "seconds", "peak MB", "thesis, seconds"], rows())
 
 
-def many_hubs(options):
+def many_hubs(options: argparse.Namespace) -> None:
     cases = [(25, "LT", 0.3), (25, "LT", 0.1), (50, "LT", 0.3), (50, "LL", 0.1), (100, "LT", 0.3)]
     cases += [(50, "LT", 0.1), (100, "LT", 0.1), (200, "LT", 0.3)] * options.full
 
-    def rows():
+    def rows() -> Iterator[Sequence[Any]]:
         for n, kind, fixed in cases:
             found, seconds = solve(ap(n, kind, fixed), 300 if options.full else 20)
             counts = found.counts["rounds"], found.counts["nodes"]
@@ -142,23 +146,21 @@ def many_hubs(options):
     table(["instance", "fixed costs ×", "status", "profit", "gap", "hubs", "rounds", "nodes", "seconds"], rows())
 
 
-def large(options):
+def large(options: argparse.Namespace) -> None:
     if options.full:
-        found, megabytes = alone(generated(500), 1200)
+        found, megabytes = alone(generated(500), 600)
         cells = found["status"], found["objective"], f"{found['gap']:.1e}", len(found["hubs"]), found["seconds"]
         table(["generated nodes", "status", "profit", "gap", "hubs", "seconds", "peak MB"], [[500, *cells, megabytes]])
 
 
-def studies(options):
+def studies(options: argparse.Namespace) -> None:
     whole, small = (50, 60, 10_000), (10, 5, 200)
-    cases = [("stochastic", 25, "LT", whole)]
-    if options.full:
-        cases = [(m, n, k, whole) for m, n in (("stochastic", 25), ("stochastic", 50), ("max-min", 25)) for k in KINDS]
-        cases += [("regret", 25, kind, small) for kind in KINDS]
+    sizes = [("stochastic", 25, whole), ("stochastic", 50, whole), ("max-min", 25, whole), ("regret", 25, small)]
+    cases = [(model, n, kind, size) for model, n, size in sizes for kind in (KINDS if options.full else ["LT"])]
 
-    def rows():
+    def rows() -> Iterator[Sequence[Any]]:
         for model, n, kind, sizes in cases:
-            found, seconds = solve(study(model, n, kind, *sizes))
+            found, seconds = timed(partial(spokewise.solve, study(model, n, kind, *sizes)))
             assert all(one["status"] == "optimal" for one in found.saa["replications"])
             cells = found.objective, found.bound, found.saa["gap_error"], " ".join(found.hubs), seconds
             yield model, f"{n}{kind}", "{} × {}, {:,}".format(*sizes), *cells, thesis(model, n)
@@ -167,12 +169,11 @@ def studies(options):
     table([*columns, "hubs", "seconds", "thesis, seconds"], rows())
 
 
-def cut_reuse(options):
-    cases = [("stochastic", 25, "LT", (50, 6, 50))]
-    cases += [("stochastic", 50, "LT", (50, 6, 50)), ("max-min", 25, "LT", (50, 6, 50))] * options.full
-    cases += [("regret", 25, "LT", (3, 2, 3))]
+def cut_reuse(options: argparse.Namespace) -> None:
+    cases = [(model, n, "LT", (50, 6, 50)) for model, n in (("stochastic", 25), ("stochastic", 50), ("max-min", 25))]
+    cases += [("regret", 25, "LT", (10, 2, 10))]
 
-    def rows():
+    def rows() -> Iterator[Sequence[Any]]:
         for model, n, kind, sizes in cases:
             (ours, seconds), (bare, slower) = (solve(study(model, n, kind, *sizes, reuse)) for reuse in (True, False))
             assert ours.hubs == bare.hubs

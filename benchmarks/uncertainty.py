@@ -10,14 +10,16 @@ import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
 from harness import DATA, measured, table, timed
 
 import spokewise
-from spokewise import Context, Instance, Recipe, Study
+from spokewise import Context, Instance, Recipe, Result, Study
 from spokewise.sampling import draw, with_sample
 from spokewise_plugins.uncertainty._reference import Samples
 
@@ -34,21 +36,21 @@ PUBLISHED = {
 STUDY = {"use": "saa", "samples": 15, "replications": 15, "reference": 250}
 
 
-def solve(recipe, limit=None):
+def solve(recipe: Recipe, limit: float | None = None) -> Result:
     return spokewise.solve(recipe, workers=1, time_limit=limit)
 
 
-def failing(data, q, handler="expected", **model):
+def failing(data: Any, q: float, handler: Any = "expected", **model: Any) -> Recipe:
     random = {"available": {"distribution": "bernoulli", "p": 1 - q}}
     return Recipe(data, {"use": "hub-median", **model}, random=random, uncertainty=[handler])
 
 
-def cab(q=0.05, transfer=0.5, hubs=4, handler="expected"):
+def cab(q: float = 0.05, transfer: float = 0.5, hubs: int = 4, handler: Any = "expected") -> Recipe:
     data = {"file": str(DATA / "cab" / "CAB25.txt")}
     return failing(data, q, handler, hubs=hubs, transfer=transfer, unserved_cost=4088.6850585)
 
 
-def replication(k):
+def replication(k: int) -> Recipe:
     """Replication k of the study as a recipe of its own, with equal scenarios merged."""
     recipe, context = cab(handler=STUDY), Context()
     samples = Samples.of(Study.of(recipe, context).within, None, None, 15, False)
@@ -56,8 +58,8 @@ def replication(k):
     return Recipe(instance, recipe.model, uncertainty=[{"use": "expected", "merge": True}])
 
 
-def paper_table(options):
-    def rows():
+def paper_table(options: argparse.Namespace) -> None:
+    def rows() -> Iterator[Sequence[Any]]:
         for (q, transfer), designs in PUBLISHED.items():
             for hubs, published in zip((2, 4), designs, strict=True):
                 recipe = cab(q, transfer, hubs)
@@ -70,8 +72,8 @@ def paper_table(options):
     table(["failure", "transfer", "hubs", "proven optimum", "paper's design, % more", "seconds", "benders"], rows())
 
 
-def larger(options):
-    def rows():
+def larger(options: argparse.Namespace) -> None:
+    def rows() -> Iterator[Sequence[Any]]:
         for n, hubs in [(25, 5), (50, 5), (100, 5)] + [(50, 7), (200, 3)] * options.full:
             data = {"file": str(DATA / "ap" / f"{n}.3")}
             longest = Study.read(Recipe(data, "hub-median"), Context()).arrays["distance"].max()
@@ -81,7 +83,7 @@ def larger(options):
     table(["each hub works with 0.95", "hubs", "status", "objective", "gap %", "method", "seconds"], rows())
 
 
-def saa_study(options):
+def saa_study(options: argparse.Namespace) -> None:
     study, seconds = timed(lambda: solve(cab(handler=STUDY)), 3)
     general = timed(lambda: solve(cab(handler=STUDY).set("decomposer.use", "benders")))[1]
     left, times, cut = 1800.0 if options.full else 45.0, [], False
@@ -105,7 +107,7 @@ def saa_study(options):
     )
 
 
-def against_sppy(options):
+def against_sppy(options: argparse.Namespace) -> None:
     if subprocess.run([options.sppy_python, "-c", "import mpisppy, highspy"], capture_output=True).returncode:
         print("\nmpi-sppy is left out: install mpi-sppy and highspy, or give --sppy-python.")
         return
@@ -119,7 +121,7 @@ def against_sppy(options):
     arrays |= {"available": [b.available for b in blocks], "probability": [w["cost"] for w in blocks.values()]}
     limit = 1200 if options.full else 45
 
-    def rows(file):
+    def rows(file: Path) -> Iterator[Sequence[Any]]:
         yield "Spokewise", seconds, None, None
         yield "Spokewise with benders", general, None, None
         methods = [("ef", "extensive form")] + [("lshaped", "L-shaped method")] * options.full
@@ -142,19 +144,19 @@ def against_sppy(options):
         table(["15 scenarios, CAB25, 4 hubs", "seconds", "times Spokewise", "times benders"], rows(file))
 
 
-def scaling(options):
+def scaling(options: argparse.Namespace) -> None:
     noise = {"flow": {"distribution": "normal", "cv": 0.5}}
     study = Study.of(Recipe({"file": str(DATA / "ap" / "25.3")}, "hub-median", random=noise), Context())
     sample = draw(study.model, study.instance, 1000, np.random.default_rng(0))
 
-    def seconds(handler, count, repeats):
+    def seconds(handler: Any, count: int, repeats: int) -> float:
         instance = with_sample(study.instance, [attrs.evolve(one, probability=1 / count) for one in sample[:count]])
         recipe = Recipe(instance, {"use": "hub-median", "hubs": 3}, uncertainty=[handler])
         result, taken = timed(lambda: solve(recipe), repeats)
         assert result.status == "optimal"
         return taken
 
-    def rows():
+    def rows() -> Iterator[Sequence[Any]]:
         for words, handler, repeats in (
             ("expected", "expected", 5),
             ("expected, merge = false", {"use": "expected", "merge": False}, 1),
@@ -166,7 +168,7 @@ def scaling(options):
     table(["seconds for demand scenarios, AP25", "100", "300", "1,000", "1,000 against 100"], rows())
 
 
-def coverage(options):
+def coverage(options: argparse.Namespace) -> None:
     rng, seeds = np.random.default_rng(0), range(2000 if options.full else 200)
     places = 100 * rng.random((7, 2))
     instance = Instance(
@@ -176,7 +178,7 @@ def coverage(options):
     failures = failing(instance, 0.2, handler, hubs=2, transfer=0.5, unserved_cost=200.0)
     demand = attrs.evolve(failures, random={"flow": {"distribution": "normal", "cv": 1.0}})
 
-    def rows():
+    def rows() -> Iterator[Sequence[Any]]:
         for words, recipe in (("hub failures", failures), ("demand", demand)):
             exact, own, span = attrs.evolve(recipe, uncertainty="expected"), 0, 0
             truth = {h: spokewise.evaluate(exact, {"hubs": h}).objective for h in itertools.combinations("ABCDEFG", 2)}

@@ -8,13 +8,14 @@ import json
 import sys
 import time
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 import pyomo.environ as pyo
 from mpisppy.utils import sputils
 
 
-def scenario(name, data):
+def scenario(name: str, data: Mapping[str, np.ndarray]) -> pyo.ConcreteModel:
     k = int(name.removeprefix("scenario"))
     up = np.append(data["available"][k], 1) > 0  # the hub -1 stands for leaving a pair unserved
     usable = up[data["first"]] & up[data["second"]]
@@ -38,7 +39,7 @@ def scenario(name, data):
     return model
 
 
-def main():
+def main() -> None:
     data = dict(np.load(sys.argv[1]))
     names, began = [f"scenario{k}" for k in range(len(data["probability"]))], time.perf_counter()
     if sys.argv[2] == "ef":

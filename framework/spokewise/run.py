@@ -114,6 +114,7 @@ class Run:
         clock, self.recipe, self.out = Clock.of(time_limit), recipe, out
         self.context = context_for(recipe, registry, workers=workers or cores(), listeners=(self._hear, *listeners))
         self.problem: Problem | None = None
+        self.result: Result | None = None
         self.notes: list[str] = []
         self._checkpoint: Checkpoint | None = None
         self._improved: Search | None = None
@@ -144,7 +145,7 @@ class Run:
                 cause = "there is not enough memory; use fewer nodes or scenarios, or the default decomposer"
                 raise Refusal(cause) from None
             self._improved, cut_short = None, context.clock.expired or outcome.fields.get("unfinished")
-            result = self._result(outcome, final=True)
+            result = self.result = self._result(outcome, final=True)
         if self.out is not None:
             result.save(self.out)
         if self._checkpoint:
@@ -187,7 +188,8 @@ class Run:
         if event == "note" and fields["text"] not in self.notes:
             self.notes.append(fields["text"])
         elif event == "checkpoint" and self._checkpoint:
-            self._checkpoint.write()
+            with contextlib.suppress(InputError):
+                self._checkpoint.write()
         elif event == "incumbent" and fields["search"].problem is self.problem and not self.study.objectives:
             self._improved = fields["search"]
         due = fields["seconds"] >= self._due or (event == "waiting" and self._checkpoint)
@@ -203,7 +205,8 @@ class Run:
         with watching(Unstoppable()):
             result = self._result(outcome, final=False)
         if self.out is not None and self._checkpoint:
-            result.save(self.out)
+            with contextlib.suppress(InputError):  # the disk may have room again by the end
+                result.save(self.out)
         self._writing = clock.elapsed - began
         self._due = began + max(1, 10 * self._writing) if self._checkpoint else INF
         if (more := 1.2 * self._writing - GRACE - self._held) > 0:

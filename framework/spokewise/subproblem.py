@@ -13,6 +13,7 @@ from spokewise.contracts.base import Fit
 from spokewise.contracts.cuts import FEASIBILITY, Cuts
 from spokewise.extensive import tidy
 from spokewise.linear import INF, Program
+from spokewise.memory import too_large
 from spokewise.parametric import ParametricLp
 from spokewise.solver import LpSolution, solve_milp
 
@@ -22,8 +23,8 @@ LARGEST = 3e7
 
 def buildable(block: Block, rank: float) -> Fit:
     """The fit of a method that needs the block's LP."""
-    if (size := block.size()) > LARGEST:
-        return Fit.no(f"the block's LP would have about {size:.1e} nonzeros, and {LARGEST:.0e} is the most that fits")
+    if cause := too_large(block.size(), LARGEST):
+        return Fit.no(f"the block's LP would have {cause}")
     return Fit(rank)
 
 

@@ -64,14 +64,16 @@ def _run(name: str, registry: Registry, flags: dict[Flag, str], **values: Any) -
         for flag, value in flags.items():
             if flag.check:
                 flag.check(value, run.study, run.context)
-        result = solved = run.solve(values["start"], values["resume"])
+        result = None
         try:
+            result = run.solve(values["start"], values["resume"])
             for flag, value in sorted(flags.items(), key=lambda pair: pair[0].order):
                 changed = flag.after(value, result, run.context) if flag.after else None
                 result = result if changed is None else changed
-            if values["out"] and result is not solved:
+            if values["out"] and result is not run.result:
                 result.save(values["out"])
         finally:
-            listener("end", {})
-            click.echo(result.text())
+            if shown := result or run.result:  # even if a file could not be written
+                listener("end", {})
+                click.echo(shown.text())
         return 130 if run.context.clock.interrupted else 0 if result.found else 1

@@ -8,6 +8,7 @@ import attrs
 
 from spokewise import Context, Decomposer, Fit, Problem, Rows, Search
 from spokewise.extensive import Extensive, size_of
+from spokewise.memory import too_large
 
 LARGEST = 2e7
 """The most nonzeros, which take the solver about 4 GB."""
@@ -20,8 +21,8 @@ class Direct(Decomposer):
     name: ClassVar[str] = "direct"
 
     def fit(self, problem: Problem, context: Context) -> Fit:
-        if (size := size_of(problem)) > LARGEST:
-            return Fit.no(f"the MILP would have about {size:.1e} nonzeros, and {LARGEST:.0e} is the most that fits")
+        if cause := too_large(size_of(problem), LARGEST):
+            return Fit.no(f"the MILP would have {cause}")
         return Fit(10)
 
     def run(self, search: Search) -> None:

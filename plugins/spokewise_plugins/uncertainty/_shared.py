@@ -22,6 +22,7 @@ from spokewise import (
     Term,
     Weights,
 )
+from spokewise.memory import too_large
 from spokewise.subproblem import LARGEST
 
 _PLACE = "uncertainty.recourse"
@@ -47,8 +48,8 @@ def largest_of(terms: Sequence[Term], inner: Stack, width: int) -> Term:
         if (tuned := first.shared(blocks, flats[0].blocks[first], offsets)) is not None:
             return OnDesign.of(np.arange(width), slopes[0]) + Output(tuned, "loss")
     shared = Shared(tuple(terms), width)
-    if shared.size() > LARGEST:
-        raise Refusal(f"false would need a program of about {shared.size():.0e} nonzeros", place=_PLACE)
+    if cause := too_large(shared.size(), LARGEST):
+        raise Refusal(f"false would need a program of {cause}", place=_PLACE)
     for place in shared.places:
         model = place[0].unreduced().recourse()
         for block in place[1:]:

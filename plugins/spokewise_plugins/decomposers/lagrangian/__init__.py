@@ -9,6 +9,7 @@ import attrs
 
 from spokewise import Context, Decomposer, Fit, Problem, Search, option
 from spokewise.extensive import size_of
+from spokewise.memory import too_large
 
 LARGEST = 2e7
 """The most nonzeros. Every block's rows are held, and those that stay are handed to a solver."""
@@ -44,8 +45,8 @@ class Lagrangian(Decomposer):
         table = context.decomposer
         if isinstance(table, Mapping) and set(table) <= {"gap", "solver"}:  # not worth stating the blocks to find out
             return Fit.no("it may end with a gap, so it runs only on request")
-        if (size := size_of(problem)) > LARGEST:
-            return Fit.no(f"the rows would have about {size:.1e} nonzeros, and {LARGEST:.0e} is the most that fits")
+        if cause := too_large(size_of(problem), LARGEST):
+            return Fit.no(f"the rows would have {cause}")
         marked = (block.recourse().rows.relaxable.any() for block in problem.directions)
         if "rows" in self.relax and not (problem.design.rows.relaxable.any() or any(marked)):
             return Fit.no("the model marks no rows to relax")

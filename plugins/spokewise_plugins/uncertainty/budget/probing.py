@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from spokewise import Block, Budget, Clock, Instance, Problem, Recourse, Refusal, Rows, Term
+from spokewise.memory import too_large
 from spokewise.subproblem import LARGEST
 
 MOST_WORK = 3e9
@@ -47,8 +48,8 @@ class Probe:
         """
         blocks = [block for block, _ in self._blocks(self._base)]
         size = sum(block.size() for block in blocks) + len(self._base.design)
-        if size > LARGEST:
-            raise self._refusal(f"needs an LP of about {size:.1e} nonzeros, and {LARGEST:.0e} is the most that fits")
+        if cause := too_large(size, LARGEST):
+            raise self._refusal(f"needs an LP of {cause}")
         if any(block.integer for block in blocks):
             raise self._refusal("enters an integer recourse, where the worst case is not that of one fixed plan")
         mixed = self._effect(self._mixed)
