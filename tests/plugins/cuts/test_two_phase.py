@@ -83,6 +83,17 @@ def test_duals_that_leave_a_hub_out_are_not_reused_where_it_is_live():
     assert_valid(ask(separator_for(Knapsack(), problem, context), point), problem.blocks[0])
 
 
+def test_only_a_rough_query_gets_borrowed_duals_at_a_design():
+    context, y = Context(), np.array([0, 1.0, 0, 0, 1])
+    first, second = (problem_of(case.replace(capacity=12)) for _, case in market(0).cases()[:2])
+    ask(separator_for(Knapsack(), first, context), y)
+    separator, true = separator_for(Knapsack(), second, context), second.blocks[0].price(y, LOSS)
+    rough = separator.separate(Query(y, np.ones(5, bool), y, rough=True))
+    assert_valid(rough, second.blocks[0])
+    assert rough.at(y).max() < true - 1e-3
+    assert ask(separator, y).at(y).max() == pytest.approx(true)
+
+
 def test_without_reuse_nothing_is_kept():
     context = Context()
     ask(separator_for(Knapsack(reuse=False), problem_of(market(0)), context), np.full(5, 0.5))

@@ -177,3 +177,14 @@ def test_acceptance_cases(cases, name, method):
     result = spokewise.solve(given, workers=1)
     assert (result.status, result.hubs) == ("optimal", expected["hubs"])
     assert result.objective == pytest.approx(expected["objective"], rel=1e-6, abs=expected.get("abs_tol", 0))
+
+
+@pytest.mark.parametrize("stack", ["plain", "budget"])
+@pytest.mark.parametrize("seed", range(6))
+def test_replications_that_borrow_cuts_and_branch_early_match_exhaustive_search(seed, stack):
+    handlers = [{"use": "saa", "samples": 16, "replications": 3, "reference": 4}, *STACKS[stack]]
+    study = recipe(attrs.evolve(market(seed, 6), scenarios={}), handlers)
+    study = study.set("random.flow", {"distribution": "normal", "cv": 1.0})
+    ours, true = (spokewise.solve(study.set("decomposer.use", use), workers=1) for use in ("benders", "enumerate"))
+    for one, other in zip(ours.saa["replications"], true.saa["replications"], strict=True):
+        assert (one["status"], one["objective"]) == ("optimal", pytest.approx(other["objective"], rel=2e-6, abs=1e-7))
