@@ -80,7 +80,10 @@ class TollCuts(RoutingCuts):
             return -cost / (self.total * dearest), found.collected.sum(0) / self.total
 
         room, whole = self.room[used] * z[used] * (1 + 1e-10) / self.total, np.abs(z - np.round(z)).max() < 1e-9
+        if self.block.unserved is None:  # a point may lack room by round-off, and then the tolls would have no end
+            room /= min(room.sum(), 1.0)
         accuracy, steps = (1e-10, 1000) if whole else (1e-7, max(STEPS, PAIRS // len(z) ** 2))
         found = best_tolls(alone, room, self.tolls[used] / dearest, -1.0, accuracy, steps, self.context.clock)
-        tolls[used] = self.tolls[used] = found * dearest
+        common = found.min() if self.block.unserved is None else 0.0  # what all flow pays anyway only weakens the cut
+        tolls[used] = self.tolls[used] = (found - common) * dearest
         return tolls

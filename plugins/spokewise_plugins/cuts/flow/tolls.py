@@ -47,7 +47,6 @@ class TolledFlows(Separator):
         room, whole = (block.room * point[:n])[used] / total, np.abs(point - np.round(point)).max() < 1e-6
         accuracy, steps = _AT_A_DESIGN if whole else _ELSEWHERE
         floor = np.minimum(block.direct_margin, 0).sum() / (total * dearest)
-        tolls[used] = dearest * best_tolls(
-            alone, room, tolls[used] / dearest, floor, accuracy, steps, self.context.clock
-        )
+        found = best_tolls(alone, room, tolls[used] / dearest, floor, accuracy, steps, self.context.clock)
+        tolls[used] = found * dearest
         return tolls
