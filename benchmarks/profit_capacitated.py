@@ -171,7 +171,7 @@ def studies(options: argparse.Namespace) -> None:
 
 def cut_reuse(options: argparse.Namespace) -> None:
     cases = [(model, n, "LT", (50, 6, 50)) for model, n in (("stochastic", 25), ("stochastic", 50), ("max-min", 25))]
-    cases += [("regret", 25, "LT", (10, 2, 10))]
+    cases += [("regret", 25, kind, (10, 2, 10)) for kind in ("LL", "LT")]
 
     def rows() -> Iterator[Sequence[Any]]:
         for model, n, kind, sizes in cases:
