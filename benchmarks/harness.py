@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import os
 import signal
 import subprocess
 import sys
-import tempfile
-import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -29,19 +28,27 @@ def timed(function: Callable[[], T], repeats: int = 1) -> tuple[T, float]:
     return value, sorted(times)[repeats // 2]
 
 
+_LAUNCHER = """
+import os, sys, time
+began = time.perf_counter()
+quiet = [(os.POSIX_SPAWN_OPEN, 2, os.devnull, os.O_WRONLY, 0)]
+usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet), 0)[2]
+print(time.perf_counter() - began, usage.ru_maxrss, file=sys.stderr)
+"""
+"""A process's peak memory starts from its parent's, so a bare interpreter stands between the two."""
+
+
 def measured(command: Sequence[Any], limit: float | None = None) -> tuple[str, float, float]:
-    """A command's output, wall seconds and peak megabytes. It is killed after `limit` seconds."""
-    with tempfile.TemporaryFile("w+") as output:
-        began = time.perf_counter()
-        child = subprocess.Popen(list(map(str, command)), stdout=output, stderr=subprocess.DEVNULL, process_group=0)
-        timer = threading.Timer(limit or 1e6, os.killpg, (child.pid, signal.SIGKILL))
-        timer.daemon = True
-        timer.start()
-        _, child.returncode, usage = os.wait4(child.pid, 0)
-        seconds = time.perf_counter() - began
-        timer.cancel()
-        output.seek(0)
-        return output.read(), seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    """A command's output, wall seconds and peak megabytes. It is killed after `limit` seconds, and has no peak then."""
+    launch = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
+    with subprocess.Popen(launch, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, process_group=0) as child:
+        try:
+            output, usage = child.communicate(timeout=limit)
+        except subprocess.TimeoutExpired as late:
+            os.killpg(child.pid, signal.SIGKILL)
+            return child.communicate()[0], late.timeout, math.nan
+    seconds, peak = map(float, usage.split())
+    return output, seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
