@@ -1,6 +1,6 @@
 """Tables 2, 4 and 8 of Rahmati and Neghabi, and their 40-node instances, with `direct` as the baseline on Table 4.
 
-With --full, `direct` solves every row of Table 4, and the 40-node instances with small budgets run too.
+With --full, `direct` solves every row of Table 4, and the 40-node instances with small budgets get 600 s each.
 """
 
 from __future__ import annotations
@@ -80,9 +80,7 @@ def against_direct(instance: Instance, full: bool) -> Iterator[list[Any]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true")
-    parser.add_argument("--limit", type=float, default=600, help="seconds for each 40-node instance")
-    options = parser.parse_args()
-    full = options.full
+    full = parser.parse_args().full
     ap10, ap20, ap40 = prepared("25.3", 10), prepared("25.3", 20), prepared("40.3", 40)
     solve(ap10, 0.2, 5, 0.3, 600)  # loads the kernels
     print("Table 2: AP20, deterministic")
@@ -95,7 +93,7 @@ def main() -> None:
     table(["α", "fraction", "paper", *OURS], ([a, g, v, *cells(*solve(ap20, a, 5, g, 60))] for a, g, v in rows))
     print("\nAP40, robust")
     cases = [(a, g) for a in TABLE_8 for g in (FRACTIONS if full else FRACTIONS[2:])]
-    table(["α", "fraction", *OURS], ([a, g, *cells(*solve(ap40, a, 5, g, options.limit))] for a, g in cases))
+    table(["α", "fraction", *OURS], ([a, g, *cells(*solve(ap40, a, 5, g, 600 if full else 60))] for a, g in cases))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The profit network against the MILP and the printed times of Taherkhani's thesis, chapter 3.
 
-    python benchmarks/profit_network.py [--full] [--limit SECONDS] [--published FILE.csv]
+    python benchmarks/profit_network.py [--full] [--published FILE.csv]
 
 Every solve has one thread and is timed in CPU seconds, after a first solve that loads the kernels.
 
@@ -87,8 +87,11 @@ PUBLISHED = [
     Row("3.6", 20, "FcostL.40", 0.75, "multiple", False, 14099, 108, 14099.19),
     Row("3.7", 50, "FcostL.40", 0.75, "multiple", True, 119998, 16596),
 ]
-HARD = [Row("3.3", 1500, 50, 0.4, "single", True), Row("3.7", 50, "FcostL.40", 0.75, "single", True)]
-"""Single allocation with direct links, where the master LP is slow. The second is the thesis's longest row."""
+LONG = [
+    Row("3.3", 1500, 50, 0.4, "single", True, 547, 8612),
+    Row("3.7", 50, "FcostL.40", 0.75, "single", True, 76026, 25236),
+]
+"""The rows that are slow here, and run only with --full. The second is the thesis's longest."""
 SMALL = [
     Row("", 2000, 50, 0.2, "multiple", False),
     Row("", 1500, 100, 0.4, "single", False),
@@ -180,13 +183,6 @@ def against_the_print(rows: Sequence[Row], ratios: list[float]) -> Iterator[list
         yield [row.table, *row.cells(), *profits, f"{row.seconds:,.0f}", seconds, f"{ratios[-1]:,.0f}"]
 
 
-def hard_rows(limit: float) -> Iterator[list[Any]]:
-    """What the hard rows reach within a time limit."""
-    for row in HARD:
-        result, seconds = timed(partial(spokewise.solve, row.recipe(), workers=1, time_limit=limit))
-        yield [row.table, *row.cells(), result.status, result.objective, 100 * result.gap, seconds]
-
-
 def read_rows(path: str) -> Iterator[Row]:
     """Rows from a CSV file with the columns named here."""
     with open(path, newline="") as file:
@@ -207,22 +203,19 @@ def read_rows(path: str) -> Iterator[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--full", action="store_true", help="give each MILP ten minutes, and add the hard rows")
-    parser.add_argument("--limit", type=float, default=600, help="seconds for each hard row")
+    parser.add_argument("--full", action="store_true", help="give each MILP ten minutes, and add the slow rows")
     parser.add_argument("--published", metavar="FILE.csv", help="prove these rows of the thesis, not the usual 24")
     parser.add_argument("--nodes", type=int, default=15, help="for the MILP; 0 leaves it out")
     options = parser.parse_args()
     ours(PUBLISHED[1].recipe(first_nodes=8))
     ratios: list[float] = []
-    rows = list(read_rows(options.published)) if options.published else PUBLISHED
+    rows = list(read_rows(options.published)) if options.published else PUBLISHED + LONG * options.full
     columns = ["printed profit", "optimum", "hubs", "printed s", "Spokewise s", "ratio"]
     table(["table", *SETTINGS, *columns], against_the_print(rows, ratios))
     print(f"\nPrinted time (CPLEX 12.7, another machine) over ours: geometric mean {geometric_mean(ratios):,.0f}.")
     if options.nodes:
         columns = ["optimum", "Spokewise s", f"MILP s, {options.nodes} nodes", "ratio"]
         table([*SETTINGS, *columns], against_the_milp(options.nodes, options.full))
-    if options.full:
-        table(["table", *SETTINGS, "status", "profit", "gap %", "seconds"], hard_rows(options.limit))
 
 
 if __name__ == "__main__":
