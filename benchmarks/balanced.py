@@ -14,7 +14,7 @@ from harness import DATA, table, timed
 
 import spokewise
 from spokewise import Instance, Recipe, Registry, Result
-from spokewise.data import load_instance
+from spokewise.data.loading import load_instance
 
 # By discount: the printed values at the penalties 0, 0.5, 1, ...
 TABLE_2 = {

@@ -24,7 +24,7 @@ from harness import DATA, table, timed
 
 import spokewise
 from spokewise import Builder, Instance, Linear, Program, Recipe, Registry, Result, Rows
-from spokewise.data import load_instance
+from spokewise.data.loading import load_instance
 from spokewise.solver.milp import solve_here
 
 

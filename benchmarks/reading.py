@@ -43,7 +43,7 @@ def cpu() -> float:
 def read(contender: str, path: str) -> None:
     """Print the total flow and the CPU time."""
     from spokewise import Array, Recipe, Registry
-    from spokewise.data import load_instance
+    from spokewise.data.loading import load_instance
 
     registry, began = Registry(), cpu()
     if contender == "spokewise":

@@ -19,10 +19,10 @@ import attrs
 from harness import DATA, table, timed
 
 import spokewise
-from spokewise.clock import interrupt
-from spokewise.extensive import Extensive
 from spokewise.registry import installed
+from spokewise.running import interrupt
 from spokewise.solver import LinearProgram
+from spokewise.subproblem import Extensive
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "risk"
 SIZES = [*((n, n) for n in (6, *range(10, 21, 2))), *((20, periods) for periods in (80, 100, *range(120, 201, 10)))]

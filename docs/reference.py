@@ -16,8 +16,9 @@ import attrs
 import click
 
 import spokewise
+from spokewise import Registry
 from spokewise.options import in_words, option_fields, option_type, to_table
-from spokewise.registry import KINDS, Registry
+from spokewise.registry import KINDS
 
 PAGE = Path(__file__).with_suffix(".md")
 CLASSES = {

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 import pytest
 
-from spokewise import InputError, Instance, Recipe, Registry, hookimpl, option
-from spokewise.contracts.reader import MOST_BYTES, Reader
-from spokewise.data import load_instance
+from spokewise import InputError, Instance, Reader, Recipe, Registry, hookimpl, option
+from spokewise.data.loading import load_instance
+from spokewise.data.reader import MOST_BYTES
 from spokewise.registry import installed
 from support.reading import ARRAYS, FLOW, load, load_files
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from spokewise import InputError, Recipe
-from spokewise.cli.recipes import recipe_from
+from spokewise.commands import recipe_from
 
 TEXT = '[data]\nfile = "a.txt"\n[model]\nuse = "m"\n[[uncertainty]]\nuse = "saa"\n[[uncertainty]]\nuse = "budget"\n'
 

@@ -3,8 +3,8 @@
 from collections import Counter
 
 from spokewise import InputError, Recipe
-from spokewise.cli.recipes import recipe_from
-from spokewise.run import Run
+from spokewise.commands import recipe_from
+from spokewise.running import Run
 from support.fuzzing import damaged
 
 RECIPE = b"""seed = 7

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from spokewise import InputError, Instance
-from spokewise.distributions import random_arrays
 from spokewise.registry import installed
-from spokewise.sampling import draw
+from spokewise.sampling import draw, random_arrays
 from support.scenarios import network, with_demands
 
 MODEL = installed().make("models", "hub-median", "model")

@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 
 import spokewise
-from spokewise import Clock, Instance, MipModel, Recipe, Stopped, recording
-from spokewise.clock import interrupt, watching
+from spokewise import Clock, Instance, MipModel, Recipe, Stopped
+from spokewise.base.clock import watching
+from spokewise.running import interrupt, recording
 
 
 def hard(n, use, hubs=6):

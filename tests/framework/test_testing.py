@@ -25,14 +25,7 @@ from spokewise import (
     UncertaintyHandler,
 )
 from spokewise.subproblem import Subproblem
-from spokewise.testing import (
-    ContractError,
-    check_cuts,
-    check_decomposer,
-    check_handler,
-    check_model,
-    check_objectives,
-)
+from spokewise.testing import ContractError, check_cuts, check_decomposer, check_handler, check_model, check_objectives
 from support.facility import facility_registry, generate
 from support.scenarios import median, network
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spokewise import Array, Recipe
-from spokewise.data import load_instance
+from spokewise.data.loading import load_instance
 from spokewise.registry import installed
 
 ARRAYS = {"flow": Array(2), "distance": Array(2), "revenue": Array(2), "fixed_cost": Array(1), "capacity": Array(1)}

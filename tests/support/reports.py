@@ -9,7 +9,7 @@ import numpy as np
 
 import spokewise
 from spokewise import Instance, Recipe, Scenario
-from spokewise.verification import reopen
+from spokewise.running import reopen
 from support import risk
 from support.facility import facility_registry, generate
 

@@ -12,8 +12,8 @@ from typing import Any
 import click
 
 import spokewise
-from spokewise.errors import InputError, SpokewiseError, suggest
-from spokewise.registry import installed
+from spokewise.base.errors import InputError, SpokewiseError, suggest
+from spokewise.base.registry import installed
 
 _OWN = {"solve": "solving", "evaluate": "solving", "verify": "verifying", "plugins": "listing"}
 
@@ -50,7 +50,7 @@ def run(arguments: Sequence[str]) -> int:
     except (click.Abort, KeyboardInterrupt):
         return 130
     except (SpokewiseError, MemoryError) as error:
-        from spokewise.table import show
+        from spokewise.base.table import show
 
         text = str(error) if isinstance(error, SpokewiseError) else "there is not enough memory"
         click.echo("\n".join(map(show, f"error: {text}".split("\n"))), err=True)

@@ -10,8 +10,8 @@ from typing import Any
 import attrs
 import click
 
-from spokewise.errors import InputError, suggest
-from spokewise.registry import KINDS, Registry
+from spokewise.base.errors import InputError, suggest
+from spokewise.base.registry import KINDS, Registry
 
 
 def plugins_command(registry: Registry) -> click.Command:
@@ -37,7 +37,7 @@ def plugins_command(registry: Registry) -> click.Command:
 
 
 def _lines(name: str, cls: Any, origin: str) -> Iterator[str]:
-    from spokewise.options import in_words, option_fields, option_type, to_table
+    from spokewise.base.options import in_words, option_fields, option_type, to_table
 
     text = (cls.help if isinstance(cls, click.Command) else inspect.getdoc(cls)) or ""
     yield f"  {name}{'' if origin == 'spokewise' else f' (from {origin})'}: {text.strip().partition(chr(10))[0]}"

@@ -14,8 +14,8 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-from spokewise import jit
-from spokewise.table import show
+from spokewise.base import jit
+from spokewise.base.table import show
 
 
 class Display:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from spokewise.errors import InputError
+from spokewise.base.errors import InputError
 
 if TYPE_CHECKING:
-    from spokewise.contracts.lesser import Flag
-    from spokewise.recipe import Recipe
+    from spokewise.data.recipe import Recipe
+    from spokewise.run.flags import Flag
 
 settings_option = click.option(
     "--set", "settings", metavar="KEY=VALUE", multiple=True, help="Change a recipe key, such as decomposer.use=direct."
@@ -22,7 +22,7 @@ workers_option = click.option("--workers", type=int, metavar="N", help="The most
 
 def recipe_from(path: str | None, settings: Iterable[str] = (), flags: Mapping[Flag, str] | None = None) -> Recipe:
     """The recipe in a file, or an empty one, changed by plugins' flags and then by `--set`."""
-    from spokewise.recipe import Recipe, parse_value
+    from spokewise.data.recipe import Recipe, parse_value
 
     recipe, flags = Recipe.load(path) if path else Recipe(), flags or {}
     changes: list[tuple[str, Any]] = [(f.key, v if f.text else parse_value(v)) for f, v in flags.items() if f.key]

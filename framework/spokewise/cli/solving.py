@@ -9,8 +9,8 @@ import click
 from spokewise.cli.recipes import recipe_from, settings_option, time_limit_option, workers_option
 
 if TYPE_CHECKING:
-    from spokewise.contracts.lesser import Flag
-    from spokewise.registry import Registry
+    from spokewise.base.registry import Registry
+    from spokewise.run.flags import Flag
 
 
 def solve_command(registry: Registry) -> click.Command:
@@ -44,9 +44,9 @@ def _command(name: str, help: str, registry: Registry) -> click.Command:
 
 
 def _run(name: str, registry: Registry, flags: dict[Flag, str], **values: Any) -> int:
+    from spokewise.base.clock import catching_signals
     from spokewise.cli.progress import showing_progress
-    from spokewise.clock import catching_signals
-    from spokewise.run import Run
+    from spokewise.run.solve import Run
 
     if not (values["recipe"] or values["settings"] or any(flag.key for flag in flags)):
         raise click.UsageError("Missing argument 'RECIPE'.")

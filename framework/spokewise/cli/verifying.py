@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from spokewise.errors import AuditError
+from spokewise.base.errors import AuditError
 
 if TYPE_CHECKING:
-    from spokewise.registry import Registry
+    from spokewise.base.registry import Registry
 
 
 def verify_command(registry: Registry) -> click.Command:
@@ -19,7 +19,7 @@ def verify_command(registry: Registry) -> click.Command:
     @click.argument("result", metavar="RESULT.json")
     def command(result: str) -> None:
         """Recompute a result from its inputs, without a solver."""
-        from spokewise.verification import verify
+        from spokewise.run.verification import verify
 
         try:
             click.echo("\n".join([*verify(result, registry), "Verified."]))

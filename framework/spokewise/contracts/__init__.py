@@ -1,1 +1,1 @@
-"""The abstract class behind each hook."""
+"""The abstract class behind each hook, and the Study that composes them."""

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 import attrs
 import numpy as np
 
-from spokewise.clock import watching
-from spokewise.contracts.base import Fit, Plugin
-from spokewise.errors import Stopped
-from spokewise.jit import COMPILING
-from spokewise.options import option
-from spokewise.problem import Outcome, Problem
-from spokewise.search import Search
+from spokewise.base.clock import watching
+from spokewise.base.errors import Stopped
+from spokewise.base.jit import COMPILING
+from spokewise.base.options import option
+from spokewise.base.plugin import Fit, Plugin
+from spokewise.problem.problem import Outcome, Problem
+from spokewise.solving.search import Search
 
 if TYPE_CHECKING:
-    from spokewise.context import Context
+    from spokewise.solving.context import Context
 
 
 @attrs.frozen

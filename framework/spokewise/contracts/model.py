@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from spokewise.contracts.base import Plugin
-from spokewise.errors import InputError, suggest
+from spokewise.base.errors import InputError, suggest
+from spokewise.base.plugin import Plugin
 
 if TYPE_CHECKING:
-    from spokewise.answer import Answer
-    from spokewise.context import Context
-    from spokewise.design import Design
-    from spokewise.instance import Array, Instance, Scenario
-    from spokewise.problem import Problem
-    from spokewise.table import Table
+    from spokewise.base.table import Table
+    from spokewise.contracts.answer import Answer
+    from spokewise.data.instance import Array, Instance, Scenario
+    from spokewise.problem.design import Design
+    from spokewise.problem.problem import Problem
+    from spokewise.solving.context import Context
 
 
 class Model(Plugin, ABC):

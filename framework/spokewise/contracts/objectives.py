@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from spokewise.contracts.base import Plugin
-from spokewise.errors import InputError, suggest
-from spokewise.options import option
-from spokewise.problem import Limit, Objective, Outcome, Problem
+from spokewise.base.errors import InputError, suggest
+from spokewise.base.options import option
+from spokewise.base.plugin import Plugin
+from spokewise.problem.problem import Limit, Objective, Outcome, Problem
 
 if TYPE_CHECKING:
-    from spokewise.context import Context
-    from spokewise.table import Table
+    from spokewise.base.table import Table
+    from spokewise.solving.context import Context
 
 
 @attrs.frozen

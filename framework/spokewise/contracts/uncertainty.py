@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, runtime_checkable
 import attrs
 import numpy as np
 
-from spokewise.contracts.base import Plugin
-from spokewise.options import option
+from spokewise.base.clock import watching
+from spokewise.base.options import option
+from spokewise.base.plugin import Plugin
 
 if TYPE_CHECKING:
-    from spokewise.answer import Answer
-    from spokewise.block import Block
-    from spokewise.context import Context
-    from spokewise.instance import Instance
-    from spokewise.problem import Outcome, Problem
-    from spokewise.study import Stack, Study
-    from spokewise.table import Table
+    from spokewise.base.table import Table
+    from spokewise.contracts.answer import Answer
+    from spokewise.contracts.model import Model
+    from spokewise.data.instance import Instance
+    from spokewise.problem.block import Block
+    from spokewise.problem.problem import Problem
+    from spokewise.solving.context import Context
 
 
 @runtime_checkable
@@ -75,23 +76,29 @@ class UncertaintyHandler(Plugin, ABC):
         return []
 
 
-@attrs.frozen
-class Sampler(UncertaintyHandler):
-    """An outermost handler that solves the study within it many times, and so gives estimates."""
+@attrs.frozen(eq=False)
+class Stack:
+    """The handlers within one handler, around the model, for one objective. Call it on a scenario.
 
-    depth: ClassVar[int] = 0
+    Attributes:
+        study: the `Study` that holds the handlers.
+    """
 
-    def rewrite(self, inner: Stack, instance: Instance, context: Context) -> Problem:
-        return inner(instance)
+    study: Any
+    handlers: tuple[UncertaintyHandler, ...]
+    objective: str
+    context: Context
 
-    @abstractmethod
-    def solve(self, study: Study, context: Context) -> Outcome:
-        """Choose a design for `study`, which has every handler but this one. Set the outcome's `sign`."""
+    @property
+    def model(self) -> Model:
+        """The model at the bottom."""
+        return self.study.model
 
-    @abstractmethod
-    def recompute(self, study: Study, x: np.ndarray, fields: Mapping[str, Any], context: Context) -> float:
-        """The objective that `solve` reported for the design `x`, as users see it, given the keys of the result."""
-
-    def shown(self, study: Study, fields: Mapping[str, Any], context: Context) -> Study:
-        """The study in which the chosen design's recourse is described and saved. The default is the nominal one."""
-        return attrs.evolve(study, handlers=(), objectives=None, given={})
+    def __call__(self, instance: Instance) -> Problem:
+        if self.handlers:
+            return self.handlers[0].rewrite(attrs.evolve(self, handlers=self.handlers[1:]), instance, self.context)
+        self.context.clock.check()
+        with watching(self.context.clock):
+            problem = self.study.formulate(instance)
+        self.study.leaves.setdefault(instance.case, (instance, problem))
+        return problem.only(self.objective)

@@ -7,8 +7,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from spokewise.errors import InputError, suggest
-from spokewise.linear import Program, Rows
+from spokewise.problem.linear import Program, Rows
 
 State: TypeAlias = Literal["optimal", "infeasible", "unbounded", "stopped", "failed"]
 
@@ -61,20 +60,3 @@ class Backend(ABC):
         self, seconds: float, gap: float, start: np.ndarray | None
     ) -> tuple[State, np.ndarray | None, float]:
         """Solve the MILP from the first integer values in `start`. Return the best solution and the claimed bound."""
-
-
-def backend(solver: str) -> Backend:
-    """An empty model of the named solver."""
-    if solver == "cbc":
-        from spokewise.solver.cbc import Cbc
-
-        return Cbc()
-    if solver != "highs":
-        raise InputError(
-            f'there is no solver "{solver}"; {suggest(solver, ["cbc", "highs"])}', place="decomposer.solver"
-        )
-    try:
-        from spokewise.solver.highs import Highs
-    except ImportError:
-        raise InputError('HiGHS is not installed; install "spokewise[highs]"', place="decomposer.solver") from None
-    return Highs()

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from mip import cbc as binding
 
-from spokewise.errors import SolverError
-from spokewise.linear import INF, Program, Rows
+from spokewise.base.errors import SolverError
+from spokewise.problem.linear import INF, Program, Rows
 from spokewise.solver.backend import Backend, State
 
 if not binding.has_cbc:

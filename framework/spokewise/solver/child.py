@@ -7,7 +7,7 @@ import pickle
 import sys
 import threading
 
-from spokewise.errors import SolverError, SpokewiseError
+from spokewise.base.errors import SolverError, SpokewiseError
 from spokewise.solver.milp import solve_here
 
 

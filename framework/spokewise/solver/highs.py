@@ -5,7 +5,7 @@ from __future__ import annotations
 import highspy
 import numpy as np
 
-from spokewise.linear import INF, Program, Rows
+from spokewise.problem.linear import INF, Program, Rows
 from spokewise.solver.backend import Backend, State
 
 _STATES: dict[str, State] = {

@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spokewise.clock import Clock
-from spokewise.errors import SolverError
-from spokewise.linear import INF, Program, Rows, filled
-from spokewise.solver.backend import backend
+from spokewise.base.clock import Clock
+from spokewise.base.errors import SolverError
+from spokewise.problem.linear import INF, Program, Rows, filled
+from spokewise.solver.choice import backend
 
 _NONE = np.empty(0, np.int64)
 

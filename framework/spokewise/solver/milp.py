@@ -14,10 +14,10 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from spokewise.clock import Clock
-from spokewise.errors import SolverError, Stopped
-from spokewise.linear import INF, Program
-from spokewise.solver.backend import backend
+from spokewise.base.clock import Clock
+from spokewise.base.errors import SolverError, Stopped
+from spokewise.problem.linear import INF, Program
+from spokewise.solver.choice import backend
 from spokewise.solver.lp import LinearProgram, check, check_rows, cost_scale
 
 SMALL, BRIEF, GRACE = 30_000, 1.0, 0.8

@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from spokewise.block import Block
-from spokewise.choice import CutChoice
-from spokewise.contracts.cuts import FEASIBILITY, Cuts, Query
-from spokewise.linear import INF
-from spokewise.problem import Problem
-from spokewise.registry import Registry
+from spokewise.base.registry import Registry
+from spokewise.contracts.cut_choice import CutChoice
+from spokewise.problem.block import Block
+from spokewise.problem.linear import INF
+from spokewise.problem.problem import Problem
+from spokewise.solving.cuts import FEASIBILITY, Cuts, Query
 from spokewise.testing._models import written
 from spokewise.testing._reference import Reference, Subject, at_most, including, least, problem_of, require, shown
 

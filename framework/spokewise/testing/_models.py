@@ -9,24 +9,23 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from spokewise.block import Block, Weights
-from spokewise.choice import decomposers_for
-from spokewise.context import Context
-from spokewise.design import Design
-from spokewise.errors import AuditError
-from spokewise.extensive import tidy
-from spokewise.linear import INF, Program
-from spokewise.pricing import Pricer
-from spokewise.problem import Problem
-from spokewise.recipe import Recipe
-from spokewise.registry import Registry
-from spokewise.result import Result
-from spokewise.run import as_recipe, context_for, solve
+from spokewise.base.errors import AuditError
+from spokewise.base.registry import Registry
+from spokewise.contracts.study import Study
+from spokewise.data.recipe import Recipe
+from spokewise.data.result import Result
+from spokewise.problem.block import Block, Weights
+from spokewise.problem.design import Design
+from spokewise.problem.extensive import tidy
+from spokewise.problem.linear import INF, Program
+from spokewise.problem.problem import Problem
+from spokewise.run.solve import as_recipe, context_for, solve
+from spokewise.run.verification import restore, verify
 from spokewise.solver import solve_milp
-from spokewise.study import Study
+from spokewise.solving.context import Context, decomposers_for
+from spokewise.solving.pricing import Pricer
 from spokewise.testing._reference import ContractError, Reference, Subject, including, least, require, same, shown
 from spokewise.testing._solving import check_outcome
-from spokewise.verification import restore, verify
 
 
 def check_model(recipe: Subject, registry: Registry | None = None) -> Result:

@@ -11,16 +11,16 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from spokewise.context import Context
-from spokewise.design import Design
-from spokewise.extensive import Extensive, tidy
-from spokewise.linear import INF, Program
-from spokewise.problem import Problem
-from spokewise.recipe import Recipe
-from spokewise.registry import Entry, Registry, installed
-from spokewise.run import Path, as_recipe, context_for
+from spokewise.base.registry import Entry, Registry, installed
+from spokewise.contracts.study import Study
+from spokewise.data.recipe import Recipe
+from spokewise.problem.design import Design
+from spokewise.problem.extensive import Extensive, tidy
+from spokewise.problem.linear import INF, Program
+from spokewise.problem.problem import Problem
+from spokewise.run.solve import Path, as_recipe, context_for
 from spokewise.solver import LinearProgram, solve_milp
-from spokewise.study import Study
+from spokewise.solving.context import Context
 
 Subject: TypeAlias = Recipe | Mapping[str, Any] | Path
 TOLERANCE = 1e-6

@@ -8,11 +8,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise.clock import Clock
-from spokewise.errors import AuditError
-from spokewise.linear import INF
-from spokewise.problem import Limit, Outcome, Problem
-from spokewise.registry import Registry
+from spokewise.base.clock import Clock
+from spokewise.base.errors import AuditError
+from spokewise.base.registry import Registry
+from spokewise.problem.linear import INF
+from spokewise.problem.problem import Limit, Outcome, Problem
 from spokewise.testing._reference import (
     ContractError,
     Reference,

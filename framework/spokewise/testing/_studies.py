@@ -8,15 +8,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise.linear import INF, Builder, Linear
-from spokewise.problem import Limit, Problem
-from spokewise.recording import design_in
-from spokewise.registry import Registry
-from spokewise.result import Result
-from spokewise.run import as_recipe, context_for
+from spokewise.base.registry import Registry
+from spokewise.contracts.study import Study
+from spokewise.data.result import Result
+from spokewise.problem.linear import INF, Builder, Linear
+from spokewise.problem.problem import Limit, Problem
+from spokewise.problem.terms import Convex, Term
+from spokewise.run.recording import design_in
+from spokewise.run.solve import as_recipe, context_for
 from spokewise.solver import LinearProgram
-from spokewise.study import Study
-from spokewise.terms import Convex, Term
 from spokewise.testing._models import check_problem, checked_result
 from spokewise.testing._reference import Reference, Subject, at_most, including, require, same, shown
 

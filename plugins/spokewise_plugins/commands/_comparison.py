@@ -12,11 +12,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import Clock, InputError, Recipe, Refusal, Registry, Result, SpokewiseError, Table, suggest
+from spokewise import Clock, InputError, Recipe, Refusal, Registry, Result, SpokewiseError, Table, show, suggest
 from spokewise.files import check_writable, replacing
-from spokewise.recipe import parse_value
-from spokewise.run import Listener, Run
-from spokewise.table import show
+from spokewise.reading import parse_value
+from spokewise.running import Listener, Run
 
 MOST, BRIEF = 1000, 2.0
 """The most variants, and the seconds below which a solve is timed a second time."""

@@ -31,10 +31,9 @@ from spokewise import (
     restore,
     suggest,
 )
-from spokewise.cli.recipes import recipe_from
+from spokewise.commands import recipe_from
 from spokewise.files import plain
-from spokewise.provenance import recipe_in
-from spokewise.run import blaming, context_for
+from spokewise.running import blaming, context_for, recipe_in
 from spokewise.sampling import draw, interval
 
 FORMAT = "spokewise-out-of-sample/1"

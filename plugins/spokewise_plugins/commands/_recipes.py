@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from spokewise.cli.recipes import recipe_from
+from spokewise.commands import recipe_from
 
 if TYPE_CHECKING:
     from spokewise import Flag, Recipe, Registry

@@ -31,9 +31,8 @@ class FlaggedCommand(click.Command):
 
 def write_all(command: str, registry: Registry, file: str, paths: Iterable[str], values: Mapping[str, Any]) -> None:
     """Write each path from a result or a recipe, and print the name of each file."""
-    from spokewise import Result
-    from spokewise.contracts.report import Subject, check_free, report_for, write_report
-    from spokewise.table import show
+    from spokewise import Result, Subject, show, write_report
+    from spokewise.running import check_free, report_for
 
     options = dict(map(_setting, values["settings"]))
     for path in paths:
@@ -54,7 +53,7 @@ def _flags(registry: Registry, command: str) -> dict[str, Flag]:
 
 
 def _setting(text: str) -> tuple[str, Any]:
-    from spokewise.recipe import parse_value
+    from spokewise.reading import parse_value
 
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or key in ("", "result", "path", "point", "registry"):
@@ -65,8 +64,7 @@ def _setting(text: str) -> tuple[str, Any]:
 def _unsolved(file: str, registry: Registry) -> Result:
     """A result that holds nothing but its recipe."""
     from spokewise import Recipe, Result
-    from spokewise.provenance import provenance
-    from spokewise.run import Run
+    from spokewise.running import Run, provenance
 
     run = Run(Recipe.load(file), registry=registry)
     return Result({"status": "stopped", "seconds": 0.0, "facts": {}} | provenance(run.recipe, run.study, run.read))

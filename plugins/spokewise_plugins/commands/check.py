@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from spokewise.cli.recipes import settings_option
+from spokewise.commands import settings_option
 from spokewise_plugins.commands._recipes import RecipeCommand, is_recipe, recipe_of
 
 if TYPE_CHECKING:
@@ -19,9 +19,8 @@ if TYPE_CHECKING:
 @click.pass_obj
 def check(registry: Registry, file: str | None, settings: tuple[str, ...], **flags: Any) -> None:
     """Say what the data holds and what looks wrong, without solving."""
-    from spokewise import Study
-    from spokewise.run import blaming, context_for
-    from spokewise.table import show
+    from spokewise import Study, show
+    from spokewise.running import blaming, context_for
 
     recipe = recipe_of(registry, file, settings, flags)
     context = context_for(recipe, registry)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from spokewise.cli.recipes import settings_option, time_limit_option, workers_option
+from spokewise.commands import settings_option, time_limit_option, workers_option
 from spokewise_plugins.commands._recipes import RecipeCommand, recipe_of
 
 if TYPE_CHECKING:
@@ -36,8 +36,8 @@ def compare(registry: Registry, file: str | None, vary: tuple[str, ...], **value
     The time limit is for each variant. One that takes under two seconds is solved twice and timed the second time, so
     that no variant pays for loading code.
     """
-    from spokewise.cli.progress import showing_progress
-    from spokewise.clock import catching_signals
+    from spokewise.commands import showing_progress
+    from spokewise.running import catching_signals
     from spokewise_plugins.commands._comparison import Comparison
 
     recipe = recipe_of(registry, file, values["settings"], values)

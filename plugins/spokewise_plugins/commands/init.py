@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from spokewise.cli.recipes import settings_option
+from spokewise.commands import settings_option
 from spokewise_plugins.commands._recipes import RecipeCommand, is_recipe, recipe_of
 
 if TYPE_CHECKING:
@@ -25,10 +25,9 @@ if TYPE_CHECKING:
 @click.pass_obj
 def init(registry: Registry, file: str | None, settings: tuple[str, ...], out: str, **flags: Any) -> None:
     """Write a commented recipe for your data."""
-    from spokewise import InputError, Study
+    from spokewise import InputError, Study, show
     from spokewise.files import replacing
-    from spokewise.run import context_for
-    from spokewise.table import show
+    from spokewise.running import context_for
 
     if is_recipe(file):
         raise click.UsageError("DATA must be a data file. To say where the recipe goes, use --out.")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from spokewise.cli.recipes import settings_option, time_limit_option
+from spokewise.commands import settings_option, time_limit_option
 
 if TYPE_CHECKING:
     from spokewise import Registry
@@ -44,8 +44,8 @@ def out_of_sample(
 ) -> int:
     """Price several results on one fresh sample, and say how often each wins."""
     from spokewise import Clock, InputError
-    from spokewise.clock import catching_signals
     from spokewise.files import check_writable, write_json
+    from spokewise.running import catching_signals
     from spokewise_plugins.commands._contest import Contest
 
     if time_limit is not None and not time_limit >= 0:

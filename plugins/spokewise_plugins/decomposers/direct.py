@@ -7,8 +7,7 @@ from typing import ClassVar
 import attrs
 
 from spokewise import Context, Decomposer, Fit, Problem, Rows, Search
-from spokewise.extensive import Extensive, size_of
-from spokewise.memory import too_large
+from spokewise.subproblem import Extensive, size_of, too_large
 
 LARGEST = 2e7
 """The most nonzeros, which take the solver about 4 GB."""

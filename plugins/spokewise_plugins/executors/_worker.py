@@ -17,7 +17,7 @@ import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from spokewise.clock import interrupt
+from spokewise.running import interrupt
 
 if TYPE_CHECKING:
     from spokewise import Context
@@ -99,7 +99,7 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_RDWR), number)
     tasks = queue.SimpleQueue[bytes]()
     threading.Thread(target=_listen, args=(source, tasks), daemon=True).start()
-    importlib.import_module("spokewise.context")
+    importlib.import_module("spokewise.solving.context")
     reply: object = True
     while True:
         try:

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from spokewise import AuditError, Block, Builder, Clock, Linear, Plan, Program, Recourse, Rows, Weights
-from spokewise.clock import Unstoppable
+from spokewise import AuditError, Block, Builder, Clock, Linear, Plan, Program, Recourse, Rows, Unstoppable, Weights
 from spokewise_plugins.hubs.legs import FAR, Legs, min_plus
 from spokewise_plugins.hubs.paths import OUTSIDE, Paths
 

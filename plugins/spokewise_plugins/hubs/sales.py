@@ -21,9 +21,9 @@ from spokewise import (
     Rows,
     SolverError,
     Weights,
+    form_rows,
+    unit_of,
 )
-from spokewise.linear import form_rows
-from spokewise.terms import unit_of
 from spokewise_plugins.hubs.legs import Legs, unbeaten
 from spokewise_plugins.hubs.traffic import Traffic
 

@@ -7,9 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from spokewise import InputError, Table
+from spokewise import InputError, Table, show
 from spokewise.files import check_writable, replacing
-from spokewise.table import show
 from spokewise_plugins.objectives.epsilon_constraint import EpsilonConstraint
 
 if TYPE_CHECKING:

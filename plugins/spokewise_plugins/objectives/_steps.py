@@ -11,9 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import INF, Clock, Context, Limit, Objective, Outcome, Pricer, Problem
-from spokewise.choice import choose_decomposer
-from spokewise.clock import Unstoppable
+from spokewise import INF, Clock, Context, Limit, Objective, Outcome, Pricer, Problem, Unstoppable, choose_decomposer
 
 
 @attrs.frozen(eq=False)

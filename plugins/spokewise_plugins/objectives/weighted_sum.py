@@ -8,8 +8,20 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import attrs
 import numpy as np
 
-from spokewise import INF, Context, InputError, MultiObjective, Objective, Outcome, Problem, Stopped, Sum, Table, option
-from spokewise.contracts.objectives import check_names
+from spokewise import (
+    INF,
+    Context,
+    InputError,
+    MultiObjective,
+    Objective,
+    Outcome,
+    Problem,
+    Stopped,
+    Sum,
+    Table,
+    check_names,
+    option,
+)
 
 if TYPE_CHECKING:
     from spokewise_plugins.objectives._steps import Point, Steps

@@ -7,7 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from spokewise.contracts.reader import DataFile, check_nodes
+from spokewise import DataFile
+from spokewise.reading import check_nodes
 
 _NUMBER = r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 NUMBER = re.compile(_NUMBER)

@@ -8,8 +8,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from spokewise import Array, InputError, Instance, option
-from spokewise.contracts.reader import Inputs, Reader
+from spokewise import Array, InputError, Inputs, Instance, Reader, option
 from spokewise_plugins.readers._geography import COORDINATES, with_distances
 from spokewise_plugins.readers._suspicion import suspicions
 

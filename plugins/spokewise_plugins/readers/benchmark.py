@@ -8,8 +8,8 @@ import re
 import attrs
 import numpy as np
 
-from spokewise import InputError, Instance, option, suggest
-from spokewise.contracts.reader import DataFile, Inputs, Reader, check_nodes
+from spokewise import DataFile, InputError, Inputs, Instance, Reader, option, suggest
+from spokewise.reading import check_nodes
 from spokewise_plugins.readers._geography import straight
 from spokewise_plugins.readers._plain import NUMBER, ampl_table, body, flows_first, uncommented, values_of
 

@@ -7,10 +7,8 @@ import re
 from collections import Counter
 from typing import Any
 
-from spokewise import InputError, Instance, Scenario
-from spokewise.contracts.reader import MOST_SCENARIOS, DataFile, Inputs, Reader, check_nodes
-from spokewise.data import node_names, numbers
-from spokewise.instance import INSTANCE_FORMAT
+from spokewise import DataFile, InputError, Inputs, Instance, Reader, Scenario
+from spokewise.reading import INSTANCE_FORMAT, MOST_SCENARIOS, check_nodes, node_names, numbers
 
 
 class InstanceJson(Reader):

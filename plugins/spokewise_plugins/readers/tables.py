@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 
-from spokewise import Instance, option
-from spokewise.contracts.reader import DataFile, Inputs, Reader
+from spokewise import DataFile, Inputs, Instance, Reader, option
 
 if TYPE_CHECKING:
     from spokewise_plugins.readers._tables.session import Session

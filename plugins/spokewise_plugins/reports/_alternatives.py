@@ -9,8 +9,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import Context, InputError, Outcome, Problem, Result, Rows, Stopped, Study, Table, recording
-from spokewise.verification import reopen
+from spokewise import Context, InputError, Outcome, Problem, Result, Rows, Stopped, Study, Table
+from spokewise.running import recording, reopen
 from spokewise_plugins.reports import _rivals as rivals
 
 FLAG = "--alternatives"

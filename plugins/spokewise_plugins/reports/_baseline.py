@@ -8,9 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import Clock, Context, InputError, Outcome, Result, Stopped, Study, Table, recording
+from spokewise import Clock, Context, InputError, Outcome, Result, Stopped, Study, Table
 from spokewise.files import plain
-from spokewise.verification import reopen
+from spokewise.running import recording, reopen
 from spokewise_plugins.hubs.network import HubModel, periods_in
 from spokewise_plugins.reports import _rivals as rivals
 

@@ -11,7 +11,7 @@ import attrs
 from spokewise import InputError, Table
 
 if TYPE_CHECKING:
-    from spokewise.contracts.report import Subject
+    from spokewise import Subject
 
 BY_HUB = ("throughput", "collected", "sent", "inflow", "capacity", "utilisation", "capacity_price")
 COORDINATES = (("latitude", "longitude"), ("x", "y"))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from spokewise import Context, Result, Study
-from spokewise.contracts.report import check_free, report_for, write_report
+from spokewise import Context, Result, Study, write_report
+from spokewise.running import check_free, report_for
 
 
 def check(path: str, study: Study, context: Context) -> None:

@@ -8,8 +8,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import Answer, Clock, Context, Outcome, Problem, Refusal, Result, Study, recording
+from spokewise import Answer, Clock, Context, Outcome, Problem, Refusal, Result, Study
 from spokewise.files import unpack
+from spokewise.running import recording
 
 KEPT = (
     *("hubs", "objectives", "parts", "throughput", "capacity", "collected", "sent"),

@@ -7,8 +7,7 @@ from typing import ClassVar
 
 import attrs
 
-from spokewise import InputError, option, suggest
-from spokewise.contracts.report import Report, Subject
+from spokewise import InputError, Report, Subject, option, suggest
 from spokewise_plugins.reports._networks import export_tables
 
 

@@ -7,8 +7,7 @@ from typing import ClassVar
 
 import attrs
 
-from spokewise import InputError, option
-from spokewise.contracts.report import Report, Subject
+from spokewise import InputError, Report, Subject, option
 from spokewise.files import replacing
 from spokewise_plugins.reports._networks import networks_to_draw
 

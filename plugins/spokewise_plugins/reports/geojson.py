@@ -10,8 +10,7 @@ from typing import Any, ClassVar
 
 import attrs
 
-from spokewise import InputError
-from spokewise.contracts.report import Report, Subject
+from spokewise import InputError, Report, Subject
 from spokewise.files import replacing
 from spokewise_plugins.reports._networks import Network, coordinates, networks_to_draw
 

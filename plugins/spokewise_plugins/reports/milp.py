@@ -8,10 +8,10 @@ from typing import ClassVar
 
 import attrs
 
-from spokewise import Problem, Refusal, recording
-from spokewise.contracts.report import Report, Subject
-from spokewise.extensive import Extensive, size_of
+from spokewise import Problem, Refusal, Report, Subject
 from spokewise.files import replacing
+from spokewise.running import recording
+from spokewise.subproblem import Extensive, size_of
 
 LARGEST = 2e7
 """The most nonzeros. Such a file has about a gigabyte."""

@@ -11,10 +11,8 @@ from typing import Any, ClassVar
 
 import attrs
 
-from spokewise import Table
-from spokewise.contracts.report import Report, Subject
+from spokewise import Report, Subject, Table, show
 from spokewise.files import replacing
-from spokewise.table import show
 from spokewise_plugins.reports._networks import export_tables
 
 SHEET_ROWS = 1_048_575

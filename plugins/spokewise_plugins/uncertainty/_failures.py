@@ -19,6 +19,7 @@ from spokewise import (
     Builder,
     Clock,
     Cuts,
+    Direction,
     Linear,
     Objective,
     Plan,
@@ -29,8 +30,8 @@ from spokewise import (
     Refusal,
     Separator,
     Weights,
+    direction,
 )
-from spokewise.problem import Direction, direction
 from spokewise_plugins.uncertainty._shared import bundled, unbundled
 
 MOST_OPEN = 14

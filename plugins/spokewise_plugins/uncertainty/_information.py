@@ -10,8 +10,7 @@ import attrs
 import numpy as np
 
 from spokewise import INF, Context, Instance, Pricer, Scenario, Stopped, Study, Table
-from spokewise.distributions import Bernoulli, random_arrays
-from spokewise.sampling import draw, interval, with_sample
+from spokewise.sampling import Bernoulli, draw, interval, random_arrays, with_sample
 from spokewise_plugins.uncertainty._hindsight import optima
 from spokewise_plugins.uncertainty._scenarios import mean_array
 

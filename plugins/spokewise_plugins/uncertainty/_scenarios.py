@@ -22,8 +22,7 @@ from spokewise import (
     UncertaintyHandler,
     option,
 )
-from spokewise.distributions import Bernoulli, RandomArray, random_arrays
-from spokewise.sampling import with_sample
+from spokewise.sampling import Bernoulli, RandomArray, random_arrays, with_sample
 
 if TYPE_CHECKING:
     from spokewise import Answer

@@ -22,8 +22,7 @@ from spokewise import (
     Term,
     Weights,
 )
-from spokewise.memory import too_large
-from spokewise.subproblem import LARGEST
+from spokewise.subproblem import LARGEST, too_large
 
 _PLACE = "uncertainty.recourse"
 

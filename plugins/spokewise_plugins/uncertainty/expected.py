@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from spokewise import (
+    Averages,
     Block,
     Case,
     Context,
@@ -25,11 +26,10 @@ from spokewise import (
     Sum,
     Switched,
     Table,
+    Unstoppable,
     option,
 )
-from spokewise.clock import Unstoppable
-from spokewise.contracts.uncertainty import Averages
-from spokewise.distributions import Bernoulli, random_arrays
+from spokewise.sampling import Bernoulli, random_arrays
 from spokewise_plugins.uncertainty._failures import Failures
 from spokewise_plugins.uncertainty._information import information_tables, worth_of_information
 from spokewise_plugins.uncertainty._scenarios import DEFAULT, Branch, ScenarioHandler, every_outcome, mean_array

@@ -11,8 +11,20 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from spokewise import INF, AuditError, Context, InputError, Outcome, Sampler, Stopped, Study, Table, option, recording
-from spokewise.clock import Unstoppable
+from spokewise import (
+    INF,
+    AuditError,
+    Context,
+    InputError,
+    Outcome,
+    Sampler,
+    Stopped,
+    Study,
+    Table,
+    Unstoppable,
+    option,
+)
+from spokewise.running import recording
 from spokewise.sampling import interval
 from spokewise_plugins.uncertainty import _estimates, _information
 from spokewise_plugins.uncertainty._estimates import Estimate

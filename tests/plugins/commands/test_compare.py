@@ -5,8 +5,8 @@ import pytest
 import spokewise
 from spokewise import Recipe, Registry
 from spokewise.cli import run
-from spokewise.clock import catching_signals, interrupt
 from spokewise.files import write_json
+from spokewise.running import catching_signals, interrupt
 from spokewise_plugins.commands._comparison import Comparison, split_values
 from support.scenarios import median, network
 

@@ -21,8 +21,8 @@ from spokewise import (
     Rows,
     Study,
 )
-from spokewise.extensive import Extensive
 from spokewise.solver import LinearProgram
+from spokewise.subproblem import Extensive
 from spokewise_plugins.decomposers.lagrangian import bundle
 from spokewise_plugins.decomposers.lagrangian.relaxation import Relaxation, onto_simplex
 from support import risk

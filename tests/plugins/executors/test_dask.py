@@ -12,7 +12,7 @@ import pytest
 import spokewise
 from spokewise import Clock, Context, InputError, Recipe
 from spokewise.cli import run
-from spokewise.clock import catching_signals, interrupt
+from spokewise.running import catching_signals, interrupt
 from support.scenarios import alive, failing, median, meet, network, only_at_home, stubborn, until
 
 distributed = pytest.importorskip("distributed")

@@ -20,8 +20,8 @@ from spokewise import (
     Stopped,
 )
 from spokewise.cli import run
-from spokewise.clock import interrupt
 from spokewise.files import write_json
+from spokewise.running import interrupt
 from spokewise.testing import check_objectives
 from support.covering import FRONT, assert_front, draw, front, front_in, points, recipe, solve
 

@@ -64,7 +64,8 @@ def test_a_result_from_frames_verifies(tmp_path):
 
 def test_bare_numbers_import_no_table_library():
     code = (
-        "import sys; from spokewise import Array, Recipe, Registry; from spokewise.data import load_instance\n"
+        "import sys; from spokewise import Array, Recipe, Registry\n"
+        "from spokewise.data.loading import load_instance\n"
         "load_instance(Recipe({'flow': [[0]]}), {'flow': Array(2)}, Registry())\n"
         "print([m for m in sys.modules if any(w in m for w in ('pandas', 'calamine', 'charset_n', '._tables'))])"
     )

@@ -8,7 +8,7 @@ import pytest
 import spokewise
 from spokewise import Clock, InputError, Recipe, Result
 from spokewise.cli import run
-from spokewise.verification import reopen
+from spokewise.running import reopen
 from support import reports
 from support.facility import facility_registry, generate
 from support.reports import flagged, solve

@@ -4,7 +4,7 @@ import pytest
 import spokewise
 from spokewise import Result
 from spokewise.cli import run
-from spokewise.run import Run
+from spokewise.running import Run
 from support import reports
 from support.reports import Page, flagged, solve
 

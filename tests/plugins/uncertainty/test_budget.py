@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import spokewise
-from spokewise import InputError, Instance, Model, Recipe, Refusal, Scenario
-from spokewise.mipmodel import MipModel
+from spokewise import InputError, Instance, MipModel, Model, Recipe, Refusal, Scenario
 from spokewise_plugins.hubs.routing import Routing
 from support.balanced import cost_of, draw
 from support.facility import facility_registry, generate

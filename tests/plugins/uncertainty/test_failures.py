@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import spokewise
-from spokewise import Context, Query, Recipe, Refusal, Scenario, Study
-from spokewise.choice import CutChoice
+from spokewise import Context, CutChoice, Query, Recipe, Refusal, Scenario, Study
 from spokewise_plugins.decomposers.subsets import Outages
 from support.scenarios import failing, failure_cost, median, network, routing_cost, with_demands
 

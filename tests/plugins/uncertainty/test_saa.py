@@ -8,7 +8,7 @@ import pytest
 
 import spokewise
 from spokewise import AuditError, Recipe, Refusal, Result
-from spokewise.clock import interrupt
+from spokewise.running import interrupt
 from support.facility import facility_registry, generate
 from support.scenarios import failing, failure_cost, median, network, routing_cost, with_demands
 

@@ -9,8 +9,7 @@ import weakref
 import attrs
 import numpy as np
 
-from spokewise import INF, Search, spread
-from spokewise.tree import Frontier
+from spokewise import INF, Frontier, Search, spread
 from spokewise_plugins.decomposers.balanced_tree.relaxation import Multipliers, Relaxation, Relaxed
 from spokewise_plugins.hubs.balanced.bounds import SetBounds
 from spokewise_plugins.hubs.balanced.moves import Moves, sole_block

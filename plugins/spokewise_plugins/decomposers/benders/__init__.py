@@ -8,8 +8,7 @@ from typing import Any, ClassVar, Literal
 import attrs
 import numpy as np
 
-from spokewise import Context, CutGenerator, Decomposer, Fit, Problem, Search, option
-from spokewise.choice import CutChoice
+from spokewise import Context, CutChoice, CutGenerator, Decomposer, Fit, Problem, Search, option
 
 
 @attrs.frozen

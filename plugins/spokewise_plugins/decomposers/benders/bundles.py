@@ -8,8 +8,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from spokewise import INF, JOINT, Block, Cuts, Rows
-from spokewise.problem import Direction
+from spokewise import INF, JOINT, Block, Cuts, Direction, Rows
 from spokewise_plugins.decomposers.benders.store import merge
 
 Key: TypeAlias = tuple[Block, Direction]

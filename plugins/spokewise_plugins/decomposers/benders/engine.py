@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spokewise import INF, Search, Stopped
+from spokewise import INF, Frontier, Search, Stopped
 from spokewise.solver import solve_milp
-from spokewise.tree import Frontier
 from spokewise_plugins.decomposers.benders.opening import Infeasible, NoCuts
 from spokewise_plugins.decomposers.benders.relaxation import Relaxation
 from spokewise_plugins.decomposers.benders.separation import Separation

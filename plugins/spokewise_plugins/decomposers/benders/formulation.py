@@ -7,10 +7,8 @@ from collections.abc import Iterator, Mapping
 import attrs
 import numpy as np
 
-from spokewise import INF, Builder, Cuts, Linear, Problem, Program, Rows, Term
-from spokewise.linear import form_rows
-from spokewise.problem import CLEARANCE, direction
-from spokewise.terms import Flat
+from spokewise import INF, Builder, Cuts, Flat, Linear, Problem, Program, Rows, Term, direction, form_rows
+from spokewise.subproblem import CLEARANCE
 from spokewise_plugins.decomposers.benders.bundles import Bundle, lowest, shares
 
 TYPICAL, GROUPS = 1e4, 600

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from spokewise import INF, Cuts, Rows, Search
-from spokewise.tree import Frontier
+from spokewise import INF, Cuts, Frontier, Rows, Search
 from spokewise_plugins.decomposers.benders.bundles import Bundle, cleaned
 from spokewise_plugins.decomposers.benders.centres import Approach, Best, Trailing
 from spokewise_plugins.decomposers.benders.formulation import Formulation

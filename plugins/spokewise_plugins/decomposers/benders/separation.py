@@ -9,8 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import FEASIBILITY, Cuts, Design, Query, Rows, Search, Separator
-from spokewise.choice import CutChoice
+from spokewise import FEASIBILITY, CutChoice, Cuts, Design, Query, Rows, Search, Separator
 from spokewise_plugins.decomposers.benders.bundles import Key
 
 REMEMBERED = 2_000_000

@@ -202,7 +202,7 @@ class Tree:
 
 def solve_whole(search: Search, problem: Problem) -> float:
     """Solve the extensive form, where cuts cannot help. Offer its solution and return its bound."""
-    from spokewise.extensive import Extensive
+    from spokewise.subproblem import Extensive
 
     whole = Extensive.of(problem, search.clock)
     found = solve_milp(whole.program, search.solver, search.gap / 2, search.clock)

@@ -8,8 +8,7 @@ from typing import Any, ClassVar, Literal
 import attrs
 
 from spokewise import Context, Decomposer, Fit, Problem, Search, option
-from spokewise.extensive import size_of
-from spokewise.memory import too_large
+from spokewise.subproblem import size_of, too_large
 
 LARGEST = 2e7
 """The most nonzeros. Every block's rows are held, and those that stay are handed to a solver."""

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from spokewise import INF, Context, InputError, Search, Stopped
+from spokewise import INF, Context, InputError, Search, Stopped, decomposers_for
 from spokewise.ascent import Subgradient, Volume
-from spokewise.choice import decomposers_for
 from spokewise_plugins.decomposers.lagrangian.bundle import Bundle
 from spokewise_plugins.decomposers.lagrangian.relaxation import Relaxation
 from spokewise_plugins.decomposers.lagrangian.repair import Repair

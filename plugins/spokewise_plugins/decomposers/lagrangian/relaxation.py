@@ -11,6 +11,7 @@ from spokewise import (
     INF,
     Block,
     Clock,
+    Flat,
     Limit,
     Maximum,
     Objective,
@@ -23,7 +24,6 @@ from spokewise import (
     Sum,
     Term,
 )
-from spokewise.terms import Flat
 from spokewise_plugins.decomposers.lagrangian.blocks import PRICES, Loosened, Marked
 
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from spokewise import INF, Search
+from spokewise import INF, ROUND_OFF, Search
 from spokewise.ascent import Volume
-from spokewise.search import ROUND_OFF
 from spokewise_plugins.decomposers.period_search import prices, routes
 from spokewise_plugins.decomposers.period_search.annealing import Annealing
 from spokewise_plugins.decomposers.period_search.planes import Master, Minorant, Planes, Totals, totals_of

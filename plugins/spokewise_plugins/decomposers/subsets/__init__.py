@@ -8,8 +8,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from spokewise import Context, Decomposer, Fit, Problem, Search
-from spokewise.contracts.uncertainty import Unreliable
+from spokewise import Context, Decomposer, Fit, Problem, Search, Unreliable
 from spokewise_plugins.hubs.routing import Routing
 
 MOST_ENTRIES = 6e7

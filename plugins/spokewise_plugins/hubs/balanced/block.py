@@ -8,8 +8,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from spokewise import INF, AuditError, Block, Budget, Builder, Clock, Linear, Plan, Recourse, Rows, Weights
-from spokewise.terms import unit_of
+from spokewise import INF, AuditError, Block, Budget, Builder, Clock, Linear, Plan, Recourse, Rows, Weights, unit_of
 from spokewise_plugins.hubs.routing import Routing
 from spokewise_plugins.hubs.traffic import Traffic
 

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spokewise import Instance
-from spokewise.table import show
+from spokewise import Instance, show
 
 if TYPE_CHECKING:
     from spokewise_plugins.models.hub_median import HubMedian

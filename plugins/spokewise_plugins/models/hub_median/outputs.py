@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from spokewise import AuditError, Table
-from spokewise.table import show
+from spokewise import AuditError, Table, show
 from spokewise_plugins.hubs.routing import Routing
 from spokewise_plugins.hubs.traffic import Traffic
 from spokewise_plugins.hubs.transfers import Transfers

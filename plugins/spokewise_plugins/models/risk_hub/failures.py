@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from spokewise import INF, Answer, Pricer, Stopped, Table, option
-from spokewise.clock import Unstoppable
+from spokewise import INF, Answer, Pricer, Stopped, Table, Unstoppable, option
 from spokewise_plugins.models.risk_hub.outputs import shipments_in
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from spokewise import Instance, Scenario
-from spokewise.contracts.reader import MOST_ENTRIES, MOST_SCENARIOS
+from spokewise.reading import MOST_ENTRIES, MOST_SCENARIOS
 from spokewise_plugins.readers._tables.amounts import readings
 from spokewise_plugins.readers._tables.entries import Axis, Entries, Nodes
 from spokewise_plugins.readers._tables.sheet import count, listing, loose

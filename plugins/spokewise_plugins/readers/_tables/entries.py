@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from spokewise import suggest
-from spokewise.contracts.reader import check_nodes
+from spokewise.reading import check_nodes
 from spokewise_plugins.readers._tables.amounts import is_text
 from spokewise_plugins.readers._tables.sheet import Sheet, Where, count, label, listing, loose
 

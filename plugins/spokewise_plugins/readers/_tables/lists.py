@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 import attrs
 import numpy as np
 
-from spokewise.contracts.reader import MOST_NODES, check_nodes
+from spokewise.reading import MOST_NODES, check_nodes
 from spokewise_plugins.readers._geography import COORDINATES
 from spokewise_plugins.readers._tables.amounts import is_number, is_text, parse
 from spokewise_plugins.readers._tables.entries import Axis, Entries, names_first

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from spokewise.contracts.reader import check_nodes
+from spokewise.reading import check_nodes
 from spokewise_plugins.readers._tables.amounts import is_number, is_text, parse
 from spokewise_plugins.readers._tables.entries import Axis, Entries
 from spokewise_plugins.readers._tables.headings import is_total

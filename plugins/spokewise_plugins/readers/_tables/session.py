@@ -8,9 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import InputError, Instance, Refusal, suggest
-from spokewise.contracts.reader import DataFile, Inputs, check_nodes
-from spokewise.data import numbers
+from spokewise import DataFile, InputError, Inputs, Instance, Refusal, suggest
+from spokewise.reading import check_nodes, numbers
 from spokewise_plugins.readers._geography import COORDINATES
 from spokewise_plugins.readers._tables.arrays import arrange
 from spokewise_plugins.readers._tables.entries import Entries, Nodes

@@ -9,8 +9,7 @@ import re
 import sys
 from collections.abc import Iterator
 
-from spokewise import InputError
-from spokewise.contracts.reader import DataFile
+from spokewise import DataFile, InputError
 from spokewise_plugins.readers._tables.sheet import MOST_CELLS, Sheet, listing
 
 MOST_COLUMNS = 16_384

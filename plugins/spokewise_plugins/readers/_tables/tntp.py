@@ -7,7 +7,8 @@ import re
 
 import numpy as np
 
-from spokewise.contracts.reader import DataFile, check_nodes
+from spokewise import DataFile
+from spokewise.reading import check_nodes
 from spokewise_plugins.readers._plain import NUMBER
 from spokewise_plugins.readers._tables.entries import Axis, Entries
 from spokewise_plugins.readers._tables.sheet import Sheet

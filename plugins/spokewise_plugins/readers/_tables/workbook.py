@@ -8,8 +8,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from spokewise import suggest
-from spokewise.contracts.reader import DataFile
+from spokewise import DataFile, suggest
 from spokewise_plugins.readers._tables.sheet import MOST_CELLS, Sheet, label, loose
 
 

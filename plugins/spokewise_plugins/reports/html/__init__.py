@@ -7,8 +7,7 @@ from typing import ClassVar
 
 import attrs
 
-from spokewise import option
-from spokewise.contracts.report import Report, Subject
+from spokewise import Report, Subject, option
 from spokewise.files import replacing
 
 

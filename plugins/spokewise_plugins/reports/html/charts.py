@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise.table import show
+from spokewise import show
 
 LEFT, RIGHT, TOP, BOTTOM = 64, 20, 26, 42
 

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise.contracts.report import Subject
+from spokewise import Subject
 from spokewise_plugins.reports._maps.drawing import Drawing, Painter, colours_of
 from spokewise_plugins.reports._networks import Network, networks_in
 from spokewise_plugins.reports.html.charts import brief

@@ -13,8 +13,7 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from spokewise import AuditError, Result, Table
-from spokewise.contracts.report import Subject
+from spokewise import AuditError, Result, Subject, Table
 from spokewise_plugins.reports._maps import drawing
 from spokewise_plugins.reports._maps.layout import WIDTH, Layout
 from spokewise_plugins.reports.html import charts

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from spokewise import INF, Budgeted, Pricer, Table
-from spokewise.table import show
+from spokewise import INF, Budgeted, Pricer, Table, show
 
 if TYPE_CHECKING:
     from spokewise import Answer, Context, UncertaintyHandler

@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from spokewise import Block, Budget, Clock, Instance, Problem, Recourse, Refusal, Rows, Term
-from spokewise.memory import too_large
-from spokewise.subproblem import LARGEST
+from spokewise.subproblem import LARGEST, too_large
 
 MOST_WORK = 3e9
 """The most entries times nonzeros that are probed one entry at a time, which takes some minutes."""

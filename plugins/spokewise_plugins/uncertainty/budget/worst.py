@@ -12,8 +12,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from spokewise import AuditError, Block, Budget, Builder, Linear, Plan, Recourse, Rows, Weights
-from spokewise.terms import unit_of
+from spokewise import AuditError, Block, Budget, Builder, Linear, Plan, Recourse, Rows, Weights, unit_of
 
 
 @attrs.frozen(eq=False, slots=False)

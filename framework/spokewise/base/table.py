@@ -1,0 +1,70 @@
+"""A table for people to read: in the terminal, a report or a spreadsheet."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from spokewise.base.files import replacing
+
+
+def _rows(rows: Iterable[Iterable[Any]]) -> list[list[Any]]:
+    return [[cell.item() if isinstance(cell, np.generic) else cell for cell in row] for row in rows]
+
+
+@attrs.frozen
+class Table:
+    """Cells are text, numbers or None. A column whose heading ends in "%" holds percentages."""
+
+    title: str
+    columns: Sequence[str]
+    rows: list[list[Any]] = attrs.field(converter=_rows)
+    note: str = ""
+
+    def text(self, most: int = 40) -> str:
+        """The table as aligned plain text, cut off after `most` rows."""
+        rows = self.rows[:most]
+        cells = [[show(cell) for cell in row] for row in [list(self.columns), *rows]]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        numeric = [any(isinstance(row[k], int | float) for row in rows) for k in range(len(widths))]
+        pads = [str.rjust if right else str.ljust for right in numeric]
+        lines = ["  " + "  ".join(pad(c, w) for pad, c, w in zip(pads, row, widths, strict=True)) for row in cells]
+        more = [f"  ... and {len(self.rows) - most} more"] * (len(self.rows) > most)
+        note = [f"  {show(self.note)}"] * bool(self.note)
+        return "\n".join(line.rstrip() for line in [show(self.title), *lines[not any(self.columns) :], *more, *note])
+
+    def write_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the table atomically. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+        import csv
+
+        def cell(value: Any) -> Any:
+            value = show(value) if isinstance(value, bool | list | tuple) else value
+            formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+            return f"'{value}" if formula else value
+
+        with replacing(path) as draft, open(draft, "w", newline="", encoding="utf-8-sig", errors="replace") as stream:
+            csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC).writerows(map(cell, r) for r in [self.columns, *self.rows])
+
+
+def show(cell: Any) -> str:
+    """A cell as text that is safe in a terminal. Numbers keep two decimals, or four significant digits if small.
+
+    >>> show(1234567.891), show(0.000123456), show(3.0), show("a\\x1bb")
+    ('1,234,567.89', '0.0001235', '3', 'a\\\\x1bb')
+    """
+    if cell is None or (isinstance(cell, float) and not math.isfinite(cell)):
+        return "-"
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, int | float):
+        if abs(cell) >= 1e15 or 0 < abs(cell) < 1:
+            return f"{cell:.4g}"
+        return f"{cell + 0:,.2f}".removesuffix(".00")
+    if isinstance(cell, list | tuple):
+        return ", ".join(map(show, cell))
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(cell))

@@ -1,0 +1,172 @@
+"""From the recipe's `[data]` table to an Instance. Formats, and all keys but `file` and `names`, come from readers."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from spokewise.base.errors import InputError, suggest
+from spokewise.base.options import configure, option_fields, to_table
+from spokewise.data.instance import Array, Instance
+from spokewise.data.reader import MOST_SCENARIOS, DataFile, Inputs, Reader, check_nodes
+
+if TYPE_CHECKING:
+    from spokewise.base.registry import Registry
+    from spokewise.data.recipe import Recipe
+
+
+@np.errstate(all="ignore")  # Instance.array refuses what is not finite, and names the entry
+def load_instance(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> Instance:
+    """Read `[data]`. Each of the declared `arrays` may have a key there: a file, a list, an array or one number.
+
+    A file's hint is dropped where `[given]` has a key of its name, so that it cannot rule the given design out.
+    """
+    instance = _read(recipe, arrays, registry)
+    return attrs.evolve(instance, hints={key: hint for key, hint in instance.hints.items() if key not in recipe.given})
+
+
+def _read(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> Instance:
+    if isinstance(recipe.data, Instance):
+        return _checked(recipe.data, None)
+    table = {str(key): value for key, value in recipe.data.items() if value is not None}
+    classes = registry.all("readers").values()
+    keys = ["file", "names", *(key for cls in classes for key in option_fields(cls))]
+    shared = {name: array for cls in classes for name, array in cls.arrays.items()}
+    named = {*shared, *arrays, *recipe.random, *_words(to_table([recipe.uncertainty, recipe.random]))}
+    try:
+        for key in table:
+            if key not in keys and key not in named:
+                raise InputError(f"unknown key; {suggest(key, [*arrays, *keys, *shared])}", place=f"data.{key}")
+        readers = [configure(cls, {k: table[k] for k in option_fields(cls) if k in table}, "data") for cls in classes]
+        inputs = Inputs(recipe, {**shared, **arrays})
+        instance = _base(table, readers, inputs)
+        for name in (key for key in table if key not in keys):
+            instance = _with_array(instance, name, table[name], readers, inputs)
+        instance = attrs.evolve(
+            _named(instance, inputs.arrays, any(array.node_axes for array in arrays.values())),
+            sources={**instance.sources, **inputs.sources},
+        )
+        instance = _checked(instance, instance.sources["file"].path if "file" in table else None)
+        for reader in readers:
+            instance = reader.adjust(instance, inputs)
+        return instance
+    except InputError as error:
+        error.file = error.file or recipe.file
+        raise
+
+
+def numbers(value: Any, file: str | None = None, place: str | None = None) -> np.ndarray:
+    """A number, or lists of numbers, as an array. Text is refused, even where it looks like a number."""
+    try:
+        values = np.asarray(value)
+        if values.dtype == object and all(isinstance(item, int | float | np.number) for item in values.ravel()):
+            values = values.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("must hold numbers only, in rows of equal length", file, place) from None
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"must hold numbers only, not {value!r:.60}", file, place)
+    if values.ndim > 6:
+        raise InputError(f"has {values.ndim} axes, and the limit is 6", file, place)
+    if np.ma.is_masked(value):
+        raise InputError("has masked entries; fill them first", file, place)
+    return values.astype(float, copy=False)
+
+
+def node_names(value: Any, file: str | None = None, place: str = "names") -> tuple[str, ...]:
+    """A list of text or whole numbers, as the names of nodes."""
+    items = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(items, list | tuple | range) or not all(type(i) is int or isinstance(i, str) for i in items):
+        raise InputError(f"must be a list of names, not {value!r:.60}", file, place)
+    check_nodes(len(items), file, place)
+    names = tuple(str(item).strip() for item in items)
+    if not names or not all(names):
+        raise InputError("has an empty name" if names else "is empty", file, place)
+    if any("\ud800" <= character <= "\udfff" for name in names for character in name):
+        raise InputError("has a name that is not valid Unicode", file, place)
+    return names
+
+
+def _base(table: Mapping[str, Any], readers: list[Reader], inputs: Inputs) -> Instance:
+    instance = None
+    if "file" in table:
+        if not isinstance(table["file"], str | os.PathLike):
+            raise InputError(f"must name a file, not {table['file']!r:.60}", place="data.file")
+        file = inputs.open("file", table["file"])
+        instance = _surest(readers, file).read(file, inputs)
+    if "names" in table:
+        names = node_names(table["names"], place="data.names")
+        if instance and instance.n not in (0, len(names)):
+            raise InputError(f"has {len(names)} names, where the file has {instance.n} nodes", place="data.names")
+        instance = _checked(attrs.evolve(instance or Instance((), {}), names=names), None)
+    for reader in readers:
+        instance = reader.assemble(instance, inputs)
+    return instance or Instance((), {})
+
+
+def _surest(readers: list[Reader], file: DataFile) -> Reader:
+    scores = [reader.recognises(file) for reader in readers]
+    if max(scores, default=0) <= 0:
+        raise file.error(f"is in no format that a reader knows ({', '.join(reader.name for reader in readers)})")
+    return readers[scores.index(max(scores))]
+
+
+def _with_array(instance: Instance, name: str, value: Any, readers: list[Reader], inputs: Inputs) -> Instance:
+    value = inputs.open(name, value)
+    origin = value.path if isinstance(value, DataFile) else inputs.recipe.file or "data"
+    if isinstance(value, DataFile):
+        found = _surest(readers, value).read_array(value, name, instance.names, inputs)
+    else:
+        tried = (reader.convert(value, name, instance.names, inputs) for reader in readers)
+        found = next(filter(None, tried), None) or Instance((), {name: numbers(value, place=f"data.{name}")})
+    return attrs.evolve(
+        instance,
+        names=instance.names or found.names,
+        arrays={**instance.arrays, name: found.arrays[name]},
+        scenarios={**instance.scenarios, **found.scenarios},
+        origins={**instance.origins, name: origin, **found.origins},
+        notes=(*instance.notes, *found.notes),
+    )
+
+
+def _named(instance: Instance, declared: Mapping[str, Array], required: bool) -> Instance:
+    """Where nothing names the nodes, number them from 1."""
+    if instance.names:
+        return instance
+    holders = [instance.arrays, *(s.arrays for items in instance.scenarios.values() for s in items[:1])]
+    shaped = [(name, values.shape) for arrays in holders for name, values in arrays.items() if values.ndim]
+    sizes = [shape[-1] for name, shape in shaped if name in declared and declared[name].node_axes > 1]
+    sizes += [shape[-1] for name, shape in shaped if name in declared and declared[name].node_axes]
+    sizes += [shape[-1] for name, shape in shaped if name not in declared and shape[-2:] == shape[-1:] * 2]
+    if not (sizes and sizes[0]) and required:
+        raise InputError("has no nodes; give a `file`, tables, or arrays with an entry for each node", place="data")
+    check_nodes(count := sizes[0] if sizes else 0, place="data")
+    return attrs.evolve(instance, names=tuple(map(str, range(1, count + 1))))
+
+
+def _checked(instance: Instance, file: str | None) -> Instance:
+    check_nodes(instance.n, file, "data")
+    for name, count in Counter(instance.names).most_common(1):
+        if count > 1:
+            raise InputError(f'{count} nodes are named "{name}"', file, "names")
+    for key, scenarios in instance.scenarios.items():
+        if len(scenarios) > MOST_SCENARIOS:
+            cause = f"has {len(scenarios):,} scenarios, and the limit is {MOST_SCENARIOS:,}; keep a sample of them"
+            raise InputError(cause, file, key)
+        chances = [scenario.probability for scenario in scenarios]
+        if not all(0 <= chance <= 1 for chance in chances) or abs(sum(chances) - 1) > 1e-6:
+            raise InputError(f"the probabilities must be at least 0 and sum to 1, not {sum(chances):.9g}", file, key)
+    return instance
+
+
+def _words(value: Any) -> Iterator[str]:
+    """The text in the tables of handlers and random arrays, which may name an array that no model reads."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list):
+        for item in [value[key] for key in value if key != "use"] if isinstance(value, Mapping) else value:
+            yield from _words(item)

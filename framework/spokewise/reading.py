@@ -1,0 +1,17 @@
+"""What a Reader needs beside its contract: the limits on a file's size, and checks of names and numbers."""
+
+from spokewise.data.instance import INSTANCE_FORMAT
+from spokewise.data.loading import node_names, numbers
+from spokewise.data.reader import MOST_ENTRIES, MOST_NODES, MOST_SCENARIOS, check_nodes
+from spokewise.data.recipe import parse_value
+
+__all__ = [
+    "INSTANCE_FORMAT",
+    "MOST_ENTRIES",
+    "MOST_NODES",
+    "MOST_SCENARIOS",
+    "check_nodes",
+    "node_names",
+    "numbers",
+    "parse_value",
+]

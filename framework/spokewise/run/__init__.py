@@ -1,0 +1,1 @@
+"""From a recipe to a saved result, and from a saved result to its verification and reports."""

@@ -1,0 +1,145 @@
+"""What a plugin is handed while a solve runs: the clock, the seed, the other plugins and a way to solve."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from spokewise.base.clock import Clock
+from spokewise.base.errors import AuditError, InputError, Refusal, suggest
+from spokewise.base.options import configure, option_fields
+from spokewise.base.registry import Registry, installed
+from spokewise.problem.problem import Outcome, Problem
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+@attrs.define(eq=False)
+class Context:
+    """The surroundings of one solve. A pickled one has one worker, no listeners and an empty memory.
+
+    Attributes:
+        decomposer: the recipe's `[decomposer]` table, or a Decomposer.
+        executor: the recipe's `[executor]` table, or an Executor.
+        label: which inner solve this is. It is empty for the solve whose outcome is the result.
+        start: designs to try first in every solve.
+        memory: anything that plugins keep from one solve to the next, such as cuts and designs.
+        facts: what `fact` has recorded. They are saved in the result.
+        doubts: why a fact is not proven. With any of these the result is never `optimal`.
+        saved: finished steps, by key. They are written to the checkpoint, and are there again after `--resume`.
+        listeners: each is called with an event's name and its fields.
+        replay: whether facts may only be looked up, as in `verify`.
+        overall: the clock of the whole run, of which `clock` may be a share.
+    """
+
+    registry: Registry = attrs.field(factory=installed)
+    decomposer: Any = attrs.field(factory=dict)
+    executor: Any = attrs.field(factory=dict)
+    seed: int = 0
+    clock: Clock = attrs.field(factory=Clock)
+    workers: int = 1
+    label: str = ""
+    start: tuple[np.ndarray, ...] = ()
+    memory: dict[Any, Any] = attrs.field(factory=dict)
+    facts: dict[str, Any] = attrs.field(factory=dict)
+    doubts: list[str] = attrs.field(factory=list)
+    saved: dict[str, Any] = attrs.field(factory=dict)
+    listeners: tuple[Callable[[str, Mapping[str, Any]], None], ...] = ()
+    replay: bool = False
+    overall: Clock | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        sent = attrs.evolve(self, workers=1, executor={}, memory={}, saved={}, listeners=())
+        return Context, attrs.astuple(sent, recurse=False)
+
+    @property
+    def solver(self) -> str:
+        """The name of the LP and MILP solver that the recipe chose."""
+        table = self.decomposer
+        return table.get("solver", "cbc") if isinstance(table, Mapping) else table.solver
+
+    def within(self, label: str, **changes: Any) -> Context:
+        """The context for an inner solve. It shares memory, facts and doubts unless `changes` replaces them."""
+        return attrs.evolve(self, label=f"{self.label}, {label}" if self.label else label, **changes)
+
+    def exact(self) -> Context:
+        """The context, with a decomposer that proves, for an optimum that defines the problem, as in hindsight."""
+        if not self.decomposer or any(one.proves for one in decomposers_for(self.decomposer, self)):
+            return self
+        return attrs.evolve(self, decomposer={"solver": self.solver})
+
+    def rng(self, *key: object) -> np.random.Generator:
+        """A generator that depends only on the seed and on `key`, and so not on the order or place of the work."""
+        digest = hashlib.sha256("/".join(map(str, key)).encode()).digest()
+        return np.random.default_rng([self.seed, int.from_bytes(digest[:16], "big")])
+
+    def solve(self, problem: Problem, start: Iterable[np.ndarray] = ()) -> Outcome:
+        """Minimise the problem's first objective with the recipe's decomposer, or with the best that fits."""
+        decomposer = choose_decomposer(problem, self)
+        outcome = decomposer.solve(problem, self, (*start, *self.start))
+        return attrs.evolve(outcome, fields={"method": decomposer.name, **outcome.fields})
+
+    def fact(self, key: str, compute: Callable[[], T]) -> T:
+        """Compute something once and save it in the result, so that `verify` needs no solver. It must be JSON data."""
+        if key not in self.facts:
+            if self.replay:
+                raise AuditError(f'the result lacks the fact "{key}"')
+            self.facts[key] = compute()
+        return self.facts[key]
+
+    def save(self, key: str, value: Any) -> None:
+        """Record a finished step in `saved`, as JSON data and numpy arrays."""
+        self.saved[key] = value
+        self.emit("checkpoint", key=key)
+
+    def map(self, function: Callable[[T, Context], R], items: Sequence[T]) -> Iterator[R]:
+        """Yield `function(item, context)` for each item in order, through the executor."""
+        if not self.executor and (self.workers <= 1 or len(items) <= 1):
+            return (function(item, self) for item in items)
+        spec = {"use": "local", **self.executor} if isinstance(self.executor, Mapping) else self.executor
+        return self.registry.make("executors", spec, "executor").map(function, items, self)
+
+    def emit(self, event: str, **fields: Any) -> None:
+        """Tell the listeners. "progress" has `bound` and `best`; "note" has `text`, which the user is shown."""
+        for listener in self.listeners:
+            listener(event, {"label": self.label, "seconds": self.clock.elapsed, **fields})
+
+
+def decomposers_for(table: Any, context: Context) -> list[Any]:
+    """The decomposer that a table names or, without `use`, every one that takes its keys."""
+    if not isinstance(table, Mapping) or "use" in table:
+        return [context.registry.make("decomposers", table, "decomposer")]
+    classes = list(context.registry.all("decomposers").values())
+    known = {name for cls in classes for name in option_fields(cls)}
+    for key in set(table) - known:
+        raise InputError(f"unknown option; {suggest(key, known)}", place=f"decomposer.{key}")
+    made, errors = [], [InputError(f"no decomposer takes all of {', '.join(table)}", place="decomposer")]
+    for cls in classes:
+        if set(table) <= set(option_fields(cls)):
+            try:
+                made.append(configure(cls, table, "decomposer"))
+            except InputError as error:
+                errors.append(error)
+    if not made:
+        raise errors[-1]
+    return made
+
+
+def choose_decomposer(problem: Problem, context: Context) -> Any:
+    """The context's decomposer if it fits the problem, or the best exact one if it names none."""
+    fits = [
+        (decomposer.fit(problem, context), decomposer) for decomposer in decomposers_for(context.decomposer, context)
+    ]
+    fit, best = max(fits, key=lambda pair: pair[0].rank)
+    if fit.rank > 0 or (fit and (len(fits) == 1 or context.decomposer)):
+        return best
+    working = ", ".join(other.name for other in decomposers_for({}, context) if other.fit(problem, context))
+    causes = "; ".join(f"{decomposer.name} does not fit: {fit.reason}" for fit, decomposer in fits if not fit)
+    raise Refusal(
+        f"{causes}. {f'What would work: {working}' if working else 'Nothing installed fits'}", place="decomposer"
+    )
