@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 from spokewise.base.clock import Clock, watched
 from spokewise.base.errors import Stopped
+from spokewise.base.fingerprint import fingerprint
 
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor
@@ -58,7 +59,7 @@ class Kernel:
         dispatcher = numba.njit(nogil=True, error_model="numpy", **self.targetoptions)(self.py_func)
         if hasattr(dispatcher, "_cache"):  # not under NUMBA_DISABLE_JIT
             try:
-                dispatcher._cache = _cache_class()(self.py_func)
+                dispatcher._cache = _cache_class()(self)
             except RuntimeError:  # no folder can be written, so every run compiles
                 _announce(self.py_func.__name__)
         return dispatcher
@@ -71,7 +72,7 @@ def kernel(**options: Any) -> Callable[[F], F]: ...
 def kernel(function: Any = None, /, **options: Any) -> Any:
     """Use in place of `numba.njit`, whose options it takes. Importing a module of kernels does not load numba.
 
-    numba renews a cached kernel only when its own file changes, so keep kernels that call each other in one file.
+    The cache is keyed by all the code and constants that a kernel reaches, so kernels may call across files.
     """
     return Kernel(function, options) if function else lambda function: Kernel(function, options)
 
@@ -104,11 +105,19 @@ def _within_kernel() -> bool:
 
 @functools.cache
 def _cache_class() -> type:
-    from numba.core.caching import FunctionCache
+    from numba.core import config
+    from numba.core.caching import FunctionCache, IndexDataCacheFile
     from numba.core.runtime import rtsys
 
     class Cache(FunctionCache):
         """Loads machine code without first importing the compiler's library, which takes longer than a small solve."""
+
+        def __init__(self, kernel: Kernel) -> None:
+            """Name the files by content. numba's own stamp is that of the kernel's file, and misses its callees."""
+            super().__init__(kernel.py_func)
+            name = f"{kernel.py_func.__name__}-{fingerprint(kernel)}.{sys.implementation.cache_tag}"
+            self._cache_path = config.CACHE_DIR or self._impl.locator.get_cache_path()
+            self._cache_file = IndexDataCacheFile(self._cache_path, name, source_stamp=None)
 
         def load_overload(self, signature: Any, target: Any) -> Any:
             rtsys.initialize(target)

@@ -1,0 +1,38 @@
+"""A cached kernel is renewed when anything that it reaches changes, in whichever file."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+CALLEE = "from spokewise import kernel\nSTEP = {step}\n@kernel\ndef inner(x):\n    return {factor} * x + STEP\n"
+CALLER = """
+import callee
+from callee import inner
+from spokewise import kernel
+from spokewise.base import jit
+
+@kernel
+def outer(x):
+    return {call}(x)
+
+compiled = []
+jit.on_compile.append(compiled.append)
+print(outer(10), "outer" in compiled)
+"""
+
+
+@pytest.mark.parametrize("call", ["inner", "callee.inner"])
+def test_a_change_in_another_file_renews_the_caller(tmp_path, call):
+    def run(comment="", **numbers):
+        (tmp_path / "callee.py").write_text(comment + CALLEE.format(**numbers))
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", tmp_path / "caller.py"]
+        return subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stdout.split()
+
+    (tmp_path / "caller.py").write_text(CALLER.format(call=call))
+    assert run(factor=2, step=1) == ["21", "True"]
+    assert run("# only a comment\n", factor=2, step=1) == ["21", "False"]
+    assert run(factor=3, step=1) == ["31", "True"]
+    assert run(factor=3, step=2) == ["32", "True"]
