@@ -24,7 +24,7 @@ from spokewise import (
     Study,
 )
 from spokewise_plugins.cuts.flow import Flow
-from spokewise_plugins.decomposers.benders.bundles import cleaned
+from spokewise_plugins.decomposers.benders.cut_groups import sparsified
 from support.median import assert_optimum, draw, exhaustive, with_decomposer
 
 OPTIONS = [
@@ -111,7 +111,7 @@ def test_cuts_that_stall_or_are_noisy_still_end_in_a_proof(share, search, solver
 
 
 def test_tiny_entries_move_into_the_side():
-    rows = cleaned(Rows.of([0, 1, 2], [5.0, 1e-12, -1e-17], lower=1.0), np.zeros(3), np.array([1.0, 1e6, 1.0]))
+    rows = sparsified(Rows.of([0, 1, 2], [5.0, 1e-12, -1e-17], lower=1.0), np.zeros(3), np.array([1.0, 1e6, 1.0]))
     assert (rows.indices.tolist(), rows.lower.tolist()) == ([0], [1 - 1e-6])
 
 

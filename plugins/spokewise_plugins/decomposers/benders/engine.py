@@ -8,7 +8,7 @@ import numpy as np
 
 from spokewise import INF, Frontier, Search, Stopped
 from spokewise.solver import solve_milp
-from spokewise_plugins.decomposers.benders.opening import Infeasible, NoCuts
+from spokewise_plugins.decomposers.benders.initial_cuts import Infeasible, NoCuts
 from spokewise_plugins.decomposers.benders.relaxation import Relaxation
 from spokewise_plugins.decomposers.benders.separation import Separation
 from spokewise_plugins.decomposers.benders.tree import Tree, solve_whole

@@ -9,10 +9,10 @@ import numpy as np
 
 from spokewise import INF, Builder, Cuts, Flat, Linear, Problem, Program, Rows, Term, direction, form_rows
 from spokewise.subproblem import CLEARANCE
-from spokewise_plugins.decomposers.benders.bundles import Bundle, lowest, shares
+from spokewise_plugins.decomposers.benders.cut_groups import Grouping, lowest, shares
 
 TYPICAL, GROUPS = 1e4, 600
-"""The size to which the objective and each bundle are scaled, and the most groups that "auto" makes."""
+"""The size to which the objective and each grouping are scaled, and the most groups that "auto" makes."""
 
 
 class Formulation:
@@ -29,19 +29,21 @@ class Formulation:
         flats = list(dict.fromkeys(flat for term in terms for flat in _flats(term)))
         sums = [{(b, way): length for b, w in f.blocks.items() for length, way in [direction(w)]} for f in flats]
         self._shares = dict(zip(flats, shares(sums, aggregation, GROUPS), strict=True))
-        self.bundles = list(dict.fromkeys(bundle for some in self._shares.values() for _, bundle in some))
+        self.groupings = list(dict.fromkeys(grouping for some in self._shares.values() for _, grouping in some))
 
-    def program(self, first: Mapping[Bundle, Cuts], point: np.ndarray, size: float) -> Program:
-        """The master without cuts. `first` bounds each bundle near `point`, and `size` is the incumbent's, or 0."""
+    def program(self, first: Mapping[Grouping, Cuts], point: np.ndarray, size: float) -> Program:
+        """The master without cuts. `first` bounds each grouping near `point`, and `size` is the incumbent's, or 0."""
         design, builder = self.problem.design, Builder()
         builder.columns(len(design), design.lower, design.upper)
-        for bundle, cuts in first.items():
+        for grouping, cuts in first.items():
             level, slope = np.abs(cuts.at(point)).sum(), 0.1 * cuts.slopes.largest().sum()
-            bundle.unit = (min(max(level, slope), 100 * level) if level > 1e-6 * slope else slope or TYPICAL) / TYPICAL
-            floors, least = np.full(bundle.groups + bundle.families, -INF), lowest(cuts, design.lower, design.upper)
+            grouping.unit = (
+                min(max(level, slope), 100 * level) if level > 1e-6 * slope else slope or TYPICAL
+            ) / TYPICAL
+            floors, least = np.full(grouping.groups + grouping.families, -INF), lowest(cuts, design.lower, design.upper)
             np.maximum.at(floors, cuts.part, least - 1e-9 * np.abs(least))
-            bundle.first, bundle.least = builder.width, bundle.total(cuts, least)
-            builder.columns(bundle.groups, floors[: bundle.groups] / bundle.unit)
+            grouping.first, grouping.least = builder.width, grouping.total(cuts, least)
+            builder.columns(grouping.groups, floors[: grouping.groups] / grouping.unit)
         estimates = builder.width
         objective = self._write(self.problem.objective.loss, builder)
         for limit in self.limits:
@@ -55,10 +57,10 @@ class Formulation:
         scaled = {"cost": program.cost * self.scale, "constant": program.constant * self.scale}
         return attrs.evolve(program, **scaled, rows=Rows.stack([normalised(design.rows), program.rows]))
 
-    def value(self, term: Term, point: np.ndarray, totals: Mapping[Bundle, float]) -> float:
-        """A term at a fractional point, where the bundles have these finite values."""
+    def value(self, term: Term, point: np.ndarray, totals: Mapping[Grouping, float]) -> float:
+        """A term at a fractional point, where the groupings have these finite values."""
         flat = term.flat
-        total = flat.design.at(point) + sum(weight * totals[bundle] for weight, bundle in self._shares[flat])
+        total = flat.design.at(point) + sum(weight * totals[grouping] for weight, grouping in self._shares[flat])
         for weight, node in flat.convex:
             total += weight * node.combine(np.array([self.value(child, point, totals) for child in node.children]))
         return total
@@ -73,7 +75,7 @@ class Formulation:
     def _size(self, term: Term, point: np.ndarray) -> float:
         flat, form = term.flat, term.flat.design
         size = abs(form.constant) + np.abs(form.values * point[form.indices]).sum()
-        size += sum(weight * bundle.unit * TYPICAL for weight, bundle in self._shares[flat])
+        size += sum(weight * grouping.unit * TYPICAL for weight, grouping in self._shares[flat])
         size += sum(weight * max(self._size(child, point) for child in node.children) for weight, node in flat.convex)
         return float(size or np.abs(form.values).max(initial=0))
 

@@ -1,5 +1,6 @@
-"""The master LP. The solver sees a working set of its rows and columns, and the bound is recomputed over all of them.
+"""The master LP, solved by column generation and with a cut pool.
 
+The solver sees a restricted master of some rows and columns. The bound is the Lagrangian one over all columns.
 So a bound never rests on the solver's status or tolerances: any duals give a true one.
 """
 
@@ -12,12 +13,12 @@ import numpy as np
 
 from spokewise import INF, Clock, Program, Rows, SolverError
 from spokewise.solver import LinearProgram
-from spokewise_plugins.decomposers.benders.store import RowStore, box_bound
+from spokewise_plugins.decomposers.benders.pool import RowPool, box_bound
 
 VIOLATED = 2e-6
 """A row counts as violated from here. Rows are scaled so that the values they bound add up to about 1e4."""
 
-FEW, POOL = 120, 6_000_000
+FEW, POOL_SIZE = 120, 6_000_000
 """With so few design variables left the LP holds them all. Past so many entries, old cuts leave the pool."""
 
 
@@ -38,15 +39,15 @@ class Point:
 
 
 class Master:
-    """Minimises a program whose first columns are the design. Columns outside the working set are 0.
+    """Minimises a program whose first columns are the design. Columns outside the restricted master are 0.
 
     Attributes:
         lower, upper: the bounds at the node in hand.
-        columns: the working set.
+        columns: those of the restricted master.
         reached: the best bound so far of the solve in hand, for when time runs out in it.
         own_rows: how many of the first rows involve only the design.
-        hard: marks the rows of the store that can make the LP infeasible.
-        rows: for each row of the LP its number in the store, or `-1 - j` for the row that keeps j below its parent.
+        hard: marks the rows of the pool that can make the LP infeasible.
+        rows: for each row of the LP its number in the pool, or `-1 - j` for the row that keeps j below its parent.
     """
 
     def __init__(self, program: Program, parent: np.ndarray, solver: str, clock: Clock, start: np.ndarray) -> None:
@@ -54,14 +55,14 @@ class Master:
         self.cost, self.constant, self.parent, self.clock = program.cost, program.constant, parent, clock
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
         self.size, self.children = len(parent), np.flatnonzero(parent >= 0)
-        self.store, self.lp = RowStore(), LinearProgram(solver)
+        self.pool, self.lp = RowPool(), LinearProgram(solver)
         self.columns, self.rows = np.empty(0, np.int64), np.empty(0, np.int64)
         self.place = np.full(len(program), -1)
         self.permanent, self.hard = len(program.rows), np.ones(len(program.rows), bool)
         self._idle_columns, self._idle_rows = np.empty(0, np.int64), np.empty(0, np.int64)
         self._used, self._turn = np.zeros(self.permanent, np.int64), 0
         self.reached = -INF
-        self.store.extend(program.rows)
+        self.pool.extend(program.rows)
         self._add_columns(np.concatenate([np.flatnonzero(start), np.arange(self.size, len(program))]))
         self.restrict(self.lower, self.upper)
         self._add_rows(np.arange(self.permanent))
@@ -75,7 +76,7 @@ class Master:
 
     def add(self, cuts: Rows, hard: bool, active: bool = True) -> None:
         """Add rows of the form `>=` to the pool and, if `active`, to the LP. `hard` ones can make it infeasible."""
-        numbers = self.store.extend(cuts)
+        numbers = self.pool.extend(cuts)
         self.hard = np.concatenate([self.hard, np.full(len(cuts), hard)])
         self._used = np.concatenate([self._used, np.full(len(cuts), self._turn)])
         if active:
@@ -85,7 +86,7 @@ class Master:
         """Solve the LP, or prove it infeasible and return None.
 
         Columns are priced in until the bound reaches `cutoff`, or lacks less than `slack` times the value's distance
-        from it. With `once`, the working set stays as it is, and the bound may be weak.
+        from it. With `once`, no row or column is added, and the bound may be weak.
         """
         self.reached = -INF
         if (self.lower > self.upper).any():
@@ -94,7 +95,7 @@ class Master:
         while True:
             found, primal = self.lp.solve(self.clock, primal), False
             if found.status != "optimal":
-                verdict = self._rescue() if found.status == "infeasible" else "doubtful"
+                verdict = self._farkas_pricing() if found.status == "infeasible" else "doubtful"
                 if verdict == "infeasible" or (verdict == "doubtful" and doubts and found.status == "infeasible"):
                     return None
                 if verdict == "doubtful":
@@ -107,7 +108,7 @@ class Master:
             x[self.columns] = np.clip(found.x, self.lp.lower, self.lp.upper)
             self._age(found.x, found.duals)
             value = found.value + self.constant
-            if value < cutoff and not once and self._recall(x):
+            if value < cutoff and not once and self._separate_pool(x):
                 continue
             reduced, bound, up, down = self._bound(self.cost, self.rows, found.duals, x)
             point = Point(x, value, bound + self.constant, up, down)
@@ -115,24 +116,24 @@ class Master:
                 return point
             enough, wanted = 1e-6 + slack * min(max(cutoff - value, 0), 1000), None
             if point.bound < cutoff and value - point.bound > enough and len(self.children) > 500:
-                point, wanted = self._polished(point, found.duals, reduced)
+                point, wanted = self._ascended(point, found.duals, reduced)
             if best is not None and best.bound > point.bound:
                 point = attrs.evolve(best, x=x, value=value)
             if point.bound >= cutoff or value - point.bound <= enough:
                 return point
             best, primal, self.reached = point, True, point.bound
-            if not (wanted is not None and self._add_columns(wanted)) and not self._price(reduced, down):
+            if not (wanted is not None and self._add_columns(wanted)) and not self._generate_columns(reduced, down):
                 return point
 
-    def _polished(self, point: Point, duals: np.ndarray, reduced: np.ndarray) -> tuple[Point, np.ndarray]:
+    def _ascended(self, point: Point, duals: np.ndarray, reduced: np.ndarray) -> tuple[Point, np.ndarray]:
         """The point with a better bound, and the columns that it asks for."""
-        from spokewise_plugins.decomposers.benders.polishing import polish
+        from spokewise_plugins.decomposers.benders.dual_ascent import ascend
 
         live, place = np.flatnonzero(self.upper[: self.size] != 0), np.full(len(self.cost), -1)
         place[live] = np.arange(len(live))
         at = np.flatnonzero((self.rows >= 0) & (self.rows < self.own_rows))
         rows, parent = (
-            self.store.take(self.rows[at], place),
+            self.pool.take(self.rows[at], place),
             np.where(self.parent[live] < 0, -1, place[self.parent[live]]),
         )
         box = self.lower[live], self.upper[live], parent
@@ -141,13 +142,13 @@ class Master:
             duals[at] > 0, rows.lower, rows.upper
         ).clip(-1e9, 1e9)
         better = duals.copy()
-        better[at], mean = polish(rows, duals[at], cost, box, start + point.value - point.bound, 80)
+        better[at], mean = ascend(rows, duals[at], cost, box, start + point.value - point.bound, 80)
         _, bound, up, down = self._bound(self.cost, self.rows, better, point.x)
         if bound + self.constant > point.bound:
             point = Point(point.x, point.value, bound + self.constant, up, down)
         return point, live[mean > 0.1]
 
-    def tidy(self, upper: np.ndarray, patience: int) -> None:
+    def purge(self, upper: np.ndarray, patience: int) -> None:
         """Take out of the LP what has been idle for more than `patience` solves, and what has the upper bound 0."""
         rows, columns = self.rows, self.columns
         design = columns < self.size
@@ -166,13 +167,13 @@ class Master:
 
     def shrink(self, live: np.ndarray) -> None:
         """Forget the entries of columns that are 0 for good and, if the pool is large, the cuts unused for longest."""
-        store, active = self.store, self.rows[self.rows >= 0]
+        pool, active = self.pool, self.rows[self.rows >= 0]
         age = self._turn - self._used
         age[active] = age[: self.permanent] = -1
         order = np.argsort(age, kind="stable")
-        fits = np.cumsum(np.diff(store.indptr)[order]) <= POOL / 2
+        fits = np.cumsum(np.diff(pool.indptr)[order]) <= POOL_SIZE / 2
         kept = np.sort(order[fits | (age[order] < 0)])
-        store.keep(kept, live | (self.place >= 0))
+        pool.keep(kept, live | (self.place >= 0))
         self.rows[self.rows >= 0] = np.searchsorted(kept, active)
         self.hard, self._used = self.hard[kept], self._used[kept]
 
@@ -181,7 +182,7 @@ class Master:
         columns = np.flatnonzero((self.upper != 0) | (self.lower != 0))
         place = np.full(len(self.cost), -1)
         place[columns] = np.arange(len(columns))
-        rows = [self.store.take(np.arange(len(self.store)), place), self._ties(self.children, place)]
+        rows = [self.pool.take(np.arange(len(self.pool)), place), self._ties(self.children, place)]
         marks = np.append(integer, np.zeros(len(place) - self.size, bool))[columns]
         sides = self.lower[columns], self.upper[columns]
         return Program(self.cost[columns], *sides, marks, Rows.stack(rows), self.constant), columns
@@ -189,11 +190,11 @@ class Master:
     def _bound(
         self, cost: np.ndarray, rows: np.ndarray, duals: np.ndarray, x: np.ndarray
     ) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
-        reduced, constant = self.store.priced(cost, rows[rows >= 0], duals[rows >= 0])
+        reduced, constant = self.pool.priced(cost, rows[rows >= 0], duals[rows >= 0])
         least, up, down = box_bound(reduced, self.lower, self.upper, self.parent, x)
         return reduced, constant + least, up, down
 
-    def _price(self, reduced: np.ndarray, down: np.ndarray) -> bool:
+    def _generate_columns(self, reduced: np.ndarray, down: np.ndarray) -> bool:
         """Add the columns that would lower the bound most, and say whether there were any."""
         gain = np.where((self.place[: self.size] < 0) & (self.upper[: self.size] > 0), down[: self.size], 0)
         wanted = np.flatnonzero(gain > 1e-9)
@@ -206,18 +207,18 @@ class Master:
         tails = tails[np.argsort(reduced[tails], kind="stable")[: max(100, 2 * self.permanent)]]
         return self._add_columns(np.concatenate([heads, tails]))
 
-    def _recall(self, x: np.ndarray) -> bool:
+    def _separate_pool(self, x: np.ndarray) -> bool:
         """Bring violated cuts back from the pool, and say whether there were any."""
-        waiting = np.ones(len(self.store), bool)
+        waiting = np.ones(len(self.pool), bool)
         waiting[self.rows[self.rows >= 0]] = False
         if not len(numbers := np.flatnonzero(waiting)):
             return False
-        shortfall = self.store.shortfall(numbers, x)
+        shortfall = self.pool.shortfall(numbers, x)
         worst = np.argsort(-shortfall, kind="stable")[: max(30, len(x) - self.size)]
         self._add_rows(chosen := numbers[worst[shortfall[worst] > max(VIOLATED, 0.01 * shortfall.max())]])
         return len(chosen) > 0
 
-    def _rescue(self) -> Literal["widened", "infeasible", "doubtful"]:
+    def _farkas_pricing(self) -> Literal["widened", "infeasible", "doubtful"]:
         """Minimise the LP's infeasibility, and add the columns that can help. It may prove that none can."""
         kept = np.flatnonzero(
             (self.rows < 0) | self.hard[np.maximum(self.rows, 0)] if len(self.hard) else self.rows < 0
@@ -234,7 +235,7 @@ class Master:
         if bound > 1e-7:
             return "infeasible"
         missing = np.flatnonzero((self.place < 0) & (self.upper != 0))
-        return "widened" if self._price(reduced, down) or self._add_columns(missing) else "doubtful"
+        return "widened" if self._generate_columns(reduced, down) or self._add_columns(missing) else "doubtful"
 
     def _age(self, x: np.ndarray, duals: np.ndarray) -> None:
         self._turn += 1
@@ -250,7 +251,7 @@ class Master:
         new = new[self.place[new] < 0]
         order, general = np.full(len(self.place), -1), np.flatnonzero(self.rows >= 0)
         order[new] = np.arange(len(new))
-        entries = self.store.take(self.rows[general], order).transposed(len(new)).remap(general)
+        entries = self.pool.take(self.rows[general], order).transposed(len(new)).remap(general)
         self.place[new] = self.lp.add_columns(self.cost[new], self.lower[new], self.upper[new], entries)
         self.columns = np.concatenate([self.columns, new])
         self._idle_columns = np.concatenate([self._idle_columns, np.zeros(len(new), np.int64)])
@@ -264,7 +265,7 @@ class Master:
 
     def _add_rows(self, numbers: np.ndarray) -> None:
         if len(numbers):
-            self._note_rows(numbers, self.store.take(numbers, self.place))
+            self._note_rows(numbers, self.pool.take(numbers, self.place))
 
     def _note_rows(self, numbers: np.ndarray, rows: Rows) -> None:
         self.lp.add_rows(rows)

@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 
 from spokewise import INF, Cuts, Frontier, Rows, Search
-from spokewise_plugins.decomposers.benders.bundles import Bundle, cleaned
-from spokewise_plugins.decomposers.benders.centres import Approach, Best, Trailing
+from spokewise_plugins.decomposers.benders.cut_groups import Grouping, sparsified
 from spokewise_plugins.decomposers.benders.formulation import Formulation
-from spokewise_plugins.decomposers.benders.master import POOL, VIOLATED, Master, Point
-from spokewise_plugins.decomposers.benders.opening import first_rounds
+from spokewise_plugins.decomposers.benders.in_out import BestPoint, MovingAverage, TowardsIncumbent
+from spokewise_plugins.decomposers.benders.initial_cuts import initial_rounds
+from spokewise_plugins.decomposers.benders.master import POOL_SIZE, VIOLATED, Master, Point
 from spokewise_plugins.decomposers.benders.rounding import Knapsacks
 from spokewise_plugins.decomposers.benders.separation import Round, Separation
 
@@ -26,21 +26,21 @@ class Relaxation:
 
     Attributes:
         lower, upper: the bounds of the master's columns that hold for every design still in question.
-        ceiling: the least objective at a point where cuts were made. Cuts cannot lift the LP above it.
+        lp_upper_bound: the least objective at a point where cuts were made. Cuts cannot lift the LP above it.
     """
 
     def __init__(self, options: Benders, search: Search, separation: Separation, frontier: Frontier) -> None:
         self.options, self.search, self.separation, self.frontier = options, search, separation, frontier
         self.design, self.size = search.problem.design, len(search.problem.design)
         self.formulation = Formulation(search.problem, options.aggregation)
-        self.bundles = self.formulation.bundles
+        self.groupings = self.formulation.groupings
         hints = [heuristic.centre(self.design) for heuristic in search.problem.heuristics]
         hint = next((np.clip(hint, self.design.lower, self.design.upper) for hint in hints if hint is not None), None)
-        kind = Approach if hint is not None else Best if separation.tuned else Trailing
-        points = [hint, None if kind is Best else separation.interior] if options.stabilise else []
-        remembered, rounds = separation.remembered(), first_rounds(separation, self.bundles, [*points, search.x])
+        kind = TowardsIncumbent if hint is not None else BestPoint if separation.tuned else MovingAverage
+        points = [hint, None if kind is BestPoint else separation.interior] if options.stabilise else []
+        remembered, rounds = separation.remembered(), initial_rounds(separation, self.groupings, [*points, search.x])
         last = rounds[-1]
-        first = {bundle: bundle.sum(last.cuts, last.point) for bundle in self.bundles}
+        first = {grouping: grouping.sum(last.cuts, last.point) for grouping in self.groupings}
         program = self.formulation.program(first, last.point, search.size)
         self.scale, self.lower, self.upper = self.formulation.scale, program.lower, program.upper
         self.design.propagate(self.lower, self.upper)
@@ -50,7 +50,7 @@ class Relaxation:
         self.centre, self._excluded = kind(last.point), b""
         self.binary = np.append(self.design.integer, np.zeros(len(program) - self.size, bool))
         self.binary &= self.upper - self.lower == 1
-        self.ceiling, self._best = INF, last.point
+        self.lp_upper_bound, self._best = INF, last.point
         self._live = int(np.count_nonzero(self.upper))
         self.knapsacks = Knapsacks(self.design)
         for found in remembered:
@@ -81,11 +81,11 @@ class Relaxation:
             self.design.propagate(lower, upper)
         return fixed
 
-    def tidy(self, patience: int) -> None:
+    def purge(self, patience: int) -> None:
         """Keep the LP and the pool small."""
-        self.master.tidy(self.upper, patience)
+        self.master.purge(self.upper, patience)
         live = int(np.count_nonzero(self.upper))
-        if self.master.store.size > POOL or (live < 0.7 * self._live and self.master.store.size > 50_000):
+        if self.master.pool.size > POOL_SIZE or (live < 0.7 * self._live and self.master.pool.size > 50_000):
             self.master.shrink((self.upper != 0) | (self.lower != 0))
             self._live = live
 
@@ -93,10 +93,14 @@ class Relaxation:
         """Add cuts that the master's solution `x` violates, first from a point nearer the centre. Return how many."""
         own, separation = np.where(np.abs(x[: self.size]) < 1e-9, 0.0, x[: self.size]), self.separation
         if len(rounded := self.knapsacks.cuts(own)):
-            self.master.add(cleaned(rounded, self.lower, self.upper), True)
+            self.master.add(sparsified(rounded, self.lower, self.upper), True)
             self.search.counts["rounding cuts"] += len(rounded)
         if stabilise:
-            best = self._best if isinstance(self.centre, Best) and self.ceiling < self.cutoff else self.search.x
+            best = (
+                self._best
+                if isinstance(self.centre, BestPoint) and self.lp_upper_bound < self.cutoff
+                else self.search.x
+            )
             point = self.centre.towards(own, best, self.upper[: self.size], stabilise)
             if count := self.add(separation.at(point, self.upper, self.centre.point), x):
                 return count
@@ -109,18 +113,18 @@ class Relaxation:
             self.knapsacks.note(rows)
             keep = np.arange(len(rows)) if x is None else np.flatnonzero(rows.lower - rows.dot(x) > VIOLATED)
             batches.append((rows.take(keep), True))
-        sums = {bundle: bundle.sum(found.cuts, found.point) for bundle in self.bundles}
+        sums = {grouping: grouping.sum(found.cuts, found.point) for grouping in self.groupings}
         if x is not None and not (rows.dot(found.point) < rows.lower - VIOLATED).any():
             self._note_value(found.point, sums)
-        for bundle, cuts in sums.items():
+        for grouping, cuts in sums.items():
             if x is not None and len(cuts):
-                excess = cuts.at(x) / bundle.unit - bundle.estimates(x)[cuts.part]
+                excess = cuts.at(x) / grouping.unit - grouping.estimates(x)[cuts.part]
                 keep = np.flatnonzero(excess > max(VIOLATED, 0.02 * np.maximum(excess, 0).mean()))
                 cuts = cuts if len(keep) == len(cuts) else cuts.take(keep)
-            batches.append((bundle.rows(cuts), bool(self.formulation.limits)))
+            batches.append((grouping.rows(cuts), bool(self.formulation.limits)))
         for hard in (True, False):
             if len(rows := Rows.stack(rows for rows, kind in batches if kind == hard)):
-                self.master.add(cleaned(rows, self.lower, self.upper), hard, active)
+                self.master.add(sparsified(rows, self.lower, self.upper), hard, active)
         count = sum(len(rows) for rows, _ in batches)
         self.search.counts["cuts" if active else "cuts reused"] += count
         return count
@@ -132,14 +136,14 @@ class Relaxation:
         """
         own, search = np.round(x[: self.size]), self.search
         distance, added = self.design.no_good(own), 0  # at least 1, but 0 at this design
-        for bundle in self.bundles:
-            if any(block.integer for block, _ in bundle.keys):
-                value = bundle.weights @ [search.pricer.least(block, dict(way), own) for block, way in bundle.keys]
-                if bundle.estimates(x)[: bundle.groups].sum() + 1e-3 < value / bundle.unit < INF:
-                    drop = max(value - bundle.least, 0) / bundle.unit
-                    estimates = Rows.of(bundle.first + np.arange(bundle.groups))
+        for grouping in self.groupings:
+            if any(block.integer for block, _ in grouping.keys):
+                value = grouping.weights @ [search.pricer.least(block, dict(way), own) for block, way in grouping.keys]
+                if grouping.estimates(x)[: grouping.groups].sum() + 1e-3 < value / grouping.unit < INF:
+                    drop = max(value - grouping.least, 0) / grouping.unit
+                    estimates = Rows.of(grouping.first + np.arange(grouping.groups))
                     row = attrs.evolve(distance, values=drop * distance.values).beside(estimates)
-                    row = attrs.evolve(row, lower=value / bundle.unit + drop * (distance.lower - 1))
+                    row = attrs.evolve(row, lower=value / grouping.unit + drop * (distance.lower - 1))
                     self.master.add(row, bool(self.formulation.limits))
                     search.counts["integer cuts"] += 1
                     added += 1
@@ -148,14 +152,14 @@ class Relaxation:
             search.counts["no-good cuts"] += 1
         self._excluded = own.tobytes()
 
-    def _note_value(self, point: np.ndarray, sums: Mapping[Bundle, Cuts]) -> None:
+    def _note_value(self, point: np.ndarray, sums: Mapping[Grouping, Cuts]) -> None:
         totals, formulation = (
-            {bundle: bundle.total(cuts, cuts.at(point)) for bundle, cuts in sums.items()},
+            {grouping: grouping.total(cuts, cuts.at(point)) for grouping, cuts in sums.items()},
             self.formulation,
         )
         if min(totals.values(), default=0) > -INF and all(
             formulation.value(limit.term, point, totals) <= limit.value for limit in formulation.limits
         ):
             value = self.scale * formulation.value(self.search.problem.objective.loss, point, totals)
-            if value < self.ceiling:
-                self.ceiling, self._best = value, point
+            if value < self.lp_upper_bound:
+                self.lp_upper_bound, self._best = value, point

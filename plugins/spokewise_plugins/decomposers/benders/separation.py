@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from spokewise import FEASIBILITY, CutChoice, Cuts, Design, Query, Rows, Search, Separator
-from spokewise_plugins.decomposers.benders.bundles import Key
+from spokewise_plugins.decomposers.benders.cut_groups import Key
 
 REMEMBERED = 2_000_000
 """The most entries of cuts that are kept for later solves over the same blocks."""

@@ -27,9 +27,20 @@ class Node:
 
 
 @attrs.define(eq=False)
-class _Course:
-    """The values of a node's LP, round by round, and its last solution."""
+class _Loop:
+    """The state of the cutting-plane loop at one node.
 
+    Attributes:
+        lower, upper: the node's bounds.
+        slack: how early column generation may stop. It becomes 0 before the node is branched on.
+        values, last: the LP's value in each round, and its last solution.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    root: bool
+    slack: float = 0.2
+    probed: bool = False
     values: list[float] = attrs.field(factory=list)
     last: np.ndarray | None = None
 
@@ -97,51 +108,30 @@ class Tree:
     def tighten(
         self, bound: float, lower: np.ndarray, upper: np.ndarray, node: Node | None = None
     ) -> tuple[float, Point | None]:
-        """Solve and cut a node's LP, fixing variables in place. Return its bound, and a point unless it is settled."""
-        relaxation, search, root = self.relaxation, self.search, node is None
-        course, slack, probed = _Course(), 0.2, not root or self.options.fixing != "probing"
-        relaxation.ceiling = INF
+        """The cutting-plane loop at a node. Return its bound, and a point to branch on unless the node is pruned."""
+        loop, search = _Loop(lower, upper, root=node is None), self.search
+        self.relaxation.lp_upper_bound = INF
         while True:
-            bound, point = self._solve(bound, lower, upper, slack)
+            bound, point = self._solve(bound, loop)
             if point is None:
                 return INF, None
-            x = point.x[: relaxation.size]
-            whole = np.abs(x - np.round(x))[self.design.integer].max(initial=0) < 1e-6
             if bound < search.cutoff:
-                self._find_designs(x, whole, root, len(course.values))
+                self._find_designs(point, loop)
             if bound >= search.cutoff:
                 self.branching.learn(node, point)
                 return bound, None
-            if root and (self.root is None or point.bound >= self.root.bound):
-                self.root = point
-            relaxation.fix(point, lower, upper)
-            if (point.x < lower - 1e-6).any() or (point.x > upper + 1e-6).any():
-                continue
-            moved = course.follow(point)
-            if moved and (whole or not (self._small(lower, upper) or self._stalled(course.values, root))):
-                relaxation.tidy(3 if root or self.master.lp.height > 400 else 20)
-                if relaxation.cut(point.x, self.options.stabilise * (root and not course.flat)):
-                    continue
-            if slack and point.value - point.bound > 1e-5:
-                slack = 0.0
-            elif whole and self.design.binary.all():
-                search.offer(x)
-                relaxation.exclude(point.x)
-                course.last = None
-            elif not probed:
-                probed = True
-                self.branching.probe(point, lower, upper)
-            else:
+            steps = self._fix, self._separate, self._complete_pricing, self._exclude, self._probe
+            if not any(step(point, loop) for step in steps):  # the first that changes the LP has it solved again
                 self.branching.learn(node, point)
-                if root:
-                    relaxation.separation.points.append(x.copy())
+                if loop.root:
+                    self.relaxation.separation.points.append(point.x[: self.relaxation.size].copy())
                 return bound, point
 
-    def _solve(self, bound: float, lower: np.ndarray, upper: np.ndarray, slack: float) -> tuple[float, Point | None]:
+    def _solve(self, bound: float, loop: _Loop) -> tuple[float, Point | None]:
         """A node's bound and LP solution, unless it is infeasible. The bound is recorded even if time runs out."""
-        self.master.restrict(lower, upper)
+        self.master.restrict(loop.lower, loop.upper)
         try:
-            point = self.master.solve(self.relaxation.cutoff, slack)
+            point = self.master.solve(self.relaxation.cutoff, loop.slack)
         except Stopped:
             self.frontier.prove(max(bound, self.master.reached / self.relaxation.scale))
             raise
@@ -150,9 +140,11 @@ class Tree:
             self.frontier.prove(bound)
         return bound, point
 
-    def _find_designs(self, x: np.ndarray, whole: bool, root: bool, rounds: int) -> None:
-        search, nodes = self.search, self.search.counts["nodes"]
-        due = rounds < 30 or rounds % 5 == 0 if root else rounds == 0 and (nodes < 50 or nodes % 5 == 0)
+    def _find_designs(self, point: Point, loop: _Loop) -> None:
+        """Offer the solution if it is integral, and now and then run the heuristics or round it."""
+        search, nodes, rounds = self.search, self.search.counts["nodes"], len(loop.values)
+        x, whole = point.x[: self.relaxation.size], self._integral(point)
+        due = rounds < 30 or rounds % 5 == 0 if loop.root else rounds == 0 and (nodes < 50 or nodes % 5 == 0)
         if whole:
             search.offer(x)
         if due and self.options.heuristics and search.problem.heuristics:
@@ -161,16 +153,61 @@ class Tree:
             for threshold in (0.5, 0.1):
                 search.offer(np.where(self.design.integer, np.ceil(x - threshold), x))
 
-    def _small(self, lower: np.ndarray, upper: np.ndarray) -> bool:
+    def _fix(self, point: Point, loop: _Loop) -> bool:
+        """Reduced-cost fixing, in place. Say whether it rules the solution out."""
+        if loop.root and (self.root is None or point.bound >= self.root.bound):
+            self.root = point
+        self.relaxation.fix(point, loop.lower, loop.upper)
+        return bool((point.x < loop.lower - 1e-6).any() or (point.x > loop.upper + 1e-6).any())
+
+    def _separate(self, point: Point, loop: _Loop) -> bool:
+        """Add Benders cuts that the solution violates, unless it is fractional and branching is the cheaper way."""
+        if not loop.follow(point):
+            return False
+        if not self._integral(point) and (self._small(loop) or self._tailing_off(loop)):
+            return False
+        self.relaxation.purge(3 if loop.root or self.master.lp.height > 400 else 20)
+        return self.relaxation.cut(point.x, self.options.stabilise * (loop.root and not loop.flat)) > 0
+
+    def _complete_pricing(self, point: Point, loop: _Loop) -> bool:
+        """Let column generation run to its end, if it stopped early."""
+        early = loop.slack > 0 and point.value - point.bound > 1e-5
+        if early:
+            loop.slack = 0.0
+        return early
+
+    def _exclude(self, point: Point, loop: _Loop) -> bool:
+        """Cut off a binary design that the Benders cuts leave."""
+        if not (self._integral(point) and self.design.binary.all()):
+            return False
+        self.search.offer(point.x[: self.relaxation.size])
+        self.relaxation.exclude(point.x)
+        loop.last = None
+        return True
+
+    def _probe(self, point: Point, loop: _Loop) -> bool:
+        """Probe once at the root, if the options say so."""
+        if loop.probed or not loop.root or self.options.fixing != "probing":
+            return False
+        loop.probed = True
+        self.branching.probe(point, loop.lower, loop.upper)
+        return True
+
+    def _integral(self, point: Point) -> bool:
+        x = point.x[: self.relaxation.size]
+        return bool(np.abs(x - np.round(x))[self.design.integer].max(initial=0) < 1e-6)
+
+    def _small(self, loop: _Loop) -> bool:
         """Whether a node holds no more designs than a round asks blocks for cuts, so that branching is cheaper."""
-        free = np.count_nonzero((lower < upper)[: self.relaxation.size])
+        free = np.count_nonzero((loop.lower < loop.upper)[: self.relaxation.size])
         return bool(free <= np.log2(len(self.relaxation.separation.separators) or 1) and self.design.binary.all())
 
-    def _stalled(self, values: list[float], root: bool) -> bool:
+    def _tailing_off(self, loop: _Loop) -> bool:
         """Whether the last rounds closed too little of the gap."""
+        values, root = loop.values, loop.root
         window, share = (6, 0.03) if root else (2, 0.15)
         gap = np.clip(self.relaxation.cutoff - values[-1], 0, 100)
-        if 0 <= self.relaxation.ceiling - values[-1] < (0.15 if root else 0.6) * gap:
+        if 0 <= self.relaxation.lp_upper_bound - values[-1] < (0.15 if root else 0.6) * gap:
             return True
         if len(values) <= window:
             return False

@@ -1,4 +1,4 @@
-"""The master's rows, over all columns, and the compiled passes over them."""
+"""The cut pool, which holds all the master's rows over all columns, and the compiled passes over them."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import numpy as np
 from spokewise import INF, Rows, kernel
 
 
-class RowStore:
+class RowPool:
     """Rows in compressed sparse form, with room to grow."""
 
     def __init__(self) -> None:
@@ -98,6 +98,27 @@ def _reduce(
 
 
 @kernel
+def box_minimiser(
+    cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, parent: np.ndarray, total: np.ndarray, x: np.ndarray
+) -> None:
+    """Fill `x` with a minimiser of `cost · x` within the bounds and with no variable above its parent.
+
+    A variable of negative cost equals its parent. `total` is filled with the costs once those are moved to the parents.
+    """
+    for j in range(len(cost)):
+        total[j] = cost[j]
+    for j in range(len(parent)):
+        if cost[j] < 0 and parent[j] >= 0 and upper[j] >= 1:
+            total[parent[j]] += cost[j]
+            total[j] = 0.0
+    for j in range(len(cost)):
+        x[j] = upper[j] if total[j] < 0 else lower[j]
+    for j in range(len(parent)):
+        if cost[j] < 0 and parent[j] >= 0 and upper[j] >= 1:
+            x[j] = max(lower[j], x[parent[j]])
+
+
+@kernel
 def box_bound(
     reduced: np.ndarray, lower: np.ndarray, upper: np.ndarray, parent: np.ndarray, x: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
@@ -106,15 +127,11 @@ def box_bound(
     Also returns how much that rises if a variable is a whole step above its lower bound, and below its upper bound.
     A side without a bound has a reduced cost that is only round-off, which is charged at twice the LP's value `x`.
     """
-    total, up, down = reduced.copy(), np.zeros(len(reduced)), np.zeros(len(reduced))
-    for j in range(len(parent)):
-        if parent[j] >= 0 and reduced[j] < 0 and upper[j] >= 1:
-            total[parent[j]] += reduced[j]
-            total[j] = 0.0
-    bound = 0.0
+    total, least = np.empty(len(reduced)), np.empty(len(reduced))
+    box_minimiser(reduced, lower, upper, parent, total, least)
+    bound, up, down = 0.0, np.zeros(len(reduced)), np.zeros(len(reduced))
     for j in range(len(reduced)):
-        side = lower[j] if total[j] > 0 else upper[j]
-        bound += total[j] * side if abs(side) < INF else total[j] * x[j] - abs(total[j]) * (1 + abs(x[j]))
+        bound += total[j] * least[j] if abs(least[j]) < INF else total[j] * x[j] - abs(total[j]) * (1 + abs(x[j]))
         up[j], down[j] = max(total[j], 0.0), max(-total[j], 0.0)
     for j in range(len(parent)):
         k = parent[j]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from spokewise import INF, Program, SolverError
-from spokewise_plugins.decomposers.benders.bundles import Bundle, cleaned
+from spokewise_plugins.decomposers.benders.cut_groups import Grouping, sparsified
 from spokewise_plugins.decomposers.benders.formulation import normalised
 from spokewise_plugins.decomposers.benders.master import Master
 from spokewise_plugins.decomposers.benders.separation import Round, Separation
@@ -21,13 +21,15 @@ class NoCuts(Exception):
     """A block has no cuts, as its LP is unbounded."""
 
 
-def first_rounds(separation: Separation, bundles: Sequence[Bundle], points: Iterable[np.ndarray | None]) -> list[Round]:
-    """Rounds of cuts, of which the last bounds every bundle: at these points, and then wherever there is a recourse."""
+def initial_rounds(
+    separation: Separation, groupings: Sequence[Grouping], points: Iterable[np.ndarray | None]
+) -> list[Round]:
+    """Rounds of cuts, of which the last bounds every group: at these points, and then wherever there is a recourse."""
     search, design, rounds = separation.search, separation.design, []
 
     def enough(point: np.ndarray) -> bool:
         rounds.append(found := separation.at(point, design.upper, rough=True))
-        return all(bundle.bounded(bundle.sum(found.cuts, point)) for bundle in bundles)
+        return all(grouping.bounded(grouping.sum(found.cuts, point)) for grouping in groupings)
 
     if any(point is not None and enough(point) for point in points):
         return rounds
@@ -44,5 +46,5 @@ def first_rounds(separation: Separation, bundles: Sequence[Bundle], points: Iter
             if not all(map(len, rounds[-1].cuts.values())):
                 raise NoCuts
             raise SolverError("a cut generator gave no cut for a part of a block, and no feasibility cut")
-        master.add(cleaned(rows.scaled(np.clip(1e-4 / shortfall, 1, 1e4)), lower, upper), True)
+        master.add(sparsified(rows.scaled(np.clip(1e-4 / shortfall, 1, 1e4)), lower, upper), True)
     raise Infeasible

@@ -1,4 +1,8 @@
-"""Where to cut. A point between the LP's solution and a centre gives deeper cuts than the solution itself."""
+"""In-out stabilisation: cut at `λ · centre + (1 - λ) · solution`, which gives deeper cuts than the LP's solution does.
+
+The method is Ben-Ameur and Neto's ("Acceleration of cutting-plane and column generation algorithms"). The classes
+differ in how the stability centre moves.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +12,8 @@ from collections import deque
 import numpy as np
 
 
-class Centre(ABC):
-    """A centre that begins at `start`."""
+class InOut(ABC):
+    """A stability centre that begins at `start`."""
 
     def __init__(self, start: np.ndarray) -> None:
         self.point = self.start = start
@@ -28,14 +32,14 @@ class Centre(ABC):
         """The next centre."""
 
 
-class Best(Centre):
+class BestPoint(InOut):
     """The best point so far. It has few variables that are not 0, which is what tuned cuts take time for."""
 
     def moved(self, own: np.ndarray, best: np.ndarray | None, upper: np.ndarray) -> np.ndarray:
         return self.point if best is None else best
 
 
-class Trailing(Centre):
+class MovingAverage(InOut):
     """From an interior point to a mean of the last LP solutions. It stays inside, where a block's duals are unique."""
 
     def __init__(self, start: np.ndarray) -> None:
@@ -50,7 +54,7 @@ class Trailing(Centre):
         return point
 
 
-class Approach(Centre):
+class TowardsIncumbent(InOut):
     """From the model's own centre towards the incumbent, as the cuts that prove it optimal are tight there."""
 
     def __init__(self, start: np.ndarray) -> None:

@@ -1,4 +1,7 @@
-"""A bundle is a weighted sum of blocks that the master estimates with one variable for each group of their parts."""
+"""Cut groups: the master has one variable for each, which underestimates the sum of some parts of some blocks.
+
+One group is the single-cut L-shaped method, and one for each part is Birge and Louveaux's multicut method.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ import attrs
 import numpy as np
 
 from spokewise import INF, JOINT, Block, Cuts, Direction, Rows
-from spokewise_plugins.decomposers.benders.store import merge
+from spokewise_plugins.decomposers.benders.pool import merge
 
 Key: TypeAlias = tuple[Block, Direction]
 
@@ -17,8 +20,8 @@ DENSE = 25_000
 """About the most entries in a round of dense cuts. With more, the LP takes longer than the rounds that they save."""
 
 
-class Bundle:
-    """Blocks are dealt into families, and the parts of a family's blocks into its groups.
+class Grouping:
+    """A weighted sum of blocks, dealt into families, and the parts of a family's blocks into cut groups.
 
     Equal parts of different scenarios share a group, as they depend on the same variables. A summed cut has as its
     `part` a group or, counting on from the last group, a family, whose groups it bounds together.
@@ -26,7 +29,7 @@ class Bundle:
     Attributes:
         unit: what 1 in a group's variable stands for.
         first: the master's column of the first group.
-        least: a lower bound on the whole bundle at every design.
+        least: a lower bound on the whole grouping at every design.
     """
 
     def __init__(self, weights: Mapping[Key, float], aggregation: str | int) -> None:
@@ -82,13 +85,13 @@ class Bundle:
         return self.total(cuts, np.zeros(len(cuts))) > -INF
 
     def total(self, cuts: Cuts, values: np.ndarray) -> float:
-        """The bound on the whole bundle that summed cuts give, if they have these values."""
+        """The bound on the whole grouping that summed cuts give, if they have these values."""
         best = np.full(self.groups + self.families, -INF)
         np.maximum.at(best, cuts.part, values)
         return float(np.maximum(np.bincount(self.family_of, best[: self.groups]), best[self.groups :]).sum())
 
     def estimates(self, x: np.ndarray) -> np.ndarray:
-        """The master's value of each group and then of each family, in the bundle's unit."""
+        """The master's value of each group and then of each family, in the grouping's unit."""
         own = x[self.first : self.first + self.groups]
         return np.concatenate([own, np.bincount(self.family_of, own)])
 
@@ -120,7 +123,7 @@ def lowest(cuts: Cuts, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     return cuts.constant + slopes.row_sums(slopes.values * ends)
 
 
-def cleaned(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> Rows:
+def sparsified(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> Rows:
     """Rows of the form `>=` without tiny entries, which slow an LP down a hundredfold. They stay valid."""
     size = np.abs(rows.values)
     tiny = size < 1e-4  # a quick test, as most rounds have none
@@ -136,22 +139,22 @@ def cleaned(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> Rows:
 
 def shares(
     flats: Sequence[Mapping[Key, float]], aggregation: str | int, budget: int
-) -> list[list[tuple[float, Bundle]]]:
-    """State each weighted sum of blocks as one of bundles. A block that stands alone somewhere has its own."""
+) -> list[list[tuple[float, Grouping]]]:
+    """State each weighted sum of blocks as one of groupings. A block that stands alone somewhere has its own."""
     lone = dict.fromkeys(next(iter(flat)) for flat in flats if len(flat) == 1)
     rests = [{key: weight for key, weight in flat.items() if key not in lone} for flat in flats]
     count = len(lone) + sum(map(bool, rests))
 
-    def bundle(weights: Mapping[Key, float]) -> Bundle:
+    def grouping(weights: Mapping[Key, float]) -> Grouping:
         # Scenarios' cuts come in great numbers, and a larger LP soon costs more than the rounds that it saves.
         parts = max(block.parts for block, _ in weights)
         groups = (budget if len(weights) == 1 or parts == 1 else max(2 * parts, 60)) // count
         if (width := max(block.width for block, _ in weights)) <= parts:  # then cuts tend to be dense
             groups = min(groups, max(40, DENSE // max(width, 1)))
-        return Bundle(weights, max(1, min(groups, budget)) if aggregation == "auto" else aggregation)
+        return Grouping(weights, max(1, min(groups, budget)) if aggregation == "auto" else aggregation)
 
-    own = {key: bundle({key: 1.0}) for key in lone}
+    own = {key: grouping({key: 1.0}) for key in lone}
     return [
-        [(weight, own[key]) for key, weight in flat.items() if key in own] + ([(1.0, bundle(rest))] if rest else [])
+        [(weight, own[key]) for key, weight in flat.items() if key in own] + ([(1.0, grouping(rest))] if rest else [])
         for flat, rest in zip(flats, rests, strict=True)
     ]

@@ -1,4 +1,4 @@
-"""Better duals for the design's own rows, which a small working set leaves arbitrary.
+"""The volume algorithm on the duals of the design's own rows, which a small restricted master leaves arbitrary.
 
 With the cuts' duals held, what remains is a Lagrangian over those rows alone, and a step on it costs far less than a
 pivot. The ascent gives a higher bound, and its mean solution says which columns the LP lacks.
@@ -10,9 +10,10 @@ import numpy as np
 
 from spokewise import INF, Rows, kernel
 from spokewise.ascent import Volume
+from spokewise_plugins.decomposers.benders.pool import box_minimiser
 
 
-def polish(
+def ascend(
     rows: Rows,
     duals: np.ndarray,
     cost: np.ndarray,
@@ -30,7 +31,7 @@ def polish(
     ascent = Volume(
         duals, *box, scale=(weight + 0.3 * weight.mean() + 1e-9) / size**2, pace=0.3, weight=0.1, patience=4
     )
-    x, work = np.empty(len(cost)), np.empty(len(cost))
+    x, work = np.empty(len(cost)), np.empty((2, len(cost)))
     for _ in range(steps):
         value, slopes = _relaxed(
             rows.indptr, rows.indices, rows.values, rows.lower, rows.upper, ascent.point, cost, *bounds, work, x
@@ -54,24 +55,19 @@ def _relaxed(
     lower: np.ndarray,
     upper: np.ndarray,
     parent: np.ndarray,
-    reduced: np.ndarray,
+    work: np.ndarray,
     x: np.ndarray,
 ) -> tuple[float, np.ndarray]:
     """The Lagrangian and a supergradient, with the relaxed solution left in `x`."""
+    reduced = work[0]
     for j in range(len(cost)):
         reduced[j] = cost[j]
     for r in range(len(duals)):
         for entry in range(np.uint64(indptr[r]), np.uint64(indptr[r + 1])):
             reduced[np.uint32(indices[entry])] -= duals[r] * values[entry]
-    for j in range(len(cost)):
-        if reduced[j] < 0 and parent[j] >= 0:
-            reduced[parent[j]] += reduced[j] * (upper[j] - lower[j])
-    for j in range(len(cost)):
-        x[j] = upper[j] if reduced[j] < 0 else lower[j]
+    box_minimiser(reduced, lower, upper, parent, work[1], x)
     value = 0.0
     for j in range(len(cost)):
-        if reduced[j] < 0 and parent[j] >= 0:
-            x[j] = lower[j] + (upper[j] - lower[j]) * x[parent[j]]
         value += cost[j] * x[j]
     slopes = np.empty(len(duals))
     for r in range(len(duals)):
