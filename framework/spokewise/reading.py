@@ -2,6 +2,7 @@
 
 from spokewise.data.instance import INSTANCE_FORMAT
 from spokewise.data.loading import node_names, numbers
+from spokewise.data.names import label, loose, positions
 from spokewise.data.reader import MOST_ENTRIES, MOST_NODES, MOST_SCENARIOS, check_nodes
 from spokewise.data.recipe import parse_value
 
@@ -11,7 +12,10 @@ __all__ = [
     "MOST_NODES",
     "MOST_SCENARIOS",
     "check_nodes",
+    "label",
+    "loose",
     "node_names",
     "numbers",
     "parse_value",
+    "positions",
 ]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spokewise.base.errors import InputError, suggest
+from spokewise.data.names import label, positions
 
 INSTANCE_FORMAT = "spokewise-instance/1"
 
@@ -28,15 +29,22 @@ def _text(names: Iterable[object]) -> tuple[str, ...]:
     return tuple(str(name) for name in names)
 
 
+def _labelled(axes: Mapping[str, Mapping[str, Iterable[object]]]) -> dict[str, dict[str, tuple[str, ...]]]:
+    return {name: {kind: _text(labels) for kind, labels in kinds.items()} for name, kinds in axes.items() if kinds}
+
+
 @attrs.frozen
 class Array:
     """A Model's declaration of an array that it reads.
 
-    `node_axes` counts the trailing axes that run over nodes; a period or class axis comes before them.
+    Attributes:
+        node_axes: how many of the last axes run over nodes. A period or class axis comes before them.
+        on_request: read it only when `[data]` names it. Found in a file unasked, it is left out with a note.
     """
 
     node_axes: int
     help: str = ""
+    on_request: bool = attrs.field(default=False, kw_only=True)
 
 
 @attrs.frozen
@@ -70,6 +78,10 @@ class Instance:
         random: the recipe's `[random.<array>]` tables, for the handlers to read.
         notes: what the readers want the user to know.
         case: the (list, position) of each scenario that has been applied.
+        axes: for each array whose file labels its leading axes, the labels of each by its kind, in the axes' order:
+            `{"flow": {"period": ("2031", "2032")}}`. Arrays that share a kind have the same labels in the same order.
+        aliases: other lists of names for the nodes, such as their codes, each in the order of `names`.
+        unread: where each array lies that is read on request only, and was found unasked.
     """
 
     names: tuple[str, ...] = attrs.field(converter=_text)
@@ -81,11 +93,19 @@ class Instance:
     random: Mapping[str, Mapping[str, Any]] = attrs.field(factory=dict, kw_only=True)
     notes: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     case: tuple[tuple[str, int], ...] = attrs.field(default=(), kw_only=True)
+    axes: Mapping[str, Mapping[str, tuple[str, ...]]] = attrs.field(factory=dict, converter=_labelled, kw_only=True)
+    aliases: tuple[tuple[str, ...], ...] = attrs.field(default=(), kw_only=True)
+    unread: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
 
     @property
     def n(self) -> int:
         """The number of nodes."""
         return len(self.names)
+
+    @property
+    def scenario(self) -> str:
+        """What users call the scenarios that have been applied: "peak", or "scenarios 2" for one without a label."""
+        return ", ".join(self.scenarios[key][k].label or f"{key} {k + 1}" for key, k in self.case)
 
     def __contains__(self, name: str) -> bool:
         return name in self.arrays
@@ -120,27 +140,63 @@ class Instance:
             values = np.broadcast_to(values, full)
         return np.require(values, requirements=["C", "W"])
 
+    def kinds(self, name: str) -> tuple[str, ...]:
+        """What an array's leading axes run over, such as `("period",)`. It is empty where the data does not say."""
+        return tuple(self.axes.get(name, ()))
+
+    def labels(self, kind: str, count: int) -> tuple[str, ...]:
+        """What users call the `count` periods or classes. Where the data has no such labels, "1", "2" and so on.
+
+        >>> instance = Instance("AB", {"flow": np.ones((2, 2, 2))}, axes={"flow": {"period": [2031, 2032]}})
+        >>> instance.kinds("flow"), instance.labels("period", 2), instance.labels("class", 2)
+        (('period',), ('2031', '2032'), ('1', '2'))
+        """
+        fitting = (kinds[kind] for kinds in self.axes.values() if kind in kinds and len(kinds[kind]) == count)
+        return next(fitting, None) or _text(range(1, count + 1))
+
+    def check_kinds(self, name: str, *allowed: str) -> None:
+        """Refuse an array with a labelled axis of another kind, so that classes are never taken for periods."""
+        for kind in self.kinds(name):
+            if kind not in allowed:
+                takes = f"only a {' or '.join(allowed)} axis" if allowed else "none"
+                summed = f'; columns.{kind} = "" under [data] sums over it' * (name == "flow")
+                raise self.error(name, f"has a {kind} axis, where this model takes {takes}{summed}")
+
     def error(self, name: str, cause: str, at: Sequence[int] = ()) -> InputError:
         """An error about an array or one entry of it, naming the file that it came from."""
         source = self.sources.get(name) or self.sources.get("file")
         shape = self.arrays[name].shape if name in self.arrays else ()
-        entry = ", ".join(self.names[k] if size == self.n else str(k + 1) for k, size in zip(at, shape, strict=False))
-        within = "".join(f"{key}[{position + 1}]." for key, position in self.case)
+        labels = [self.names if size == self.n else _text(range(1, size + 1)) for size in shape]
+        for axis, known in enumerate(self.axes.get(name, {}).values()):
+            if shape[axis : axis + 1] == (len(known),):
+                labels[axis] = known
+        entry = ", ".join(known[k] for k, known in zip(at, labels, strict=False))
+        within = "".join(f"{key}[{self.scenarios[key][k].label or k + 1}]." for key, k in self.case)
         file = self.origins.get(name) or (source.path if source else None)
         return InputError(cause, file, within + (f"{name}[{entry}]" if entry else name))
 
     def nodes(self, names: Iterable[str | int], place: str) -> np.ndarray:
-        """The positions of the named nodes. An unknown name is an error at `place`."""
-        position = {name: k for k, name in enumerate(self.names)}
-        wanted = [str(name).strip() for name in names]
-        for name in wanted:
-            if name not in position:
-                raise InputError(f'there is no node "{name}"; {suggest(name, self.names)}', place=place)
-        return np.array([position[name] for name in wanted], dtype=np.int64)
+        """The positions of the named nodes. An unknown name is an error at `place`.
+
+        Names match as in tables: case and accents count only where they tell two nodes apart, and an alias serves.
+
+        >>> Instance(["Köln", "Bonn"], {}, aliases=(("CGN", "BNJ"),)).nodes(["BNJ", "koln"], "model.open").tolist()
+        [1, 0]
+        """
+        wanted = [name if isinstance(name, str) else label(name) for name in names]
+        found = positions(wanted, self.names)
+        for known in self.aliases if (found < 0).any() else ():
+            found = np.where(found < 0, positions(wanted, known[: self.n]), found)
+        if (found < 0).any():
+            name = wanted[int(found.argmin())].strip()
+            raise InputError(f'there is no node "{name}"; {suggest(name, self.names)}', place=place)
+        return found
 
     def replace(self, **arrays: ArrayLike) -> Instance:
-        """A copy with these arrays added or replaced."""
-        return attrs.evolve(self, arrays={**self.arrays, **arrays})
+        """A copy with these arrays added or replaced. An array that changes its shape loses its labels."""
+        reshaped = {k for k in arrays if k in self.axes and k in self and np.shape(arrays[k]) != self.arrays[k].shape}
+        axes = {name: kinds for name, kinds in self.axes.items() if name not in reshaped}
+        return attrs.evolve(self, arrays={**self.arrays, **arrays}, axes=axes)
 
     def with_scenarios(self, key: str, scenarios: Iterable[Scenario]) -> Instance:
         """A copy with this scenario list added or replaced."""
@@ -168,7 +224,12 @@ class Instance:
             return {name: values.tolist() for name, values in arrays.items()}
 
         scenarios = {
-            key: [{"probability": s.probability, **lists(s.arrays)} for s in items]
+            key: [
+                {**({"label": s.label} if s.label else {}), "probability": s.probability, **lists(s.arrays)}
+                for s in items
+            ]
             for key, items in self.scenarios.items()
         }
-        return {"format": INSTANCE_FORMAT, "names": list(self.names), **lists(self.arrays), **scenarios}
+        labels = {name: {kind: list(some) for kind, some in kinds.items()} for name, kinds in self.axes.items()}
+        axes = {"axes": labels} if labels else {}
+        return {"format": INSTANCE_FORMAT, "names": list(self.names), **axes, **lists(self.arrays), **scenarios}

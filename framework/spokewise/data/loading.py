@@ -12,6 +12,7 @@ import numpy as np
 
 from spokewise.base.errors import InputError, suggest
 from spokewise.base.options import configure, option_fields, to_table
+from spokewise.data.axes import aligned
 from spokewise.data.instance import Array, Instance
 from spokewise.data.reader import MOST_SCENARIOS, DataFile, Inputs, Reader, check_nodes
 
@@ -32,7 +33,7 @@ def load_instance(recipe: Recipe, arrays: Mapping[str, Array], registry: Registr
 
 def _read(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> Instance:
     if isinstance(recipe.data, Instance):
-        return _checked(recipe.data, None)
+        return _checked(aligned(recipe.data), None)
     table = {str(key): value for key, value in recipe.data.items() if value is not None}
     classes = registry.all("readers").values()
     keys = ["file", "names", *(key for cls in classes for key in option_fields(cls))]
@@ -44,14 +45,14 @@ def _read(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> In
                 raise InputError(f"unknown key; {suggest(key, [*arrays, *keys, *shared])}", place=f"data.{key}")
         readers = [configure(cls, {k: table[k] for k in option_fields(cls) if k in table}, "data") for cls in classes]
         inputs = Inputs(recipe, {**shared, **arrays})
-        instance = _base(table, readers, inputs)
+        instance = _without_unwanted(_base(table, readers, inputs), inputs)
         for name in (key for key in table if key not in keys):
             instance = _with_array(instance, name, table[name], readers, inputs)
         instance = attrs.evolve(
             _named(instance, inputs.arrays, any(array.node_axes for array in arrays.values())),
             sources={**instance.sources, **inputs.sources},
         )
-        instance = _checked(instance, instance.sources["file"].path if "file" in table else None)
+        instance = _checked(aligned(instance), instance.sources["file"].path if "file" in table else None)
         for reader in readers:
             instance = reader.adjust(instance, inputs)
         return instance
@@ -108,6 +109,35 @@ def _base(table: Mapping[str, Any], readers: list[Reader], inputs: Inputs) -> In
     return instance or Instance((), {})
 
 
+def _without_unwanted(instance: Instance, inputs: Inputs) -> Instance:
+    """Leave out the arrays that are read on request and were not asked for, and say how to ask."""
+
+    def wanted(arrays: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: values for name, values in arrays.items() if inputs.wants(name)}
+
+    held = {*instance.arrays, *(name for items in instance.scenarios.values() for s in items for name in s.arrays)}
+    file = inputs.sources["file"].path if "file" in inputs.sources else ""
+    unread = {name: instance.origins.get(name, file) for name in sorted(held) if not inputs.wants(name)} | inputs.unread
+    if not unread:
+        return instance
+    scenarios = {
+        key: tuple(attrs.evolve(s, arrays=wanted(s.arrays)) for s in items) for key, items in instance.scenarios.items()
+    }
+    shown = {name: os.path.basename(where) for name, where in unread.items()}
+    notes = [
+        f'{where} holds {name}, which is not used. To use it, add {name} = "{where}" under [data].'
+        for name, where in shown.items()
+    ]
+    return attrs.evolve(
+        instance,
+        arrays=wanted(instance.arrays),
+        scenarios=scenarios,
+        axes=wanted(instance.axes),
+        unread=unread,
+        notes=(*instance.notes, *notes),
+    )
+
+
 def _surest(readers: list[Reader], file: DataFile) -> Reader:
     scores = [reader.recognises(file) for reader in readers]
     if max(scores, default=0) <= 0:
@@ -130,6 +160,7 @@ def _with_array(instance: Instance, name: str, value: Any, readers: list[Reader]
         scenarios={**instance.scenarios, **found.scenarios},
         origins={**instance.origins, name: origin, **found.origins},
         notes=(*instance.notes, *found.notes),
+        axes={**instance.axes, name: found.axes.get(name, {})},
     )
 
 

@@ -112,12 +112,21 @@ class Inputs:
         arrays: the arrays that the recipe's plugins read.
         sources: the files opened so far, by `[data]` key.
         shared: what a reader keeps from one call to the next, under its name.
+        unread: where a reader saw an array that is not wanted, and left it unread.
     """
 
     recipe: Recipe
     arrays: Mapping[str, Array]
     sources: dict[str, Source] = attrs.field(factory=dict)
     shared: dict[str, Any] = attrs.field(factory=dict)
+    unread: dict[str, str] = attrs.field(factory=dict)
+
+    def wants(self, name: str) -> bool:
+        """Whether to read an array that a file holds. One that is declared `on_request` must be named in `[data]`."""
+        if name not in self.arrays or not self.arrays[name].on_request:
+            return True
+        table = self.recipe.data
+        return table.get(name) is not None or any(name in (table.get(key) or ()) for key in ("columns", "layout"))
 
     def open(self, key: str, value: Any) -> Any:
         """The DataFile that the value of a `[data]` key names. Data that is held in memory passes through."""

@@ -85,7 +85,8 @@ def _paths_as_text(value: Any) -> Any:
 def _packed(instance: Instance) -> dict[str, Any]:
     scenarios = {key: [[s.probability, s.arrays, s.label] for s in some] for key, some in instance.scenarios.items()}
     arrays = pack({"names": instance.names, "arrays": instance.arrays, "scenarios": scenarios})
-    return {**arrays, "hints": plain(instance.hints), "random": pack(instance.random)}
+    labels = {"axes": plain(instance.axes), "aliases": plain(instance.aliases)}
+    return {**arrays, **labels, "hints": plain(instance.hints), "random": pack(instance.random)}
 
 
 def _unpacked(saved: Mapping[str, Any]) -> Instance:
@@ -93,4 +94,12 @@ def _unpacked(saved: Mapping[str, Any]) -> Instance:
     if not isinstance(parts, dict):
         raise InputError("is damaged", place="instance")
     scenarios = {key: tuple(Scenario(*s) for s in some) for key, some in parts["scenarios"].items()}
-    return Instance(parts["names"], parts["arrays"], scenarios=scenarios, hints=parts["hints"], random=parts["random"])
+    return Instance(
+        parts["names"],
+        parts["arrays"],
+        scenarios=scenarios,
+        hints=parts["hints"],
+        random=parts["random"],
+        axes=parts.get("axes", {}),
+        aliases=tuple(map(tuple, parts.get("aliases", ()))),
+    )

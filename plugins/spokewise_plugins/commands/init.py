@@ -41,7 +41,10 @@ def init(registry: Registry, file: str | None, settings: tuple[str, ...], out: s
     with replacing(out) as draft:
         draft.write_text(text, encoding="utf-8")
     for note in instance.notes:
-        click.echo(f"Note: {show(note)}")
+        if not any(f" add {name} = " in note for name in instance.unread):
+            click.echo(f"Note: {show(note)}")
+    for name in instance.unread:
+        click.echo(f"Note: The data holds {name}, so the recipe names it. Delete that line to solve without it.")
     click.echo(show(f"Wrote {out} for {instance.n} nodes. Next: spokewise solve {shlex.quote(out)}"))
 
 
@@ -56,6 +59,7 @@ def _lines(recipe: Recipe, instance: Instance, registry: Registry, folder: str) 
         if key in data:
             part = data[key].rpartition(os.path.basename(source.path) + "#")
             data[key] = _relative(source.path, folder) + f"#{part[2]}" * bool(part[1])
+    data |= {name: _relative(where, folder) for name, where in instance.unread.items() if os.path.isabs(where)}
     if "hubs" in options and "fixed_cost" not in instance and "hubs" not in instance.hints:
         model.setdefault("hubs", min(3, instance.n))
 

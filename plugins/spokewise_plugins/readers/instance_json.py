@@ -8,7 +8,7 @@ from collections import Counter
 from typing import Any
 
 from spokewise import DataFile, InputError, Inputs, Instance, Reader, Scenario
-from spokewise.reading import INSTANCE_FORMAT, MOST_SCENARIOS, check_nodes, node_names, numbers
+from spokewise.reading import INSTANCE_FORMAT, MOST_SCENARIOS, check_nodes, node_names, numbers, positions
 
 
 class InstanceJson(Reader):
@@ -32,14 +32,13 @@ class InstanceJson(Reader):
             raise file.error(f'has no array "{name}"')
         values = found.arrays[name]
         if nodes and found.names and found.names != nodes:
-            if missing := set(nodes) - set(found.names):
-                raise file.error(f'has no node "{min(missing)}"', "names")
-            order = found.nodes(nodes, "names")
+            if ((order := positions(nodes, found.names)) < 0).any():
+                raise file.error(f'has no node "{nodes[order.argmin()]}"', "names")
             for axis in range(-min(values.ndim, inputs.arrays[name].node_axes if name in inputs.arrays else 2), 0):
                 if values.shape[axis] != found.n:
                     raise file.error(f"has {values.shape[axis]} entries along an axis, for {found.n} names", name)
                 values = values.take(order, axis)
-        return Instance(nodes or found.names, {name: values})
+        return Instance(nodes or found.names, {name: values}, axes={name: found.axes.get(name, {})})
 
 
 def _parse(file: DataFile) -> Any:
@@ -73,13 +72,24 @@ def _instance(content: Any, file: DataFile) -> Instance:
     if (found := content.pop("format", None) if isinstance(content, dict) else None) != INSTANCE_FORMAT:
         raise file.error(f'must be "{INSTANCE_FORMAT}", not {found!r:.60}', "format")
     names = node_names(content.pop("names"), file.path) if "names" in content else ()
+    axes = _axes(content.pop("axes"), file) if isinstance(content.get("axes"), dict) else {}
     arrays, scenarios = {}, {}
     for key, value in content.items():
         if isinstance(value, list) and value and isinstance(value[0], dict):
             scenarios[key] = _scenarios(value, key, file)
         else:
             arrays[key] = numbers(value, file.path, key)
-    return Instance(names, arrays, scenarios=scenarios)
+    return Instance(names, arrays, scenarios=scenarios, axes=axes)
+
+
+def _axes(table: dict[str, Any], file: DataFile) -> dict[str, dict[str, tuple[str, ...]]]:
+    for name, kinds in table.items():
+        if not isinstance(kinds, dict):
+            raise file.error('must hold labels by kind, such as {"period": ["2031", "2032"]}', f"axes.{name}")
+    return {
+        name: {kind: node_names(labels, file.path, f"axes.{name}.{kind}") for kind, labels in kinds.items()}
+        for name, kinds in table.items()
+    }
 
 
 def _scenarios(items: list[Any], key: str, file: DataFile) -> tuple[Scenario, ...]:

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from spokewise_plugins.readers._tables.sheet import Sheet, Where, label
+from spokewise.reading import label
+from spokewise_plugins.readers._tables.sheet import Sheet, Where
 
 _SIGNS = re.compile(r"^(-?) ?[$€£¥₺₹] ?| ?[$€£¥₺₹]$")
 _FORMS = {

@@ -8,10 +8,10 @@ import re
 import numpy as np
 
 from spokewise import Instance, Scenario
-from spokewise.reading import MOST_ENTRIES, MOST_SCENARIOS
+from spokewise.reading import MOST_ENTRIES, MOST_SCENARIOS, loose
 from spokewise_plugins.readers._tables.amounts import readings
 from spokewise_plugins.readers._tables.entries import Axis, Entries, Nodes
-from spokewise_plugins.readers._tables.sheet import count, listing, loose
+from spokewise_plugins.readers._tables.sheet import count, listing
 
 NOT_NEGATIVE = ("flow", "distance", "fixed_cost", "capacity")
 
@@ -35,8 +35,9 @@ def arrange(entries: Entries, name: str, nodes: Nodes) -> Instance:
     places = [nodes.match(axis, sheet, spare=name != "flow") for axis in entries.nodes]
     kept = np.flatnonzero(~np.isnan(values) & (np.min(places, axis=0) >= 0))
     cells = np.ravel_multi_index([index[kept] for index in (*(index for _, index in layers.values()), *places)], shape)
+    axes = {name: {role: labels for role, (labels, _) in layers.items() if role != "scenario"}}
     if name != "flow":
-        return Instance(names, {name: _once(entries, name, names, kept, cells, shape)})
+        return Instance(names, {name: _once(entries, name, names, kept, cells, shape)}, axes=axes)
 
     if blanks := int((np.isnan(values) & (places[0] != places[-1])).sum()):
         first = sheet.place(*entries.where(int((np.isnan(values) & (places[0] != places[-1])).argmax())))
@@ -46,11 +47,11 @@ def arrange(entries: Entries, name: str, nodes: Nodes) -> Instance:
         sheet.note(f"a pair comes again in {count(repeats, 'row')}; the amounts are summed")
     flow = np.bincount(cells, values[kept], math.prod(shape)).reshape(shape)
     if "scenario" not in layers:
-        return Instance(names, {name: flow})
+        return Instance(names, {name: flow}, axes=axes)
     labels, index = layers["scenario"]
     chances = _chances(entries, labels, index)
     scenarios = tuple(Scenario(float(p), {name: f}, text) for p, f, text in zip(chances, flow, labels, strict=True))
-    return Instance(names, {name: np.tensordot(chances, flow, 1)}, scenarios={"scenarios": scenarios})
+    return Instance(names, {name: np.tensordot(chances, flow, 1)}, scenarios={"scenarios": scenarios}, axes=axes)
 
 
 def _ordered(axis: Axis) -> tuple[list[str], np.ndarray]:

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 
 from spokewise import suggest
-from spokewise.reading import check_nodes
+from spokewise.reading import check_nodes, label, loose, positions
 from spokewise_plugins.readers._tables.amounts import is_text
-from spokewise_plugins.readers._tables.sheet import Sheet, Where, count, label, listing, loose
+from spokewise_plugins.readers._tables.sheet import Sheet, Where, count, listing
 
 
 @attrs.frozen(eq=False)
@@ -31,10 +31,10 @@ class Axis:
     @classmethod
     def of(cls, sheet: Sheet, column: int, rows: Sequence[int]) -> Axis:
         """The labels in a column."""
-        cells, positions = sheet.column(column, rows), dict[str, int]()
-        codes: dict[Any, int] = {c: positions.setdefault(label(c), len(positions)) for c in dict.fromkeys(cells)}
+        cells, seen = sheet.column(column, rows), dict[str, int]()
+        codes: dict[Any, int] = {c: seen.setdefault(label(c), len(seen)) for c in dict.fromkeys(cells)}
         index = np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells))
-        return cls([list(positions)], index, lambda k: (rows[int((index == k).argmax())], column))
+        return cls([list(seen)], index, lambda k: (rows[int((index == k).argmax())], column))
 
     def marks(self, test: Callable[[str], bool]) -> np.ndarray:
         """Which entries have a label that passes a test."""
@@ -94,7 +94,7 @@ class Nodes:
 
     def match(self, axis: Axis, sheet: Sheet, spare: bool = False) -> np.ndarray:
         """The node of each entry. A label that is no node is an error, or with `spare` gives -1."""
-        tries = [(labels, known, _find(labels, known)) for labels in names_first(axis.sets) for known in self.sets]
+        tries = [(labels, known, positions(labels, known)) for labels in names_first(axis.sets) for known in self.sets]
         labels, known, found = max(tries, key=lambda attempt: (attempt[2] >= 0).sum())
         if (found < 0).any() and (not spare or (found < 0).all() or len(set(found[found >= 0])) < len(known)):
             k = int((found < 0).argmax())
@@ -114,11 +114,3 @@ class Nodes:
             more = f", and likewise {len(respelt) - 1:,} more" * (len(respelt) > 1)
             sheet.note(f'"{respelt[0][0]}" is taken for "{respelt[0][1]}"{more}')
         return found[axis.index]
-
-
-def _find(labels: list[str], known: list[str]) -> np.ndarray:
-    """The position of each label: as it is spelt, or else without case and accents if that fits just one."""
-    exact, alike = {label(name): k for k, name in enumerate(known)}, dict[str, int]()
-    for name, k in exact.items():
-        alike[loose(name)] = -1 if loose(name) in alike else k
-    return np.array([exact[name] if name in exact else alike.get(loose(name), -1) for name in labels], np.int64)

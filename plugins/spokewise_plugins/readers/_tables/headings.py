@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
-from spokewise_plugins.readers._tables.sheet import Sheet, listing, loose, words
+from spokewise.reading import loose
+from spokewise_plugins.readers._tables.sheet import Sheet, listing, words
 
 _USUAL = {
     "origin": "origin, origins, from, source, orig, src, sender, o, i, von, quelle, origen, origine, origem, van",

@@ -7,12 +7,12 @@ from collections.abc import Collection, Sequence
 import attrs
 import numpy as np
 
-from spokewise.reading import MOST_NODES, check_nodes
+from spokewise.reading import MOST_NODES, check_nodes, label, loose
 from spokewise_plugins.readers._geography import COORDINATES
 from spokewise_plugins.readers._tables.amounts import is_number, is_text, parse
 from spokewise_plugins.readers._tables.entries import Axis, Entries, names_first
 from spokewise_plugins.readers._tables.headings import Headings, advice, is_key, is_total, likeness
-from spokewise_plugins.readers._tables.sheet import Sheet, label, listing, loose
+from spokewise_plugins.readers._tables.sheet import Sheet, listing
 
 HEAD = 40
 """The header is among this many rows that are not blank."""

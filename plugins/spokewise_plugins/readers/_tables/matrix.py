@@ -6,11 +6,11 @@ from collections.abc import Collection
 
 import numpy as np
 
-from spokewise.reading import check_nodes
+from spokewise.reading import check_nodes, label, loose
 from spokewise_plugins.readers._tables.amounts import is_number, is_text, parse
 from spokewise_plugins.readers._tables.entries import Axis, Entries
 from spokewise_plugins.readers._tables.headings import is_total
-from spokewise_plugins.readers._tables.sheet import Sheet, label, loose
+from spokewise_plugins.readers._tables.sheet import Sheet
 
 
 def read_matrix(sheet: Sheet, decimal: str | None, known: Collection[str]) -> Entries | None:

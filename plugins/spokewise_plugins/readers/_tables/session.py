@@ -9,14 +9,14 @@ import attrs
 import numpy as np
 
 from spokewise import DataFile, InputError, Inputs, Instance, Refusal, suggest
-from spokewise.reading import check_nodes, numbers
+from spokewise.reading import check_nodes, loose, numbers
 from spokewise_plugins.readers._geography import COORDINATES
 from spokewise_plugins.readers._tables.arrays import arrange
 from spokewise_plugins.readers._tables.entries import Entries, Nodes
 from spokewise_plugins.readers._tables.headings import ROLES, Headings, advice, likeness
 from spokewise_plugins.readers._tables.lists import Listing, bare_pairs, pair_listing, site_listing
 from spokewise_plugins.readers._tables.matrix import read_matrix
-from spokewise_plugins.readers._tables.sheet import Sheet, listing, loose
+from spokewise_plugins.readers._tables.sheet import Sheet, listing
 from spokewise_plugins.readers._tables.text import read_text
 from spokewise_plugins.readers.tables import is_tntp, is_unlabelled, is_workbook
 
@@ -119,7 +119,8 @@ class Session:
             read = {sheet.name for sheet in self.sheets if sheet.file == path}
             if part is None and (unread := [sheet.name for sheet in sheets if sheet.name not in read]):
                 notes.append(f"{sheets[0].title.partition('#')[0]}: sheets not read: {listing(unread, 12)}.")
-        return attrs.evolve(instance, notes=(*instance.notes, *notes))
+        aliases = tuple(map(tuple, self.nodes.sets[1:])) if self.nodes else ()
+        return attrs.evolve(instance, notes=(*instance.notes, *notes), aliases=aliases or instance.aliases)
 
     def _peek(self, file: DataFile, key: str) -> None:
         """Refuse a long table at once if its start already has too many nodes."""
@@ -202,6 +203,9 @@ class Session:
         assert self.nodes
         sheet, instance = table.sheet, Instance(self.nodes.sets[0], {})
         found = table.find([*COORDINATES, *self._by_site()])
+        for name in [name for name in found if not self.inputs.wants(name)]:
+            table.used.add(found.pop(name))
+            self.inputs.unread[name] = "#".join(filter(None, [sheet.file, sheet.name]))
         for one, other in ("xy", "yx", COORDINATES[:2], COORDINATES[1::-1]):
             if one in found and other not in found:
                 if needed and not ({"x", "y"} <= found.keys() or {"latitude", "longitude"} <= found.keys()):
@@ -249,5 +253,5 @@ def _is_bare(value: Any) -> bool:
 
 def _merged(instance: Instance, more: Instance) -> Instance:
     arrays, scenarios = {**instance.arrays, **more.arrays}, {**instance.scenarios, **more.scenarios}
-    origins = {**instance.origins, **more.origins}
-    return attrs.evolve(instance, names=more.names, arrays=arrays, scenarios=scenarios, origins=origins)
+    origins, axes = {**instance.origins, **more.origins}, {**instance.axes, **more.axes}
+    return attrs.evolve(instance, names=more.names, arrays=arrays, scenarios=scenarios, origins=origins, axes=axes)

@@ -3,39 +3,17 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
 
 from spokewise import InputError
+from spokewise.reading import label, loose
 
 MOST_CELLS = 30_000_000
 Where = Callable[[int], tuple[int | None, int | None]]
 """From a position in a list to the row and the column of its cell."""
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad\x1a"))
-_BARE = str.maketrans({"ı": "i", "ø": "o", "ł": "l", "đ": "d", "’": "'", "‘": "'", "–": "-", "—": "-"})
-
-
-def label(cell: Any) -> str:
-    """A cell as a name. Text stays text, so "007" and "NA" are names; a workbook's 7.0 is "7"."""
-    if isinstance(cell, float):
-        return f"{cell:.15g}"
-    text = str(cell)
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text.encode(errors="replace").decode())
-    return " ".join(text.translate(_INVISIBLE).split())
-
-
-def loose(name: str) -> str:
-    """A name without letter case and accents.
-
-    >>> loose("İSTANBUL") == loose("Istanbul"), loose("Zürich")
-    (True, 'zurich')
-    """
-    letters = unicodedata.normalize("NFKD", name.casefold())
-    return "".join(c for c in letters if not "\u0300" <= c <= "\u036f").translate(_BARE)
 
 
 def words(heading: str) -> list[str]:

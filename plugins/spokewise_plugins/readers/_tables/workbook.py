@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from spokewise import DataFile, suggest
-from spokewise_plugins.readers._tables.sheet import MOST_CELLS, Sheet, label, loose
+from spokewise.reading import label, loose
+from spokewise_plugins.readers._tables.sheet import MOST_CELLS, Sheet
 
 
 def read_workbook(file: DataFile) -> list[Sheet]:
