@@ -1,7 +1,9 @@
+from .base.blame import plugin_error as plugin_error
 from .base.clock import Clock as Clock
 from .base.clock import Unstoppable as Unstoppable
 from .base.errors import AuditError as AuditError
 from .base.errors import InputError as InputError
+from .base.errors import PluginError as PluginError
 from .base.errors import Refusal as Refusal
 from .base.errors import SolverError as SolverError
 from .base.errors import SpokewiseError as SpokewiseError

@@ -33,6 +33,10 @@ class AuditError(SpokewiseError):
     """A solution breaks a constraint, or does not have the value claimed for it."""
 
 
+class PluginError(SpokewiseError):
+    """A plugin broke its contract. Names the plugin, its distribution and the contract."""
+
+
 class Stopped(SpokewiseError):
     """The time limit passed or the user interrupted. Decomposers catch it and return what they have."""
 

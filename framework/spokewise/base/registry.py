@@ -16,6 +16,7 @@ import attrs
 import pluggy
 
 from spokewise.base import hookspecs
+from spokewise.base.blame import enrol
 from spokewise.base.errors import InputError, suggest
 
 KINDS = {
@@ -94,6 +95,8 @@ class Registry:
                 fault = f'{entry.origin}: the {KINDS[kind]} "{name}" failed to load: {_cause(error)}'
                 self.faults.extend({fault} - set(self.faults))
                 raise InputError(fault, place=place) from error
+        if isinstance(entry.target, type):
+            enrol(entry.target, KINDS[kind], entry.origin)
         return entry.target
 
     def all(self, kind: str) -> dict[str, Any]:

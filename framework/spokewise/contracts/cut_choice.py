@@ -42,6 +42,13 @@ class CutChoice:
         separators = [generator.separator(block, weights, design, self.context) for generator in chosen]
         return _Several(separators) if separators[1:] else separators[0]
 
+    def chosen(self, block: Block) -> list[CutGenerator]:
+        """The generators whose cuts a block gets, or from whose cuts its own are derived."""
+        chosen = self._choose(block)[1]
+        if not chosen and isinstance(block, DerivesCuts):
+            return [generator for inner in block.inner for generator in self.chosen(inner)]
+        return chosen
+
     def _choose(self, block: Block) -> tuple[Fit, list[CutGenerator]]:
         fits = sorted(((g.fit(block), g) for g in self.generators), key=lambda pair: -pair[0].rank)
         best = fits[0][0] if fits else Fit.no("no cut generator is installed")
