@@ -1,9 +1,10 @@
 """What a Reader needs beside its contract: the limits on a file's size, and checks of names and numbers."""
 
+from spokewise.data.cells import read_cells
 from spokewise.data.instance import INSTANCE_FORMAT
 from spokewise.data.loading import node_names, numbers
 from spokewise.data.names import label, loose, positions
-from spokewise.data.reader import MOST_ENTRIES, MOST_NODES, MOST_SCENARIOS, check_nodes
+from spokewise.data.reader import MOST_ENTRIES, MOST_NODES, MOST_SCENARIOS, Cells, check_nodes
 from spokewise.data.recipe import parse_value
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "MOST_ENTRIES",
     "MOST_NODES",
     "MOST_SCENARIOS",
+    "Cells",
     "check_nodes",
     "label",
     "loose",
@@ -18,4 +20,5 @@ __all__ = [
     "numbers",
     "parse_value",
     "positions",
+    "read_cells",
 ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from spokewise.base.table import Table
     from spokewise.contracts.answer import Answer
     from spokewise.data.instance import Array, Instance, Scenario
+    from spokewise.data.reader import Cells
     from spokewise.problem.design import Design
     from spokewise.problem.problem import Problem
     from spokewise.solving.context import Context
@@ -54,6 +55,15 @@ class Model(Plugin, ABC):
         The array must enter nothing but the outputs, and those linearly.
         """
         return None
+
+    def settle(
+        self, instance: Instance, given: Mapping[str, Any], read: Callable[[str, Any], Cells]
+    ) -> tuple[Model, Mapping[str, Any]]:
+        """The model that prices `[given]`, and that table as plain data, which the result saves.
+
+        It is called before `prepare`. `read` takes a dotted key and its value, a file or a frame, and gives the cells.
+        """
+        return self, given
 
     def restrict(self, instance: Instance, design: Design, given: Mapping[str, Any]) -> Design:
         """Fix what the recipe's `[given]` table fixes. By default it holds values for families of design variables."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import attrs
@@ -14,6 +14,7 @@ import numpy as np
 from spokewise.base.clock import watching
 from spokewise.base.errors import InputError, Refusal, suggest
 from spokewise.contracts.uncertainty import Stack, UncertaintyHandler
+from spokewise.data.cells import read_cells
 from spokewise.data.instance import Instance
 from spokewise.problem.problem import Objective, Outcome, Problem
 
@@ -88,6 +89,7 @@ class Study:
         model = make("models", recipe.model, "model")
         instance = instance or cls.read(recipe, context)
         instance = attrs.evolve(instance, random={**instance.random, **recipe.random})
+        model, given = model.settle(instance, recipe.given, partial(read_cells, recipe, context.registry))
         instance = model.prepare(instance, context.rng("model"))
         defaults = model.defaults(instance)
         specs = defaults.get("uncertainty", ()) if recipe.uncertainty is None else recipe.uncertainty
@@ -99,7 +101,7 @@ class Study:
                 raise Refusal(cause, place=f"uncertainty.{k + 1}")
         spec = defaults.get("objectives") if recipe.objectives is None else recipe.objectives
         objectives = make("objectives", spec, "objectives") if spec else None
-        return cls(model, _completed(instance, bool(handlers)), handlers, objectives, recipe.given)
+        return cls(model, _completed(instance, bool(handlers)), handlers, objectives, given)
 
     @property
     def sampler(self) -> Sampler | None:

@@ -6,10 +6,10 @@ import codecs
 import hashlib
 import os
 import stat
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import attrs
 
@@ -104,6 +104,15 @@ class DataFile:
         return InputError(cause, self.path, place)
 
 
+class Cells(Protocol):
+    """A grid of text and numbers, with "" where a cell is blank. Rows may differ in length."""
+
+    rows: list[Sequence[Any]]
+
+    def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
+        """An error that names the file and the cell, both counted from 0."""
+
+
 @attrs.define
 class Inputs:
     """What readers share while one `[data]` table is read.
@@ -172,6 +181,10 @@ class Reader(Plugin):
 
     def convert(self, value: Any, name: str, nodes: tuple[str, ...], inputs: Inputs) -> Instance | None:
         """As `read_array`, for labelled data in memory such as a data frame. None leaves it to others."""
+        return None
+
+    def cells(self, value: Any, key: str, inputs: Inputs) -> Cells | None:
+        """A DataFile or a table in memory as it stands, for a dotted key outside `[data]`. None leaves it to others."""
         return None
 
     def adjust(self, instance: Instance, inputs: Inputs) -> Instance:

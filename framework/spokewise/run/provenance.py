@@ -34,7 +34,7 @@ def in_memory(value: Any) -> bool:
 def provenance(recipe: Recipe, study: Study, read: Instance) -> dict[str, Any]:
     """The keys `recipe`, `folders`, `inputs`, `seed`, `versions` and, for data held in memory, `instance`."""
     embedded = in_memory(recipe.data)
-    table = attrs.evolve(recipe, data={} if embedded else _paths_as_text(recipe.data)).table()
+    table = attrs.evolve(recipe, data={} if embedded else _paths_as_text(recipe.data), given=study.given).table()
     table |= {"model": to_table(study.model), "uncertainty": to_table(study.handlers)}
     table["objectives"] = to_table(study.objectives) if study.objectives else {}
     loaded = {name: sys.modules[name] for name in ("numpy", "numba", "mip", "highspy") if name in sys.modules}

@@ -160,7 +160,8 @@ class Run:
             if resume:
                 raise InputError("needs --out, the result file of the solve to resume", place="--resume")
             return []
-        written = attrs.evolve(self.recipe, data={}).table() | {"data": self._origin["recipe"].get("data")}
+        written = attrs.evolve(self.recipe, data={}, given=self.study.given).table()
+        written["data"] = self._origin["recipe"].get("data")
         self._checkpoint = Checkpoint(self.out, {**self._origin, "recipe": pack(written)}, self.context)
         if not resume:
             return []

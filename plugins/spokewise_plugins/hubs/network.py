@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from spokewise import Design, InputError, Instance, Model, Table, option
+from spokewise_plugins.hubs.given import Reading, by_position, fix_allocation, settle
 from spokewise_plugins.hubs.traffic import network_tables
 
 
@@ -32,6 +33,9 @@ class HubModel(Model):
             raise InputError(f'"{name}" is also closed, or is not among the candidates', place="model.open")
         return lower, upper
 
+    def settle(self, instance: Instance, given: Mapping[str, Any], read: Reading) -> tuple[Model, Mapping[str, Any]]:
+        return settle(self, instance, given, read)
+
     def restrict(self, instance: Instance, design: Design, given: Mapping[str, Any]) -> Design:
         """`hubs` holds names: a list or "A,B,C" for all periods, or a list of lists or "A,B;A,C" for each."""
         rest = {name: values for name, values in given.items() if name != "hubs"}
@@ -51,6 +55,8 @@ class HubModel(Model):
                 named = f"names {values.sum():.0f} hub{'' if values.sum() == 1 else 's'}"
                 raise InputError(f"{named}, but model.hubs is {count}; change it with --set", place="given.hubs")
             design = design.fix(columns.ravel(), values.ravel())
+        if "allocation" in rest and not by_position(rest["allocation"], instance.n):
+            design = fix_allocation(self, instance, design, rest.pop("allocation"))
         return super().restrict(instance, design, rest)
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:

@@ -12,7 +12,9 @@ def spokewise_models() -> dict[str, str]:
 def spokewise_flags() -> list[Flag]:
     default = {"model.use": "hub-median"}
     given = "The hubs to price. Separate periods with a semicolon."
+    allocation = "A table of sites and their hubs, to price as it stands."
     return [
         Flag("--hubs", "N", "How many hubs to open.", ("solve",), "model.hubs", text=False, implies=default),
         Flag("--hubs", "A,B,C", given, ("evaluate",), "given.hubs", implies=default),
+        Flag("--allocation", "FILE", allocation, ("evaluate",), "given.allocation", implies=default),
     ]

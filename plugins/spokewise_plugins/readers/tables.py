@@ -10,6 +10,7 @@ import attrs
 from spokewise import DataFile, Inputs, Instance, Reader, option
 
 if TYPE_CHECKING:
+    from spokewise.reading import Cells
     from spokewise_plugins.readers._tables.session import Session
 
 
@@ -50,6 +51,10 @@ class Tables(Reader):
         if not isinstance(value, Mapping) and (not hasattr(value, "to_numpy") or is_unlabelled(value)):
             return None
         return self._session(inputs).single(value, name, nodes)
+
+    def cells(self, value: Any, key: str, inputs: Inputs) -> Cells:
+        sheet = self._session(inputs).sheet(value, key.rpartition(".")[2].lstrip("-"))
+        return sheet if sheet.file else attrs.evolve(sheet, name=key)
 
     def adjust(self, instance: Instance, inputs: Inputs) -> Instance:
         return self._session(inputs).finish(instance) if self.name in inputs.shared or self.columns else instance
