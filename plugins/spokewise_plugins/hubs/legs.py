@@ -72,14 +72,8 @@ class Legs:
 
     def cheapest_stops(self, hubs: np.ndarray, most: float = FAR) -> tuple[np.ndarray, np.ndarray]:
         """The first and the second hub of each pair's cheapest route, or -1 where that costs more than `most`."""
-        least, (first, second) = np.full((self.n, self.n), np.nextafter(most, np.inf)), np.full((2, self.n, self.n), -1)
-        for hub, start, onward, after in zip(hubs, *self._by_first(hubs), strict=True):
-            cost = start[:, None] + onward
-            better = cost < least
-            np.minimum(least, cost, out=least)
-            np.copyto(first, hub, where=better)
-            np.copyto(second, after, where=better)
-        return first, second
+        start, onward, second = self._by_first(hubs)
+        return _cheapest_stops(hubs.astype(np.int64), np.ascontiguousarray(start), onward, second, float(most))
 
     def best_routes(self, hubs: np.ndarray, origin: np.ndarray, destination: np.ndarray) -> tuple[np.ndarray, ...]:
         """For each pair (columns) and each first hub (rows): the cheapest route's cost, and its second hub."""
@@ -128,6 +122,22 @@ def min_plus(left: np.ndarray, right: np.ndarray, most: float) -> np.ndarray:
             for j in range(len(row)):
                 row[j] = min(row[j], first + onward[j])
     return out
+
+
+@kernel
+def _cheapest_stops(
+    hubs: np.ndarray, start: np.ndarray, onward: np.ndarray, after: np.ndarray, most: float
+) -> tuple[np.ndarray, np.ndarray]:
+    n = start.shape[1]
+    first, second = np.empty((n, n), np.int16), np.empty((n, n), np.int16)
+    for i in range(n):
+        for j in range(n):
+            least, best = most, -1
+            for k in range(len(hubs) - 1, -1, -1):  # of equal routes, the earliest hub's is kept
+                if start[k, i] + onward[k, j] <= least:
+                    least, best = start[k, i] + onward[k, j], k
+            first[i, j], second[i, j] = (hubs[best], after[best, j]) if best >= 0 else (-1, -1)
+    return first, second
 
 
 @kernel(fastmath=True)

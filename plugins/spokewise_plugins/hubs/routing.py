@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
@@ -84,14 +86,22 @@ class Routing(Block):
     def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
         hubs = self.working(x)
         if self.capacity is None:
-            pair = np.flatnonzero(self.flow)
-            first, second = self.legs.cheapest_stops(hubs, self.most)
-            return _plan(pair, first.take(pair), second.take(pair), np.ones(len(pair)))
+            pair, (first, second) = self._pairs, self.legs.cheapest_stops(hubs, self.most)
+            return _plan(pair, first.take(pair), second.take(pair), self._whole)
         _, sent, pair, second = self._loaded(hubs)
         assert sent is not None
         item, sink = np.nonzero(sent.T)
         share = sent[sink, item] / sent.sum(0)[item]
         return _plan(pair[item], np.append(hubs, -1)[sink], second[sink, item], share)
+
+    @cached_property
+    def _pairs(self) -> np.ndarray:
+        """The pairs with flow. Like `_whole`, their shares, all plans use one copy, as failures need many plans."""
+        return np.flatnonzero(self.flow).astype(np.int32)
+
+    @cached_property
+    def _whole(self) -> np.ndarray:
+        return np.ones(len(self._pairs))
 
     def _loaded(self, hubs: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, np.ndarray, np.ndarray]:
         """By first hub, and last for leaving it unserved: each pair's unit cost, what it sends, and its second hub."""
@@ -156,19 +166,21 @@ class Routing(Block):
 
     def traffic(self, plan: Plan) -> Traffic:
         """The flow that a plan serves."""
-        served = plan["first"] >= 0
+        served = slice(None) if plan["first"].min(initial=0) >= 0 else plan["first"] >= 0
         pair, first, second = (plan[name][served].astype(np.int64) for name in ("pair", "first", "second"))
-        origin, destination = np.divmod(pair, self.width)
-        return Traffic(origin, destination, first, second, self.flow.ravel()[pair] * plan["share"][served])
+        origin = pair // self.width
+        return Traffic(origin, pair - origin * self.width, first, second, self.flow.take(pair) * plan["share"][served])
 
     def lost(self, plan: Plan) -> float:
         """The flow that a plan leaves unserved."""
-        return float((self.flow.ravel()[plan["pair"]] * plan["share"])[plan["first"] < 0].sum())
+        lost = np.flatnonzero(plan["first"] < 0)
+        return float((self.flow.take(plan["pair"][lost]) * plan["share"][lost]).sum())
 
     def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
         n, traffic, lost = self.width, self.traffic(plan), self.lost(plan)
-        covered = np.bincount(plan["pair"], plan["share"], n * n)[self.flow.ravel() > 0]
-        if not (plan["share"] >= 0).all() or (np.abs(covered - 1) > 1e-9).any():
+        covered = np.bincount(plan["pair"], plan["share"], n * n)
+        wrong = ((covered < 1 - 1e-9) | (covered > 1 + 1e-9)) & (self.flow.ravel() > 0)
+        if not (plan["share"] >= 0).all() or wrong.any():
             raise AuditError("the routes of a pair do not carry exactly its flow")
         if lost and self.unserved is None:
             raise AuditError("some flow is not served")
@@ -178,13 +190,14 @@ class Routing(Block):
         usable = self.legs.usable
         if usable is not None and not (usable[traffic.first, traffic.second] | (traffic.first == traffic.second)).all():
             raise AuditError("a route uses a link that has failed")
-        collected = np.bincount(traffic.first, traffic.amount, n)
-        if self.capacity is not None and (collected > self.capacity + 1e-8 * self.flow.sum()).any():
-            raise AuditError("a hub collects more than its capacity")
+        if self.capacity is not None:
+            collected = np.bincount(traffic.first, traffic.amount, n)
+            if (collected > self.capacity + 1e-8 * self.flow.sum()).any():
+                raise AuditError("a hub collects more than its capacity")
         moving = traffic.leg_costs(self.legs.distance, self.legs.factors)
         return {"cost": float(moving.sum()) + lost * (self.unserved or 0.0)}
 
 
 def _plan(pair: np.ndarray, first: np.ndarray, second: np.ndarray, share: np.ndarray) -> Plan:
-    stops = {"first": first.astype(np.int16), "second": second.astype(np.int16)}
-    return {"pair": pair.astype(np.int32), **stops, "share": share}
+    stops = {"first": np.asarray(first, np.int16), "second": np.asarray(second, np.int16)}
+    return {"pair": np.asarray(pair, np.int32), **stops, "share": share}

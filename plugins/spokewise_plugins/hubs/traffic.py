@@ -12,7 +12,8 @@ A model's `details` has "routes", a table that begins with the columns of `Traff
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -45,34 +46,46 @@ class Traffic:
 
     def leg_costs(self, distance: np.ndarray, factors: Sequence[float]) -> np.ndarray:
         """The cost of collection, of transfer and of distribution."""
-        legs = (self.origin, self.first), (self.first, self.second), (self.second, self.destination)
-        return np.array([factor * (self.amount @ distance[leg]) for factor, leg in zip(factors, legs, strict=True)])
+        lengths = (distance.take(places) for places in self._legs(len(distance)))
+        return np.array([factor * (self.amount @ length) for factor, length in zip(factors, lengths, strict=True)])
+
+    def leg_flows(self, n: int) -> np.ndarray:
+        """The flow from each node to each node on the collection, the transfer and the distribution leg."""
+        flows = [np.bincount(places, self.amount, n * n) for places in self._legs(n)]
+        return np.array(flows, float).reshape(3, n, n)
+
+    def _legs(self, n: int) -> Iterator[np.ndarray]:
+        """Each leg's places in a flattened matrix of nodes."""
+        for start, end in itertools.pairwise((self.origin, self.first, self.second, self.destination)):
+            places = np.multiply(start, n, dtype=np.int64)
+            places += end
+            yield places
 
     def fields(self, names: Sequence[str], hubs: np.ndarray) -> dict[str, Any]:
         """The keys `hubs`, `throughput`, `allocation` and `links`, for the hubs at these positions."""
-        n, two = len(names), self.first != self.second
-
-        def matrix(rows: np.ndarray, columns: np.ndarray, amount: np.ndarray) -> np.ndarray:
-            return np.bincount(rows.astype(np.int64) * n + columns, amount, n * n).reshape(n, n)
-
-        through = np.bincount(self.first, self.amount, n) + np.bincount(self.second, self.amount * two, n)
-        used = matrix(self.origin, self.first, self.amount) + matrix(self.destination, self.second, self.amount)
-        links = matrix(self.first, self.second, self.amount * two)
-        return {
-            "hubs": [names[k] for k in hubs],
-            "throughput": {names[k]: through[k] for k in hubs},
-            "allocation": {
-                name: [names[k] for k in np.argsort(-row, kind="stable")[: np.count_nonzero(row)]]
-                for name, row in zip(names, used, strict=True)
-            },
-            "links": [{"from": names[k], "to": names[l], "flow": links[k, l]} for k, l in np.argwhere(links > 0)],
-        }
+        return network_fields(self.leg_flows(len(names)), names, hubs)
 
     def routes(self, names: Sequence[str]) -> Table:
         """Every route with its flow."""
         stops = [np.array(names, object)[stop] for stop in (self.origin, self.destination, self.first, self.second)]
         rows = zip(*stops, self.amount.tolist(), strict=True)
         return Table("Routes", ["origin", "destination", "first hub", "second hub", "flow"], list(rows))
+
+
+def network_fields(leg_flows: np.ndarray, names: Sequence[str], hubs: np.ndarray) -> dict[str, Any]:
+    """`Traffic.fields` from `Traffic.leg_flows`, which can be summed over scenarios without joining their routes."""
+    collected, moved, distributed = leg_flows
+    links, used = moved * ~np.eye(len(names), dtype=bool), collected + distributed.T
+    through, stops = collected.sum(0) + links.sum(0), np.flatnonzero(used.any(0))
+    return {
+        "hubs": [names[k] for k in hubs],
+        "throughput": {names[k]: through[k] for k in hubs},
+        "allocation": {
+            name: [names[k] for k in stops[np.argsort(-row, kind="stable")[: np.count_nonzero(row)]]]
+            for name, row in zip(names, used[:, stops], strict=True)
+        },
+        "links": [{"from": names[k], "to": names[l], "flow": links[k, l]} for k, l in np.argwhere(links > 0)],
+    }
 
 
 def network_tables(fields: Mapping[str, Any]) -> list[Table]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from spokewise import AuditError, Table, show
 from spokewise_plugins.hubs.routing import Routing
-from spokewise_plugins.hubs.traffic import Traffic
+from spokewise_plugins.hubs.traffic import Traffic, network_fields
 from spokewise_plugins.hubs.transfers import Transfers
 
 if TYPE_CHECKING:
@@ -38,25 +38,24 @@ def mean_traffic(answer: Answer) -> Traffic:
 
 def describe(answer: Answer, factors: tuple[float, float, float], unserved_cost: float | None) -> dict[str, Any]:
     """The shared keys of hub models, with loads and unserved flow where they apply."""
-    instance, hubs, traffic = answer.instance, np.flatnonzero(answer["hub"] > 0.5), mean_traffic(answer)
+    instance, hubs = answer.instance, np.flatnonzero(answer["hub"] > 0.5)
     names, n = instance.names, instance.n
-    fields = traffic.fields(names, hubs)
+    flows, legs = np.zeros((3, n, n)), np.zeros(3)
+    for case in answer.cases:
+        own = traffic_in(case).leg_flows(n)
+        own *= case.probability
+        flows += own
+        legs += np.multiply(factors, own.reshape(3, -1) @ case.instance.array("distance", (n, n)).ravel())
+    fields = network_fields(flows, names, hubs)
     if "allocation" in answer.problem.design.groups:
         fields["allocation"] = {name: [names[k]] for name, k in zip(names, answer["allocation"].argmax(1), strict=True)}
-    if all(case.instance.arrays["distance"] is instance.arrays.get("distance") for case in answer.cases):
-        legs = traffic.leg_costs(instance.array("distance", (n, n)), factors)
-    else:
-        legs = answer.mean(lambda case: traffic_in(case).leg_costs(case.instance.array("distance", (n, n)), factors))
     parts = {"fixed_cost": answer.mean(lambda case: case.value("fixed_cost"))}
     parts |= dict(zip(("collection", "transfer", "distribution"), legs, strict=True))
     if unserved_cost is not None:
         fields["unserved_flow"] = answer.mean(_lost)
         parts["unserved"] = unserved_cost * fields["unserved_flow"]
     if "capacity" in instance:
-        collected, capacity = (
-            np.bincount(traffic.first, traffic.amount, n),
-            instance.array("capacity", (n,), infinite=True),
-        )
+        collected, capacity = flows[0].sum(0), instance.array("capacity", (n,), infinite=True)
         fields["collected"] = {names[k]: collected[k] for k in hubs}
         fields["capacity"] = {names[k]: capacity[k] for k in hubs}
     if "available" in instance and "allocation" not in answer.problem.design.groups:
