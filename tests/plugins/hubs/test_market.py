@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import linprog
 
 from spokewise import AuditError, Budget, Pricer
+from spokewise_plugins.hubs.kernels.bundle import SEARCHING, SOLVED, Bundle
 from spokewise_plugins.hubs.market import Counter
-from spokewise_plugins.hubs.market.bundle import SEARCHING, SOLVED, Bundle
 from spokewise_plugins.hubs.market.offers import match
 from spokewise_plugins.hubs.market.selling import knapsacks
 from support.sales import STACKS, margin, market, problem_of

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from spokewise import FEASIBILITY, Context, Cuts, Design, Query, Refusal, Separator, Weights
+from spokewise_plugins.hubs.kernels.capacity_duals import capacity_duals
 from spokewise_plugins.hubs.pair_duals import PairDuals, pair_duals
 from spokewise_plugins.hubs.routing import Routing
-from spokewise_plugins.hubs.tolls import best_tolls
 
 STEPS, PAIRS = 12, 10_000
 """At a fractional point so many tolls are tried, or as many as route so many pairs. Later rounds go on from them."""
@@ -83,7 +83,7 @@ class TollCuts(RoutingCuts):
         if self.block.unserved is None:  # a point may lack room by round-off, and then the tolls would have no end
             room /= min(room.sum(), 1.0)
         accuracy, steps = (1e-10, 1000) if whole else (1e-7, max(STEPS, PAIRS // len(z) ** 2))
-        found = best_tolls(alone, room, self.tolls[used] / dearest, -1.0, accuracy, steps, self.context.clock)
+        found = capacity_duals(alone, room, self.tolls[used] / dearest, -1.0, accuracy, steps, self.context.clock)
         common = found.min() if self.block.unserved is None else 0.0  # what all flow pays anyway only weakens the cut
         tolls[used] = self.tolls[used] = (found - common) * dearest
         return tolls

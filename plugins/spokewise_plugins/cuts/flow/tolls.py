@@ -7,7 +7,7 @@ import numpy as np
 from spokewise import Context, Cuts, Design, Query, Separator, Weights
 from spokewise_plugins.cuts.flow.network import NetworkFlows, tilted
 from spokewise_plugins.hubs.backbone import CapacitatedBackbone
-from spokewise_plugins.hubs.tolls import best_tolls
+from spokewise_plugins.hubs.kernels.capacity_duals import capacity_duals
 
 _AT_A_DESIGN, _ELSEWHERE = (1e-10, 300), (1e-4, 20)
 """The accuracy of the tolls for one cut, and the most that are tried."""
@@ -47,6 +47,6 @@ class TolledFlows(Separator):
         room, whole = (block.room * point[:n])[used] / total, np.abs(point - np.round(point)).max() < 1e-6
         accuracy, steps = _AT_A_DESIGN if whole else _ELSEWHERE
         floor = np.minimum(block.direct_margin, 0).sum() / (total * dearest)
-        found = best_tolls(alone, room, tolls[used] / dearest, floor, accuracy, steps, self.context.clock)
+        found = capacity_duals(alone, room, tolls[used] / dearest, floor, accuracy, steps, self.context.clock)
         tolls[used] = found * dearest
         return tolls

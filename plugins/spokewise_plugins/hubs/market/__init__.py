@@ -13,8 +13,8 @@ import attrs
 import numpy as np
 
 from spokewise import Clock
+from spokewise_plugins.hubs.kernels.bundle import SEARCHING, SOLVED, Bundle
 from spokewise_plugins.hubs.legs import Legs
-from spokewise_plugins.hubs.market.bundle import SEARCHING, SOLVED, Bundle
 from spokewise_plugins.hubs.market.offers import cheapest, curves, most_offers
 from spokewise_plugins.hubs.market.selling import adversary, sell, sell_whole
 
