@@ -79,6 +79,28 @@ class Design:
         """A copy with further rows."""
         return attrs.evolve(self, rows=Rows.stack([self.rows, rows]))
 
+    def added_to(self, declared: Design) -> Rows | None:
+        """The rows that were added to a model's own design, or None if more than rows and tighter bounds was changed.
+
+        A specialist that knows `declared` from `Problem.structure` must enforce these rows, or refuse the problem.
+
+        >>> builder = DesignBuilder()
+        >>> builder.add(Rows.of(site := builder.variables("site", 3), lower=1))
+        >>> design = builder.design()
+        >>> len(design.fix([0], [1]).added_to(design)), len(design.require(Rows.of(site, upper=2)).added_to(design))
+        (0, 1)
+        """
+        count = len(declared.rows)
+        if len(self) != len(declared) or len(self.rows) < count:
+            return None
+        kept = self.rows if len(self.rows) == count else self.rows.take(np.arange(count))
+        same = [(self.integer, declared.integer), (self.parent, declared.parent)]
+        same += zip(attrs.astuple(kept, recurse=False), attrs.astuple(declared.rows, recurse=False), strict=True)
+        tighter = (self.lower >= declared.lower).all() and (self.upper <= declared.upper).all()
+        if not tighter or not all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in same):
+            return None
+        return self.rows.take(np.arange(count, len(self.rows)))
+
     def fault(self, x: np.ndarray) -> str | None:
         """What makes `x` infeasible, or None if nothing does. Continuous variables get a solver's tolerance."""
         if x.shape != self.lower.shape or not np.isfinite(x).all():
