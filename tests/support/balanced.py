@@ -26,7 +26,7 @@ def recipe(instance, gamma=None, decomposer=None, compare=False, **model):
 
 
 def cost_of(instance, hubs, penalty, gamma, factors=(1.5, 0.4, 1.0)):
-    """The adversary's side of the game: the best shares, tolls and price of each pair, as one dense LP."""
+    """The adversary's side of the game: the best shares, duals and price of each pair, as one dense LP."""
     flow, distance, delay = (instance.arrays[name] for name in ("flow", "distance", "delay"))
     n, pairs = instance.n, list(itertools.combinations(hubs, 2))
     rows, sides = [np.concatenate([np.zeros(n * n), np.ones(n * n), np.zeros(len(pairs))])], [gamma]

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from spokewise import Context, Decomposer, Fit, Objective, OnDesign, Output, Problem, Search, option
-from spokewise_plugins.hubs.balanced.block import Balanced
-from spokewise_plugins.hubs.balanced.moves import NEEDS, sole_block
+from spokewise_plugins.hubs.blocks.balanced import Balanced
+from spokewise_plugins.hubs.blocks.balanced.search import NEEDS, sole_block
 
 
 @attrs.frozen

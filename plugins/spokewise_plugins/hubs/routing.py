@@ -63,7 +63,7 @@ class Routing(Block):
 
     def under_budget(self, budget: Budget, weights: Weights) -> Block | None:
         """The tuned worst case over distances."""
-        from spokewise_plugins.hubs.balanced.block import Balanced
+        from spokewise_plugins.hubs.blocks.balanced import Balanced
 
         tuned = Balanced(self).under_budget(budget, weights)
         return tuned and attrs.evolve(tuned, nominal=self)

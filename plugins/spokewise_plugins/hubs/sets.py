@@ -27,12 +27,12 @@ class HubSets:
         """The sets that the bounds of these columns, one for each node, allow."""
         return cls(design.lower[columns] > 0.5, design.upper[columns] > 0.5, count)
 
-    def rounded(self, z: np.ndarray, room: np.ndarray | None = None, need: float = 0.0) -> np.ndarray:
-        """The hubs that are most open in `z`. If their number is free, enough of them to have room for `need`."""
+    def rounded(self, z: np.ndarray, capacity: np.ndarray | None = None, need: float = 0.0) -> np.ndarray:
+        """The hubs that are most open in `z`. If their number is free, enough of them to have capacity for `need`."""
         order = np.argsort(-(z + 2.0 * self.must - 4.0 * ~self.may), kind="stable")[: self.may.sum()]
         count = self.count or max(1, round(z.sum()), self.must.sum())
-        if room is not None and not self.count:
-            count = max(count, int(np.searchsorted(np.cumsum(room[order]), need * (1 - 1e-12))) + 1)
+        if capacity is not None and not self.count:
+            count = max(count, int(np.searchsorted(np.cumsum(capacity[order]), need * (1 - 1e-12))) + 1)
         return np.sort(order[:count])
 
     def others(self, hubs: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from spokewise import Recipe
 from spokewise.cli import run
 from spokewise.files import write_json
 from spokewise_plugins.commands._contest import Frozen, Standing
-from support.sales import margin, market
+from support.profit import draw, margin
 from support.scenarios import network
 
 PROFIT = """[data]\nfile = "data.json"
@@ -18,7 +18,7 @@ PROFIT = """[data]\nfile = "data.json"
 
 @pytest.fixture
 def instance():
-    return market(2, 4).replace(capacity=25, revenue=np.abs(market(2, 4).arrays["revenue"]) + 9)
+    return draw(2, 4).replace(capacity=25, revenue=np.abs(draw(2, 4).arrays["revenue"]) + 9)
 
 
 @pytest.fixture

@@ -50,7 +50,7 @@ def test_cuts_meet_the_lp_where_they_are_made_and_stay_below_it(options):
 
 
 @pytest.mark.parametrize("options", VARIANTS)
-def test_tolled_cuts_stay_below_the_lp_and_meet_it_at_designs(options):
+def test_cuts_with_capacities_stay_below_the_lp_and_meet_it_at_designs(options):
     (problem, block), rng = formulated(6, 3, {"capacity": 25}, **options), np.random.default_rng(0)
     design, lp = problem.design, Subproblem(block, LOSS)
     separator, core = Flow().separator(block, LOSS, design, Context()), problem.heuristics[0].centre(design)

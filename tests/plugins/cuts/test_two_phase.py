@@ -5,10 +5,10 @@ import pytest
 
 from spokewise import Context, Query, Refusal
 from spokewise.testing import check_cuts
-from spokewise_plugins.cuts import _market_cuts
+from spokewise_plugins.cuts import _two_phase_separator
 from spokewise_plugins.cuts.knapsack import Knapsack
 from spokewise_plugins.cuts.matching import Matching
-from support.sales import STACKS, designs, margin, market, problem_of, recipe
+from support.profit import STACKS, designs, draw, margin, problem_of, recipe
 
 LOSS = {"loss": 1.0}
 GENERATORS = [Knapsack(), Matching(), Matching(prices="zero")]
@@ -30,13 +30,13 @@ def assert_valid(cuts, block, live=None):
 
 @pytest.mark.parametrize("generator", GENERATORS)
 def test_the_contract(generator):
-    assert check_cuts(generator, recipe(market(1, 4)), queries=6)
+    assert check_cuts(generator, recipe(draw(1, 4)), queries=6)
 
 
 @pytest.mark.parametrize("stack", ["plain", "budget", "shared"])
 @pytest.mark.parametrize("seed", range(6))
 def test_cuts_are_valid_and_reach_the_lp_at_any_point(seed, stack):
-    instance, rng = market(seed), np.random.default_rng(seed)
+    instance, rng = draw(seed), np.random.default_rng(seed)
     problem = problem_of(instance, STACKS[stack])
     separators = [separator_for(kind(accuracy=0, reuse=False), problem) for kind in (Knapsack, Matching)]
     for point in (rng.random(5), rng.choice([0, 0.25, 0.5, 1], 5), rng.choice([0, 0, 1.0], 5), 0.2 * rng.random(5)):
@@ -48,10 +48,10 @@ def test_cuts_are_valid_and_reach_the_lp_at_any_point(seed, stack):
 
 
 @pytest.mark.parametrize("generator", GENERATORS)
-def test_sampled_tolls_and_batches_keep_cuts_valid_and_tight_at_designs(generator, monkeypatch):
-    monkeypatch.setattr(_market_cuts, "SAMPLE", 8)
-    monkeypatch.setattr(_market_cuts, "BATCH", 40)
-    problem, y = problem_of(market(2, 6)), np.array([0, 1.0, 0, 0, 1, 0])
+def test_sampled_duals_and_batches_keep_cuts_valid_and_tight_at_designs(generator, monkeypatch):
+    monkeypatch.setattr(_two_phase_separator, "SAMPLE", 8)
+    monkeypatch.setattr(_two_phase_separator, "BATCH", 40)
+    problem, y = problem_of(draw(2, 6)), np.array([0, 1.0, 0, 0, 1, 0])
     separator = separator_for(generator, problem)
     assert ask(separator, y).at(y)[0] == pytest.approx(problem.blocks[0].price(y, LOSS))
     for point in (y, y / 2 + np.eye(6)[0] / 3):
@@ -60,7 +60,7 @@ def test_sampled_tolls_and_batches_keep_cuts_valid_and_tight_at_designs(generato
 
 @pytest.mark.parametrize("seed", range(4))
 def test_duals_of_other_demand_prices_and_handlers_give_valid_cuts(seed):
-    instance, rng, context = market(seed), np.random.default_rng(seed), Context()
+    instance, rng, context = draw(seed), np.random.default_rng(seed), Context()
     wide = [{**STACKS["budget"][0], "gamma": 30}]
     problems = [problem_of(case, wide) for _, case in instance.cases()[:1]]
     problems += [problem_of(case, STACKS[stack]) for _, case in instance.cases()[1:] for stack in ("budget", "shared")]
@@ -77,7 +77,7 @@ def test_duals_of_other_demand_prices_and_handlers_give_valid_cuts(seed):
 
 
 def test_duals_that_leave_a_hub_out_are_not_reused_where_it_is_live():
-    problem, context, live = problem_of(market(0).replace(capacity=20)), Context(), np.arange(5) < 3
+    problem, context, live = problem_of(draw(0).replace(capacity=20)), Context(), np.arange(5) < 3
     point = np.array([0.5, 0.7, 0, 0, 0])
     assert_valid(ask(separator_for(Knapsack(), problem, context), point, live), problem.blocks[0], live)
     assert_valid(ask(separator_for(Knapsack(), problem, context), point), problem.blocks[0])
@@ -85,7 +85,7 @@ def test_duals_that_leave_a_hub_out_are_not_reused_where_it_is_live():
 
 def test_only_a_rough_query_gets_borrowed_duals_at_a_design():
     context, y = Context(), np.array([0, 1.0, 0, 0, 1])
-    first, second = (problem_of(case.replace(capacity=12)) for _, case in market(0).cases()[:2])
+    first, second = (problem_of(case.replace(capacity=12)) for _, case in draw(0).cases()[:2])
     ask(separator_for(Knapsack(), first, context), y)
     separator, true = separator_for(Knapsack(), second, context), second.blocks[0].price(y, LOSS)
     rough = separator.separate(Query(y, np.ones(5, bool), y, rough=True))
@@ -96,11 +96,11 @@ def test_only_a_rough_query_gets_borrowed_duals_at_a_design():
 
 def test_without_reuse_nothing_is_kept():
     context = Context()
-    ask(separator_for(Knapsack(reuse=False), problem_of(market(0)), context), np.full(5, 0.5))
+    ask(separator_for(Knapsack(reuse=False), problem_of(draw(0)), context), np.full(5, 0.5))
     assert not context.memory
 
 
 def test_a_negative_weight_is_refused():
-    problem = problem_of(market(0))
+    problem = problem_of(draw(0))
     with pytest.raises(Refusal, match="classic"):
         Knapsack().separator(problem.blocks[0], {"loss": -1.0}, problem.design, Context())

@@ -9,9 +9,9 @@ from spokewise import INF, Budget, Clock, Refusal
 from spokewise.testing import check_decomposer
 from spokewise_plugins.decomposers.balanced_tree import tree
 from spokewise_plugins.decomposers.balanced_tree.relaxation import Relaxation
-from spokewise_plugins.hubs.balanced.block import Balanced
-from spokewise_plugins.hubs.balanced.bounds import SetBounds
-from spokewise_plugins.hubs.balanced.moves import Moves
+from spokewise_plugins.hubs.blocks.balanced import Balanced
+from spokewise_plugins.hubs.blocks.balanced.bounds import SetBounds
+from spokewise_plugins.hubs.blocks.balanced.search import Moves
 from spokewise_plugins.hubs.legs import Legs
 from spokewise_plugins.hubs.routing import Routing
 from support.balanced import cost_of, draw, recipe

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spokewise_plugins.hubs.paths import Paths
+from spokewise_plugins.hubs.blocks.backbone.paths import Paths
 
 
 def split(*arcs):

@@ -7,7 +7,7 @@ import pytest
 import spokewise
 from spokewise import Context, InputError, Instance, Recipe, Study
 from spokewise.testing import check_model
-from support.sales import STACKS, designs, margin, market, recipe
+from support.profit import STACKS, designs, draw, margin, recipe
 
 CASES = ["ap10", "ap20-tariff", "seven-budget", "seven-expected", "seven-nominal", "seven-regret-outside"]
 CASES += ["seven-regret", "six-budget", "six-two-hubs"]
@@ -58,12 +58,12 @@ def test_opening_nothing_is_optimal_where_nothing_pays(arrays, use):
 
 @pytest.mark.parametrize("stack", ["plain", "budget", "regret"])
 def test_the_contract(stack):
-    assert check_model(recipe(market(3, 3), STACKS[stack])).status == "optimal"
+    assert check_model(recipe(draw(3, 3), STACKS[stack])).status == "optimal"
 
 
 @pytest.mark.parametrize(("seed", "stack"), [(0, "plain"), (1, "budget"), (2, "shared"), (3, "regret")])
 def test_every_method_finds_the_optimum_of_an_independent_search(seed, stack):
-    instance = market(seed, 4)
+    instance = draw(seed, 4)
 
     def best(case, *how):
         return max(margin(case, y, *how) - instance.arrays["fixed_cost"] @ y for y in designs(4))
@@ -83,13 +83,13 @@ def test_every_method_finds_the_optimum_of_an_independent_search(seed, stack):
 def test_benders_agrees_with_enumeration_over_scenarios(seed):
     handlers = [{"use": "expected"}, *STACKS[("plain", "budget", "shared")[seed % 3]]]
     options = [{}, {"hubs": 2}, {"open": ["A"], "closed": ["C"]}, {"candidates": ["B", "D", "E", "F"]}][seed // 2]
-    ours, true = (solve(market(seed, 6), handlers, {"use": use}, **options) for use in ("benders", "enumerate"))
+    ours, true = (solve(draw(seed, 6), handlers, {"use": use}, **options) for use in ("benders", "enumerate"))
     assert (ours.status, ours.objective) == ("optimal", pytest.approx(true.objective, rel=2e-6))
 
 
 def test_a_budget_on_distances_takes_the_generic_form():
     handlers = [{"use": "budget", "on": "distance", "deviation": 0.5, "gamma": 100, "compare": False}]
-    instance = market(2, 3)
+    instance = draw(2, 3)
     longer = instance.replace(distance=1.5 * instance.arrays["distance"])
     assert solve(instance, handlers).objective == pytest.approx(solve(longer).objective)
 
@@ -99,7 +99,7 @@ def test_saa_gives_the_same_with_and_without_reuse(inner):
     results = []
     for reuse in (True, False):
         saa = {"use": "saa", "samples": 2, "replications": 2, "reference": 3, "reuse": reuse}
-        study = recipe(market(0, 4), [saa, *STACKS[inner]], {"cuts": [{"use": "knapsack", "reuse": reuse}]})
+        study = recipe(draw(0, 4), [saa, *STACKS[inner]], {"cuts": [{"use": "knapsack", "reuse": reuse}]})
         results.append(spokewise.solve(study.set("random.flow", {"distribution": "normal", "cv": 0.5}), workers=1))
     assert results[0].status == "estimated" and spokewise.verify(results[0])
     assert results[0].bound == pytest.approx(results[1].bound, rel=1e-5)
@@ -107,7 +107,7 @@ def test_saa_gives_the_same_with_and_without_reuse(inner):
 
 
 def test_class_shares_split_a_flow_in_scenarios_too():
-    whole = market(0, 4)
+    whole = draw(0, 4)
     lists = [attrs.evolve(s, arrays={"flow": s.arrays["flow"][0]}) for s in whole.scenarios["scenarios"]]
     split = [attrs.evolve(s, arrays={"flow": [0.25 * s.arrays["flow"], 0.75 * s.arrays["flow"]]}) for s in lists]
     flat = whole.replace(flow=whole.arrays["flow"][0]).with_scenarios("scenarios", lists)
@@ -116,7 +116,7 @@ def test_class_shares_split_a_flow_in_scenarios_too():
 
 
 def drawn(generate, seed=0):
-    given = attrs.evolve(recipe(bare(market(0), "revenue", "revenue_deviation"), generate=generate), seed=seed)
+    given = attrs.evolve(recipe(bare(draw(0), "revenue", "revenue_deviation"), generate=generate), seed=seed)
     return Study.of(given, Context(seed=seed)).instance
 
 
@@ -183,7 +183,7 @@ def test_acceptance_cases(cases, name, method):
 @pytest.mark.parametrize("seed", range(6))
 def test_replications_that_borrow_cuts_and_branch_early_match_exhaustive_search(seed, stack):
     handlers = [{"use": "saa", "samples": 16, "replications": 3, "reference": 4}, *STACKS[stack]]
-    study = recipe(attrs.evolve(market(seed, 6), scenarios={}), handlers)
+    study = recipe(attrs.evolve(draw(seed, 6), scenarios={}), handlers)
     study = study.set("random.flow", {"distribution": "normal", "cv": 1.0})
     ours, true = (spokewise.solve(study.set("decomposer.use", use), workers=1) for use in ("benders", "enumerate"))
     for one, other in zip(ours.saa["replications"], true.saa["replications"], strict=True):

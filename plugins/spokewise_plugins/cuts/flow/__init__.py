@@ -8,7 +8,7 @@ from typing import ClassVar
 import attrs
 
 from spokewise import Block, Context, CutGenerator, Design, Fit, Separator, Weights
-from spokewise_plugins.hubs.backbone import Backbone, CapacitatedBackbone
+from spokewise_plugins.hubs.blocks.backbone import Backbone
 from spokewise_plugins.hubs.routing import Routing
 from spokewise_plugins.hubs.transfers import Transfers
 
@@ -16,7 +16,6 @@ _MODULES: dict[type, str] = {
     Routing: "multiple",
     Transfers: "single",
     Backbone: "network",
-    CapacitatedBackbone: "tolls",
 }
 """The module whose `separator` serves each kind of block."""
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 import attrs
 
 from spokewise import Context, Decomposer, Fit, Problem, Search, option
-from spokewise_plugins.hubs.balanced.moves import NEEDS, sole_block
+from spokewise_plugins.hubs.blocks.balanced.search import NEEDS, sole_block
 
 MOST_NODES = 300
 """One step of ascent takes n⁴ operations, and at this size about a second."""

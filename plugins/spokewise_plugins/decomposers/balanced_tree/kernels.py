@@ -56,17 +56,17 @@ def climb(
     credit, partner, cost, chosen = np.zeros(c), np.zeros((c, c)), np.zeros(c), np.zeros((2, c))
     paid, bounds, given = np.zeros(c), np.zeros(2), np.zeros((2, 2, c))
     shares, slopes, total = point[links:], gradient[links:], amount.sum()
-    tolls = len(shares) - c
+    inflows = len(shares) - c
     for _ in range(steps):
         for a in range(len(length)):
             now[a] = length[a] + growth[a] * np.float64(shares[a])
         lowest = np.inf
         for k in range(c):
-            lowest = min(lowest, shares[tolls + k])
+            lowest = min(lowest, shares[inflows + k])
         for k in range(c):
-            toll = np.float64(shares[tolls + k]) - lowest
-            paid[k] = _lay(point[k * n * n :], amount, now[k * n :], now[(c + k) * n :], toll, n, legs, k)
-            paid[k] += toll * total / count
+            dual = np.float64(shares[inflows + k]) - lowest
+            paid[k] = _lay(point[k * n * n :], amount, now[k * n :], now[(c + k) * n :], dual, n, legs, k)
+            paid[k] += dual * total / count
             for l in range(c):
                 between[k, l] = now[2 * c * n + k * c + l] if k != l else NEVER
         _cheapest(legs, between, now[2 * c * n :], least, code)
@@ -89,7 +89,7 @@ def climb(
         _load(legs, between, code, flow, growth, gradient, slopes)
         _charge(shares, hubs, is_open, n, chosen[end], partner, levels[end], slopes)
         for k in range(c):
-            slopes[tolls + k] -= chosen[end, k] * total / count
+            slopes[inflows + k] -= chosen[end, k] * total / count
         weight = absorb(state, bounds[end], gradient, point, centre, direction)
         for k in range(c):
             opened[1 - end, k] *= 1 - weight
@@ -109,7 +109,7 @@ def _lay(
     amount: np.ndarray,
     collect: np.ndarray,
     distribute: np.ndarray,
-    toll: float,
+    dual: float,
     n: int,
     legs: np.ndarray,
     k: int,
@@ -117,7 +117,7 @@ def _lay(
     """Write what each pair pays for hub k as its first, as its second, and to leave it. Return what the hub is paid."""
     first, second, leave, paid = legs[0, k], legs[1, k], legs[2, k], 0.0
     for i in range(n):
-        start, a, b = np.float32(collect[i] + toll), first[i * n :], leave[i * n :]
+        start, a, b = np.float32(collect[i] + dual), first[i * n :], leave[i * n :]
         for j in range(n):
             a[j], b[j] = start, distribute[j]
     for q in range(n * n):

@@ -3,13 +3,13 @@
 The worst case is the least Γθ + Σ (harm − θ)⁺ over θ. The multipliers are these, and any values within their box give
 a bound:
 
-- links u[k, i, j] ≥ 0, which the pair (i, j) pays to visit hub k, and which k earns if it is open;
+- linking duals u[k, i, j] ≥ 0, which the pair (i, j) pays to visit hub k, and which k earns if it is open;
 - shares in [0, 1] for each leg: collection [k, i], distribution [k, j] and transfer [k, l]. A leg grows by its share,
   and θ times the share is given back only if its hubs are open, so that no budget is spent on closed ones. An arc
   between two open hubs serves three legs, and gives back only the largest of their shares;
 - skews, which divide what a pair of hubs gives back between the two. Each hub then counts only its p − 1 best partners.
   Without this, many slightly open hubs would spread their transfers over more arcs than the adversary can reach;
-- tolls r[k], at most penalty · p/2 in size, on the difference between k's inflow and the mean.
+- inflow duals r[k], at most penalty · p/2 in size, on the difference between k's inflow and the mean.
 
 What is left is a cheapest route for each pair, and the p cheapest hubs. That is concave in θ, so least at an end.
 """
@@ -22,7 +22,7 @@ import numpy as np
 from spokewise import INF, Clock
 from spokewise.ascent import BEST, STEPS, begin
 from spokewise_plugins.decomposers.balanced_tree.kernels import climb
-from spokewise_plugins.hubs.balanced.block import Balanced
+from spokewise_plugins.hubs.blocks.balanced import Balanced
 
 ROUND, FEWEST, MOST, HORIZON = 20, 60, 400, 4
 """Steps come in rounds. Between the fewest and the most, they go on while a few more such rounds would prune."""
@@ -43,10 +43,10 @@ class Multipliers:
         c, kept = len(self.hubs), np.searchsorted(self.hubs, hubs)
         if len(hubs) == c:
             return self.values
-        *rows, transfer, skew, toll = np.split(self.values, np.cumsum([c * n * n, c * n, c * n, c * c, c * c]))
+        *rows, transfer, skew, dual = np.split(self.values, np.cumsum([c * n * n, c * n, c * n, c * c, c * c]))
         parts = [part.reshape(c, -1)[kept] for part in rows]
         parts += [part.reshape(c, c)[kept][:, kept] for part in (transfer, skew)]
-        return np.concatenate([part.ravel() for part in (*parts, toll[kept])])
+        return np.concatenate([part.ravel() for part in (*parts, dual[kept])])
 
 
 @attrs.frozen(eq=False)

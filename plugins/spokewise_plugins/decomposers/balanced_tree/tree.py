@@ -11,8 +11,8 @@ import numpy as np
 
 from spokewise import INF, Frontier, Search, spread
 from spokewise_plugins.decomposers.balanced_tree.relaxation import Multipliers, Relaxation, Relaxed
-from spokewise_plugins.hubs.balanced.bounds import SetBounds
-from spokewise_plugins.hubs.balanced.moves import Moves, sole_block
+from spokewise_plugins.hubs.blocks.balanced.bounds import SetBounds
+from spokewise_plugins.hubs.blocks.balanced.search import Moves, sole_block
 
 BATCH = 8
 """Nodes are bounded this many at a time, whatever the number of threads, so that the search does not depend on it."""

@@ -21,8 +21,8 @@ from spokewise import (
     Table,
     option,
 )
-from spokewise_plugins.hubs.balanced.block import Balanced
-from spokewise_plugins.hubs.balanced.moves import BalancedSearch
+from spokewise_plugins.hubs.blocks.balanced import Balanced
+from spokewise_plugins.hubs.blocks.balanced.search import BalancedSearch
 from spokewise_plugins.hubs.legs import Legs
 from spokewise_plugins.hubs.network import RoutedModel
 from spokewise_plugins.hubs.routing import Routing

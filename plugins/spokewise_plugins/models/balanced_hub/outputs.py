@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from spokewise import Clock, Table
-from spokewise_plugins.hubs.balanced.block import ROUND_OFF, Balanced
+from spokewise_plugins.hubs.blocks.balanced import ROUND_OFF, Balanced
 from spokewise_plugins.hubs.traffic import Traffic
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""What a planner reads about the sales: expectations over the scenarios, if there are any."""
+"""What a planner reads about profit routing: expectations over the scenarios, if there are any."""
 
 from __future__ import annotations
 
@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spokewise import Table
-from spokewise_plugins.hubs.sales import Sales
+from spokewise_plugins.hubs.blocks.profit import ProfitRouting
 from spokewise_plugins.hubs.traffic import Traffic, network_tables
 
 if TYPE_CHECKING:
     from spokewise import Answer, Case
 
 
-def _sales(case: Case) -> Sales:
-    assert isinstance(case.block, Sales)
+def _block(case: Case) -> ProfitRouting:
+    assert isinstance(case.block, ProfitRouting)
     return case.block
 
 
@@ -28,7 +28,7 @@ def _traffic(answer: Answer, kind: int | None = None) -> Traffic:
         plan = case.plan
         if kind is not None:
             plan = {**plan, "share": plan["share"] * (plan["item"] // n**2 == kind)}
-        return _sales(case).traffic(plan)
+        return _block(case).traffic(plan)
 
     return Traffic.mix(((case.probability, own(case)) for case in answer.cases), n)
 
@@ -39,12 +39,12 @@ def describe(answer: Answer) -> dict[str, Any]:
     fields = _traffic(answer).fields(names, hubs)
 
     def by_class(case: Case) -> np.ndarray:
-        block = _sales(case)
+        block = _block(case)
         served = block.served(case.plan)
         return np.stack([block.demand, served, served * block.revenue]).sum((2, 3))
 
     def moving(case: Case) -> float:
-        block = _sales(case)
+        block = _block(case)
         return float(block.traffic(case.plan).leg_costs(block.legs.distance, block.legs.factors).sum())
 
     demand, served, revenue = answer.mean(by_class)
@@ -55,11 +55,11 @@ def describe(answer: Answer) -> dict[str, Any]:
         {"demand": wanted, "served": sold, "served_share": _share(sold, wanted), "revenue": earned}
         for wanted, sold, earned in zip(demand, served, revenue, strict=True)
     ]
-    capacity, toll = answer.mean(lambda case: _sales(case).capacity), answer.mean(lambda case: case.plan["toll"])
+    capacity, dual = answer.mean(lambda case: _block(case).capacity), answer.mean(lambda case: case.plan["toll"])
     if len(limited := hubs[np.isfinite(capacity[hubs])]):
         fields["capacity"] = {names[k]: capacity[k] for k in limited}
         fields["utilisation"] = {names[k]: _share(fields["throughput"][names[k]], capacity[k]) for k in limited}
-        fields["capacity_price"] = {names[k]: toll[k] for k in limited}
+        fields["capacity_price"] = {names[k]: dual[k] for k in limited}
     return {"hubs": fields["hubs"], "parts": parts, **fields}
 
 
@@ -90,10 +90,10 @@ def tables(fields: Mapping[str, Any]) -> list[Table]:
 
 def details(answer: Answer) -> dict[str, Table]:
     """Every route with its class, and the demand that is refused."""
-    names, demand = answer.instance.names, answer.mean(lambda case: _sales(case).demand)
+    names, demand = answer.instance.names, answer.mean(lambda case: _block(case).demand)
     each = [_traffic(answer, kind).routes(names) for kind in range(len(demand))]
     routes = [[*row, kind + 1] for kind, table in enumerate(each) for row in table.rows if row[-1] > 0]
-    refused = demand - answer.mean(lambda case: _sales(case).served(case.plan))
+    refused = demand - answer.mean(lambda case: _block(case).served(case.plan))
     rows = [
         [names[o], names[d], m + 1, demand[m, o, d], refused[m, o, d]]
         for m, o, d in np.argwhere(refused > 1e-9 * demand).tolist()

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from spokewise import INF, Heuristic, Search
-from spokewise_plugins.hubs.sales import Sales
+from spokewise_plugins.hubs.blocks.profit import ProfitRouting
 from spokewise_plugins.hubs.sets import HubSets, offer_hubs
 
 PAIRS, TRIED = 1500, 3
@@ -17,7 +17,7 @@ PAIRS, TRIED = 1500, 3
 class ProfitSearch(Heuristic):
     """Add, drop and swap hubs. A new hub's knapsack bounds what it can add, so few sets have to be priced."""
 
-    block: Sales
+    block: ProfitRouting
     fixed: np.ndarray
     count: int | None
 
@@ -38,28 +38,28 @@ class ProfitSearch(Heuristic):
 class _Scan:
     """Estimates the loss of sets of hubs."""
 
-    def __init__(self, block: Sales, fixed: np.ndarray) -> None:
-        self.market, self.fixed = block.market.thinned(PAIRS), fixed
+    def __init__(self, block: ProfitRouting, fixed: np.ndarray) -> None:
+        self.data, self.fixed = block.lagrangian.sampled(PAIRS), fixed
         self.known: dict[bytes, tuple[float, np.ndarray]] = {}
 
     def __call__(self, hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
-        from spokewise_plugins.hubs.market import Counter
-        from spokewise_plugins.hubs.market.lifting import Levels, Lifter
+        from spokewise_plugins.hubs.blocks.profit.lagrangian import Restricted
+        from spokewise_plugins.hubs.blocks.profit.lifting import ItemDuals, Lifter
 
         least, losses, hubs = np.full(len(others), -INF), np.full(len(others), INF), np.sort(hubs)
         if len(others) > TRIED:
-            (loss, toll), counter = self._loss(hubs), Counter(self.market, hubs)
-            rows = Levels.of(counter, self.market.prices[0], toll, slice(None))
-            least = loss + self.fixed[others] - Lifter(counter, toll, others).fill(rows, self.market.demand)
+            (loss, dual), restricted = self._loss(hubs), Restricted(self.data, hubs)
+            rows = ItemDuals.of(restricted, self.data.prices[0], dual, slice(None))
+            least = loss + self.fixed[others] - Lifter(restricted, dual, others).fill(rows, self.data.demand)
         for k in np.argsort(least, kind="stable")[:TRIED]:
             if least[k] < losses.min():
                 losses[k] = self._loss(np.sort(np.append(hubs, others[k])))[0]
         return losses
 
     def _loss(self, hubs: np.ndarray) -> tuple[float, np.ndarray]:
-        from spokewise_plugins.hubs.market import Counter
+        from spokewise_plugins.hubs.blocks.profit.lagrangian import Restricted
 
         if (key := hubs.tobytes()) not in self.known:
-            found = Counter(self.market, hubs).clear(1e-3)
-            self.known[key] = self.fixed[hubs].sum() - found.gain, found.toll
+            found = Restricted(self.data, hubs).solve_dual(1e-3)
+            self.known[key] = self.fixed[hubs].sum() - found.gain, found.dual
         return self.known[key]

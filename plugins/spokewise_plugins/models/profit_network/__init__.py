@@ -25,7 +25,7 @@ from spokewise import (
     Table,
     option,
 )
-from spokewise_plugins.hubs.backbone import Backbone, CapacitatedBackbone, Columns
+from spokewise_plugins.hubs.blocks.backbone import Backbone, Columns
 from spokewise_plugins.hubs.legs import Legs
 from spokewise_plugins.hubs.network import RoutedModel
 from spokewise_plugins.models.profit_network import outputs
@@ -74,7 +74,7 @@ class ProfitNetwork(RoutedModel):
     def formulate(self, instance: Instance) -> Problem:
         n, charges = instance.n, self.charges(instance)
         flow, distance, revenue = (instance.array(name, (n, n)) for name in ("flow", "distance", "revenue"))
-        capacity = instance.array("capacity", (n,), infinite=True) if "capacity" in instance else None
+        capacity = instance.array("capacity", (n,), default=np.inf, infinite=True)
         legs = Legs(distance, self.factors(instance))
         with np.errstate(over="ignore"):
             moved = (n * max(legs.dearest, distance.max()) + revenue.max()) * max(1.0, flow.sum())
@@ -82,9 +82,7 @@ class ProfitNetwork(RoutedModel):
                 raise InputError("the amounts are too large to compute with; use larger units", place="data")
         design = self._design(instance)
         columns = Columns(len(design), design["link"], design.groups.get("allocation"), design.groups.get("direct"))
-        block = Backbone(flow, revenue, legs, columns)
-        if capacity is not None and (capacity < flow.sum()).any():
-            block = CapacitatedBackbone(flow, revenue, legs, columns, capacity=capacity)
+        block = Backbone(flow, revenue, legs, columns, capacity if (capacity < flow.sum()).any() else None)
         profit = Output(block, "margin") - OnDesign.of(np.arange(len(design)), charges.by_column(columns))
         heuristic = Rounding(block, charges, self.slots(n), self.hubs)
         return Problem(design, {"profit": Objective.maximise(profit)}, heuristics=(heuristic,))

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from spokewise import InputError, option
-from spokewise_plugins.hubs.backbone import Columns
+from spokewise_plugins.hubs.blocks.backbone import Columns
 
 
 @attrs.frozen(eq=False)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spokewise import Instance, Table
-from spokewise_plugins.hubs.backbone import Backbone
-from spokewise_plugins.hubs.paths import OUTSIDE, Paths
+from spokewise_plugins.hubs.blocks.backbone import Backbone
+from spokewise_plugins.hubs.blocks.backbone.paths import OUTSIDE, Paths
 from spokewise_plugins.hubs.traffic import Traffic
 from spokewise_plugins.models.profit_network.charges import Charges, FlowDiscount
 

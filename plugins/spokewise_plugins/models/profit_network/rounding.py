@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from spokewise import Clock, Design, Heuristic, Search
-from spokewise_plugins.hubs.backbone import Backbone, CapacitatedBackbone
+from spokewise_plugins.hubs.blocks.backbone import Backbone
 from spokewise_plugins.hubs.sets import HubSets
 from spokewise_plugins.models.profit_network import moves
 from spokewise_plugins.models.profit_network.charges import Charges
@@ -17,7 +17,7 @@ _SLICE = 2e8
 
 @attrs.frozen(eq=False)
 class Rounding(Heuristic):
-    """Local search on the profit. Capacities enter it as tolls on the hubs that are overloaded.
+    """Local search on the profit. Capacities enter it as Lagrangian penalties on the hubs that are overloaded.
 
     Attributes:
         slots: the most hubs that a node may use.
@@ -44,7 +44,7 @@ class Rounding(Heuristic):
 
             grown = sets.greedy(scan, clock)
             choices = [sets.descend(grown, scan, clock)]
-            if isinstance(self.block, CapacitatedBackbone) and self.count is None:  # fewer hubs need less capacity
+            if self.block.capacity is not None and self.count is None:  # fewer hubs need less capacity
                 choices += [np.sort(grown[:size]) for size in range(sets.must.sum() + 1, len(grown))]
         else:
             choices = [sets.rounded(near[:n])]
@@ -52,15 +52,15 @@ class Rounding(Heuristic):
                 choices.append(likely)
         for hubs in choices:
             network = _Network(self, hubs, near)
-            if isinstance(self.block, CapacitatedBackbone):
-                self._relieve(network, self.block, search, near is not None)
+            if self.block.capacity is not None:
+                self._relieve(network, search, near is not None)
             else:
                 network.improve(search.clock)
                 search.offer(network.design(design))
 
-    def _relieve(self, network: _Network, block: CapacitatedBackbone, search: Search, rounded: bool) -> None:
-        """Offer a rounding as it is. The first time that its hubs come up, also improve it under changing tolls."""
-        design, hubs = search.problem.design, network.hubs
+    def _relieve(self, network: _Network, search: Search, rounded: bool) -> None:
+        """Offer a rounding as it is. The first time that its hubs come up, also improve it under changing penalties."""
+        block, design, hubs = self.block, search.problem.design, network.hubs
 
         def offer(x: np.ndarray) -> None:
             slow = block.n > 30 and block in search.problem.directions  # `price` could overrun the time limit
@@ -68,20 +68,20 @@ class Rounding(Heuristic):
 
         if rounded:
             offer(network.design(design))
-        tried = search.context.memory.setdefault("hubs tried under tolls", set())
+        tried = search.context.memory.setdefault("hubs tried under penalties", set())
         if rounded and hubs.tobytes() in tried:
             return
         tried.add(hubs.tobytes())
-        plain, tolls, step = network.transfer, np.zeros(len(hubs)), block.revenue.max() / 4
+        plain, penalties, step = network.transfer, np.zeros(len(hubs)), block.revenue.max() / 4
         for _ in range(6):
-            network.transfer = plain + tolls[:, None]
+            network.transfer = plain + penalties[:, None]
             network.improve(search.clock)
             offer(x := network.design(design))
             search.clock.check()
-            over = (block.shortest(x).loads(block.flow).sum(1) > block.capacity)[hubs]
-            if not (over.any() or tolls.any()):
+            over = block.overload(block.shortest(x))[hubs] > 0
+            if not (over.any() or penalties.any()):
                 return
-            tolls, step = np.maximum(tolls + np.where(over, step, -step), 0), 0.7 * step
+            penalties, step = np.maximum(penalties + np.where(over, step, -step), 0), 0.7 * step
 
     def _estimate(self, hubs: np.ndarray, clock: Clock) -> float:
         """The loss of a set of hubs, with each node at its nearest ones and a quick choice of links."""

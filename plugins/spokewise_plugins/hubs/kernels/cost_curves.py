@@ -1,8 +1,8 @@
-"""What it costs to carry each pair's demand over priced hubs, and the dual prices that prove it.
+"""Each pair's cost curve over partly open hubs, which is a least-cost fractional matching, and its duals.
 
 Hubs are numbered by their position in `collect` (nodes × hubs), `transfer` and `distribute` (nodes × hubs). The number
-of hubs stands for "no hub", the other end of a route through one. A pair's *offers* are the steps of its cost curve:
-`length` more of its demand can be carried at `cost` a unit, which uses the capacity of the two hubs in `ends`.
+of hubs stands for "no hub", the other end of a route through one. The curve is convex and piecewise linear. On each
+segment `length` more of the demand is carried at `cost` a unit, which uses the capacity of the two hubs in `ends`.
 """
 
 from __future__ import annotations
@@ -21,12 +21,12 @@ def cheapest(
     collect: np.ndarray,
     transfer: np.ndarray,
     distribute: np.ndarray,
-    toll: np.ndarray,
+    dual: np.ndarray,
     cost: np.ndarray,
     ends: np.ndarray,
 ) -> None:
-    """With every hub wholly open a pair has one offer: its cheapest route, each hub's `toll` included."""
-    hubs, known = len(toll), -1
+    """With every hub wholly open a pair has one segment: its cheapest route, each hub's capacity `dual` included."""
+    hubs, known = len(dual), -1
     reach, before = np.empty(hubs), np.empty(hubs, np.int64)
     for k in range(len(origin)):
         o, d = origin[k], destination[k]
@@ -35,10 +35,10 @@ def cheapest(
             for j in range(hubs):
                 least, first = collect[o, j] + transfer[j, j], hubs
                 for i in range(hubs):
-                    through = collect[o, i] + toll[i] + transfer[i, j]
+                    through = collect[o, i] + dual[i] + transfer[i, j]
                     if through < least and i != j:
                         least, first = through, i
-                reach[j], before[j] = least + toll[j], first
+                reach[j], before[j] = least + dual[j], first
         least, last = _FAR, 0
         for j in range(hubs):
             through = reach[j] + distribute[d, j]
@@ -55,21 +55,21 @@ def curves(
     collect: np.ndarray,
     transfer: np.ndarray,
     distribute: np.ndarray,
-    toll: np.ndarray,
+    dual: np.ndarray,
     opened: np.ndarray,
     start: np.ndarray,
     cost: np.ndarray,
     length: np.ndarray,
     ends: np.ndarray,
     level: np.ndarray,
-    rent: np.ndarray,
+    linking: np.ndarray,
 ) -> None:
-    """The offers below `top` where hub i may carry the share `opened[i]` of a pair. Pair k's begin at `start[k]`.
+    """The segments below `top` where hub i may carry the share `opened[i]` of a pair. Pair k's begin at `start[k]`.
 
-    If `level` is not empty the offers are dropped, and it and `rent` get the duals instead: no route costs less than
-    `level[k]` once each of its hubs adds `rent[k, i]` to its toll.
+    If `level` is not empty it and `linking` get the duals in place of the segments: no route costs less than
+    `level[k]` once each of its hubs adds `linking[k, i]` to its capacity dual.
     """
-    hubs, known, arcs, at = len(toll), -1, 0, 0
+    hubs, known, arcs, at = len(dual), -1, 0, 0
     most = hubs * hubs + 1
     arc, entry = np.empty((most, 2), np.int64), np.empty(most)
     edge, flows = np.empty((most, 3), np.int64), np.empty((most, 2))
@@ -80,13 +80,13 @@ def curves(
             known, arcs = o, 0
             for i in range(hubs):
                 for j in range(hubs):
-                    through = collect[o, i] + toll[i] + transfer[i, j]
+                    through = collect[o, i] + dual[i] + transfer[i, j]
                     if i != j and through < collect[o, j] + transfer[j, j]:
-                        arc[arcs, 0], arc[arcs, 1], entry[arcs] = i, j, through + toll[j]
+                        arc[arcs, 0], arc[arcs, 1], entry[arcs] = i, j, through + dual[j]
                         arcs += 1
         limit, edges = top[k], 0
         for i in range(hubs):
-            alone[i] = collect[o, i] + transfer[i, i] + distribute[d, i] + toll[i]
+            alone[i] = collect[o, i] + transfer[i, i] + distribute[d, i] + dual[i]
             labels[i, 2] = opened[i] if opened[i] < 1 else _FAR
             if opened[i] >= 1:
                 limit = min(limit, alone[i])
@@ -100,17 +100,17 @@ def curves(
             edges += through < min(alone[i], limit)
         if len(level):
             level[k] = _augment(edge, flows, edges, labels, parents, hubs, limit, 1.0, cost, length, ends, 0)[0]
-            _rents(edge, flows, edges, labels, hubs, level[k])
+            _linking_duals(edge, flows, edges, labels, hubs, level[k])
             for i in range(hubs):
-                rent[k, i] = labels[i, 0]
+                linking[k, i] = labels[i, 0]
         else:
             start[k] = at
             at = _augment(edge, flows, edges, labels, parents, hubs, limit, 1.0, cost, length, ends, at)[1]
             start[k + 1] = at
 
 
-def most_offers(hubs: int) -> int:
-    """How many offers `curves` makes for a pair at most."""
+def most_segments(hubs: int) -> int:
+    """How many segments `curves` makes for a pair at most."""
     return 3 * hubs + 4
 
 
@@ -132,8 +132,8 @@ def _augment(
     """A least-cost fractional matching of up to `amount`, by successive shortest alternating walks of at most `top`.
 
     Edge e joins the hubs `edge[e, :2]`, costs `flows[e, 0]` and carries `flows[e, 1]`. `labels[i]` holds the cost of
-    reaching hub i over an even and an odd number of edges, and its room. Each walk is written as an offer, from `at`.
-    Returns the marginal cost at the end, and the position after the last offer.
+    reaching hub i over an even and an odd number of edges, and its spare capacity. Each walk is written as a segment,
+    from `at`. Returns the marginal cost at the end, and the position after the last segment.
     """
     labels[hubs, 2] = _FAR
     for e in range(edges):
@@ -193,7 +193,9 @@ def _augment(
 
 
 @kernel
-def _rents(edge: np.ndarray, flows: np.ndarray, edges: int, labels: np.ndarray, hubs: int, level: float) -> None:
+def _linking_duals(
+    edge: np.ndarray, flows: np.ndarray, edges: int, labels: np.ndarray, hubs: int, level: float
+) -> None:
     """Put in `labels[:, 0]` the duals of the matching. They lift every edge to `level`, whatever the round-off."""
     for i in range(hubs + 1):
         labels[i, 0], labels[i, 1] = (0.0 if labels[i, 2] > 0 else level), level
@@ -233,10 +235,10 @@ def match(
 ) -> None:
     """Raise `charge[k]` by the least sum that lifts every route through two of these hubs to `level[k]`."""
     hubs = len(transfer)
-    most, offers = hubs * hubs // 2 + 1, 3 * hubs + 4
+    most, segments = hubs * hubs // 2 + 1, 3 * hubs + 4
     edge, flows = np.empty((most, 3), np.int64), np.empty((most, 2))
     labels, parents = np.empty((hubs + 1, 3)), np.empty((hubs + 1, 2), np.int64)
-    cost, length, ends = np.empty(offers), np.empty(offers), np.empty((offers, 2), np.int32)
+    cost, length, ends = np.empty(segments), np.empty(segments), np.empty((segments, 2), np.int32)
     for k in range(len(origin)):
         o, d, edges = origin[k], destination[k], 0
         for i in range(hubs):
@@ -248,6 +250,6 @@ def match(
                 edges += through < level[k]
         if edges:
             _augment(edge, flows, edges, labels, parents, hubs, level[k], _FAR, cost, length, ends, 0)
-            _rents(edge, flows, edges, labels, hubs, level[k])
+            _linking_duals(edge, flows, edges, labels, hubs, level[k])
             for i in range(hubs):
                 charge[k, i] += labels[i, 0]

@@ -1,7 +1,7 @@
-"""Bounds on one set of hubs without an LP, by raising the adversary's shares and the hubs' tolls.
+"""Bounds on one set of hubs without an LP, by the volume algorithm on the Lagrangian dual of its routing.
 
 Any shares within the budget, and any antisymmetric t with |t| ≤ penalty, give a bound: the cost of the cheapest routes
-on the grown arcs, with the toll Σ_l t[k, l] at the first hub k. The best such bound is the set's true cost.
+on the grown arcs, with the inflow dual Σ_l t[k, l] at the first hub k. The best such bound is the set's cost.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from spokewise import kernel
 from spokewise.ascent import BEST, PACE, SLOWEST, absorb, begin, propose
 
 if TYPE_CHECKING:
-    from spokewise_plugins.hubs.balanced.block import Balanced
+    from spokewise_plugins.hubs.blocks.balanced import Balanced
 
 
 class SetBounds:
@@ -22,18 +22,18 @@ class SetBounds:
 
     Attributes:
         worst: the share of each arc.
-        tolls: t, for each two nodes.
+        between: t, for each two nodes.
     """
 
     def __init__(self, block: Balanced) -> None:
         flow, legs = block.routing.flow, block.routing.legs
-        self.worst, self.tolls = np.zeros(flow.shape), np.zeros(flow.shape)
+        self.worst, self.between = np.zeros(flow.shape), np.zeros(flow.shape)
         reach = legs.factors[0] ** 2 * flow.sum(1), legs.factors[2] ** 2 * flow.sum(0)
         self._data = flow, legs.distance, block.growth, *reach, *legs.factors, float(block.penalty), block.gamma
 
     def bound(self, hubs: np.ndarray, target: float, steps: int) -> float:
         """A bound on the block's output. The ascent ends early once it reaches `target`, which may be inf."""
-        return _ascend(hubs, float(target), steps, self.worst, self.tolls, *self._data)
+        return _ascend(hubs, float(target), steps, self.worst, self.between, *self._data)
 
 
 @kernel
@@ -42,7 +42,7 @@ def _ascend(
     target: float,
     steps: int,
     worst: np.ndarray,
-    tolls: np.ndarray,
+    between: np.ndarray,
     flow: np.ndarray,
     distance: np.ndarray,
     growth: np.ndarray,
@@ -77,20 +77,20 @@ def _ascend(
                     point[a], upper[a], scale[a] = worst[tail, head], 1.0, 1 / (grows[a] ** 2 * reach)
         for l in range(k):
             a = arcs + k * p + l
-            point[a], lower[a], upper[a], scale[a] = tolls[hubs[k], hubs[l]], -penalty, penalty, 0.16 / total
+            point[a], lower[a], upper[a], scale[a] = between[hubs[k], hubs[l]], -penalty, penalty, 0.16 / total
     centre, gradient, direction = point.copy(), np.zeros(size), np.zeros(size)
     _spend(point, centre, direction, scale, upper, arcs, 0.0, 0.0, gamma)
     state, level = begin(0.4, 0.15, 5.0), 0.0
-    now, inflow, toll = np.zeros(arcs), np.zeros(p), np.zeros(p)
+    now, inflow, dual = np.zeros(arcs), np.zeros(p), np.zeros(p)
     for _ in range(steps):
         for a in range(arcs):
             now[a] = length[a] + grows[a] * point[a]
         for k in range(p):
-            toll[k] = 0.0
+            dual[k] = 0.0
             for l in range(k):
-                toll[k] += point[arcs + k * p + l]
-                toll[l] -= point[arcs + k * p + l]
-        value = _route(hubs, into, now, toll, flow, collection, transfer, distribution, gradient, inflow)
+                dual[k] += point[arcs + k * p + l]
+                dual[l] -= point[arcs + k * p + l]
+        value = _route(hubs, into, now, dual, flow, collection, transfer, distribution, gradient, inflow)
         for a in range(arcs):
             gradient[a] = gradient[a] * grows[a] - level
         for k in range(p):
@@ -111,7 +111,7 @@ def _ascend(
         for i in range(n):
             worst[hubs[k], i], worst[i, hubs[k]] = centre[k * n + i], centre[into[i, k]]
         for l in range(k):
-            tolls[hubs[k], hubs[l]], tolls[hubs[l], hubs[k]] = centre[arcs + k * p + l], -centre[arcs + k * p + l]
+            between[hubs[k], hubs[l]], between[hubs[l], hubs[k]] = centre[arcs + k * p + l], -centre[arcs + k * p + l]
     return state[BEST]
 
 
@@ -120,7 +120,7 @@ def _route(
     hubs: np.ndarray,
     into: np.ndarray,
     length: np.ndarray,
-    toll: np.ndarray,
+    dual: np.ndarray,
     flow: np.ndarray,
     collection: float,
     transfer: float,
@@ -142,7 +142,7 @@ def _route(
         for j in range(n):
             least[j], first[j] = 1e300, 0
         for k in range(p):
-            _lower(least, first, collection * length[into[i, k]] + toll[k], 1.0, onward[k], k)
+            _lower(least, first, collection * length[into[i, k]] + dual[k], 1.0, onward[k], k)
         for j in range(n):
             value += flow[i, j] * least[j]
             carried[first[j], j] += flow[i, j]

@@ -3,11 +3,11 @@ import pytest
 from scipy.optimize import linprog
 
 from spokewise import AuditError, Budget, Pricer
+from spokewise_plugins.hubs.blocks.profit.lagrangian import Restricted
 from spokewise_plugins.hubs.kernels.bundle import SEARCHING, SOLVED, Bundle
-from spokewise_plugins.hubs.market import Counter
-from spokewise_plugins.hubs.market.offers import match
-from spokewise_plugins.hubs.market.selling import knapsacks
-from support.sales import STACKS, margin, market, problem_of
+from spokewise_plugins.hubs.kernels.cost_curves import match
+from spokewise_plugins.hubs.kernels.serving import knapsacks
+from support.profit import STACKS, draw, margin, problem_of
 
 LOSS = {"loss": 1.0}
 
@@ -15,7 +15,7 @@ LOSS = {"loss": 1.0}
 @pytest.mark.parametrize("stack", ["plain", "budget", "shared"])
 @pytest.mark.parametrize("seed", range(8))
 def test_price_and_plan_match_the_lp(seed, stack):
-    instance, rng = market(seed), np.random.default_rng(seed)
+    instance, rng = draw(seed), np.random.default_rng(seed)
     block = problem_of(instance, STACKS[stack]).blocks[0]
     for y in (np.zeros(5), np.ones(5), 1.0 * (rng.random(5) < 0.5)):
         expected = pytest.approx(-margin(instance, y, stack), rel=1e-9, abs=1e-8)
@@ -24,8 +24,8 @@ def test_price_and_plan_match_the_lp(seed, stack):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_large_markets_clear_with_a_plan_that_earns_the_bound(seed):
-    instance, rng = market(seed, 16, 3), np.random.default_rng(seed)
+def test_large_problems_get_a_plan_that_earns_the_bound(seed):
+    instance, rng = draw(seed, 16, 3), np.random.default_rng(seed)
     instance = instance.replace(capacity=instance.arrays["capacity"] / 5)
     for stack in ("plain", "budget", "shared"):
         block = problem_of(instance, STACKS[stack]).blocks[0]
@@ -36,7 +36,7 @@ def test_large_markets_clear_with_a_plan_that_earns_the_bound(seed):
 
 @pytest.mark.parametrize(("money", "amount"), [(1e-6, 1), (1e7, 1), (1, 1e-7), (1e3, 1e8)])
 def test_units_do_not_matter(money, amount):
-    instance, y = market(2), np.ones(5)
+    instance, y = draw(2), np.ones(5)
     factors = {"flow": amount, "capacity": amount, "revenue": money, "distance": money, "revenue_deviation": money}
     scaled = instance.replace(**{name: instance.arrays[name] * factor for name, factor in factors.items()})
     price = problem_of(scaled, STACKS["budget"]).blocks[0].price(y, LOSS)
@@ -44,24 +44,26 @@ def test_units_do_not_matter(money, amount):
 
 
 def test_prices_that_are_negative_on_the_whole():
-    instance, y = market(2).replace(capacity=5), np.ones(5)
+    instance, y = draw(2).replace(capacity=5), np.ones(5)
     instance = instance.replace(revenue=np.where(np.eye(5), -1000, instance.arrays["revenue"]))
     assert problem_of(instance).blocks[0].price(y, LOSS) == pytest.approx(-margin(instance, y), rel=1e-9)
 
 
-def test_a_toll_is_the_worth_of_more_capacity():
-    instance, y = market(4).replace(capacity=np.full(5, 14.1)), np.array([1.0, 0, 1, 1, 0])
-    toll = problem_of(instance).blocks[0].plan(y, LOSS)["toll"]
+def test_a_capacity_dual_is_the_worth_of_more_capacity():
+    instance, y = draw(4).replace(capacity=np.full(5, 14.1)), np.array([1.0, 0, 1, 1, 0])
+    dual = problem_of(instance).blocks[0].plan(y, LOSS)["toll"]
     more = [margin(instance.replace(capacity=14.1 + 1e-3 * np.eye(5)[k]), y) for k in range(5)]
-    assert toll.any() and toll == pytest.approx((np.array(more) - margin(instance, y)) / 1e-3, abs=1e-5)
+    assert dual.any() and dual == pytest.approx((np.array(more) - margin(instance, y)) / 1e-3, abs=1e-5)
 
 
-def test_a_thinned_market_has_nearly_the_same_tolls():
-    instance, hubs = market(0, 26), np.arange(3)
-    whole = problem_of(instance.replace(capacity=400)).blocks[0].market
-    small = whole.thinned(300)
+def test_a_sample_of_pairs_has_nearly_the_same_duals():
+    instance, hubs = draw(0, 26), np.arange(3)
+    whole = problem_of(instance.replace(capacity=400)).blocks[0].lagrangian
+    small = whole.sampled(300)
     assert len(small.origin) <= 300 and small.total == pytest.approx(whole.total, rel=0.01)
-    assert Counter(small, hubs).clear().toll == pytest.approx(Counter(whole, hubs).clear().toll, rel=0.15)
+    assert Restricted(small, hubs).solve_dual().dual == pytest.approx(
+        Restricted(whole, hubs).solve_dual().dual, rel=0.15
+    )
 
 
 @pytest.mark.parametrize(
@@ -74,14 +76,14 @@ def test_a_thinned_market_has_nearly_the_same_tolls():
     ],
 )
 def test_the_audit_finds_a_wrong_plan(change, cause):
-    block, y = problem_of(market(4).replace(capacity=14)).blocks[0], np.array([1.0, 1, 1, 0, 0])
+    block, y = problem_of(draw(4).replace(capacity=14)).blocks[0], np.array([1.0, 1, 1, 0, 0])
     plan = block.plan(y, LOSS)
     with pytest.raises(AuditError, match=cause):
         block.audit(y, plan | change(plan))
 
 
 def test_tuned_forms_scale_and_decline_what_they_cannot_do():
-    instance, y = market(2), np.ones(5)
+    instance, y = draw(2), np.ones(5)
     block, fall = problem_of(instance).blocks[0], instance.arrays["revenue_deviation"]
     tripled = block.under_budget(Budget("revenue", -fall, 6.5), {"loss": 3.0})
     assert tripled.price(y, LOSS) == pytest.approx(-3 * margin(instance, y, "budget"))
@@ -94,8 +96,8 @@ def test_tuned_forms_scale_and_decline_what_they_cannot_do():
     assert tripled.shared([tripled, tripled], LOSS, np.zeros(2)) is None
 
 
-def test_a_market_that_does_not_clear_is_left_to_the_lp(monkeypatch):
-    instance, y = market(4).replace(capacity=14), np.ones(5)
+def test_a_dual_that_is_not_solved_is_left_to_the_lp(monkeypatch):
+    instance, y = draw(4).replace(capacity=14), np.ones(5)
     monkeypatch.setattr(Bundle, "step", lambda *_: 2)
     monkeypatch.setattr(Bundle, "mixture", lambda self: (np.empty(0), np.empty((0, len(self.point)))))
     problem = problem_of(instance)
@@ -119,24 +121,24 @@ def test_the_bundle_finds_the_minimum_of_many_planes(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_knapsacks_are_the_least_over_all_tolls(seed):
+def test_knapsacks_are_the_least_over_all_duals(seed):
     rng = np.random.default_rng(seed)
     gain, amount = rng.normal(1, 2, (40, 4)).round(seed % 3).clip(0), rng.integers(0, 5, 40) * 1.0
-    room = np.array([0.0, 7.0, 20.5, 1000.0])
-    toll, worth = knapsacks(gain, amount, room)
+    capacity = np.array([0.0, 7.0, 20.5, 1000.0])
+    dual, worth = knapsacks(gain, amount, capacity)
     for i in range(4):
-        least = min(room[i] * b + amount @ (gain[:, i] - b).clip(0) for b in [0, *gain[:, i]])
+        least = min(capacity[i] * b + amount @ (gain[:, i] - b).clip(0) for b in [0, *gain[:, i]])
         assert worth[i] == pytest.approx(least)
-        assert room[i] * toll[i] + amount @ (gain[:, i] - toll[i]).clip(0) == pytest.approx(least)
+        assert capacity[i] * dual[i] + amount @ (gain[:, i] - dual[i]).clip(0) == pytest.approx(least)
 
 
-def test_a_knapsack_that_is_full_to_within_round_off_keeps_its_toll():
+def test_a_knapsack_that_is_full_to_within_round_off_keeps_its_dual():
     rng = np.random.default_rng(0)
     for _ in range(300):
         gain, amount = rng.uniform(1, 2, (8, 1)), rng.random(8)
         order = np.argsort(-gain[:, 0])
-        toll = knapsacks(gain, amount, np.array([amount[order[:4]].sum()]))[0]
-        assert toll[0] in gain[order[3:5], 0]
+        dual = knapsacks(gain, amount, np.array([amount[order[:4]].sum()]))[0]
+        assert dual[0] in gain[order[3:5], 0]
 
 
 @pytest.mark.parametrize("seed", range(10))

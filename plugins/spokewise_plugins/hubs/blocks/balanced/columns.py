@@ -1,4 +1,4 @@
-"""The best routing over a set of hubs, by generating routes for an LP.
+"""The best routing over a set of hubs, by column generation.
 
 An ascent first comes close to the LP's duals. Each pair starts on its cheapest route under those, and a column moves
 some of the pair to another route, so the LP begins almost solved and holds only the pairs that are in doubt.
@@ -13,11 +13,11 @@ import numpy as np
 
 from spokewise import INF, Builder, Clock, Linear, Plan, Rows, SolverError
 from spokewise.solver import LinearProgram
-from spokewise_plugins.hubs.balanced.bounds import SetBounds
+from spokewise_plugins.hubs.blocks.balanced.bounds import SetBounds
 from spokewise_plugins.hubs.traffic import Traffic
 
 if TYPE_CHECKING:
-    from spokewise_plugins.hubs.balanced.block import Balanced
+    from spokewise_plugins.hubs.blocks.balanced import Balanced
 
 NEAR = 0.02
 """Routes that cost this share of the mean route more than their pair's best are given to the LP as well."""
@@ -25,24 +25,24 @@ NEAR = 0.02
 
 def best_plan(block: Balanced, hubs: np.ndarray, clock: Clock, solver: str) -> Plan:
     """A plan of least cost, which holds its proof unless round-off spoils that."""
-    routes, worst, toll = _Routes(block, hubs), np.zeros(block.growth.shape), np.zeros(len(hubs))
+    routes, worst, dual = _Routes(block, hubs), np.zeros(block.growth.shape), np.zeros(len(hubs))
     if not len(routes.pair) or not (block.penalty or block.gamma):
-        return routes.plan(routes.cheapest(worst, toll, 0.0)[0], np.ones(len(routes.pair))) | {
+        return routes.plan(routes.cheapest(worst, dual, 0.0)[0], np.ones(len(routes.pair))) | {
             "worst": worst,
-            "toll": toll,
+            "toll": dual,
         }
     bounds = SetBounds(block)
     bounds.bound(hubs, INF, min(400, 10 + int(1e9 / (len(hubs) * block.width**2))))
-    base, others = routes.cheapest(bounds.worst, bounds.tolls[np.ix_(hubs, hubs)].sum(1), NEAR)
+    base, others = routes.cheapest(bounds.worst, bounds.between[np.ix_(hubs, hubs)].sum(1), NEAR)
     program = _Program(routes, base, solver)
     while True:
         program.add(others)
-        plan, worst, toll = program.solve(clock)
-        cost, floor = block.cost(hubs, plan), block.floor(hubs, worst, toll)
-        best, near = routes.cheapest(worst, toll, NEAR / 10)
+        plan, worst, dual = program.solve(clock)
+        cost, floor = block.cost(hubs, plan), block.floor(hubs, worst, dual)
+        best, near = routes.cheapest(worst, dual, NEAR / 10)
         others = np.append(best, near)
         if floor >= cost * (1 - 1e-9) or not len(program.unknown(best)):
-            return plan | {"worst": worst, "toll": toll} if floor >= cost * (1 - 5e-7) else plan
+            return plan | {"worst": worst, "toll": dual} if floor >= cost * (1 - 5e-7) else plan
 
 
 class _Routes:
@@ -52,14 +52,14 @@ class _Routes:
         self.block, self.hubs, self.pair = block, hubs, np.flatnonzero(block.routing.flow)
         self.shape = len(self.pair), len(hubs), len(hubs)
 
-    def cheapest(self, worst: np.ndarray, toll: np.ndarray, near: float) -> tuple[np.ndarray, np.ndarray]:
+    def cheapest(self, worst: np.ndarray, dual: np.ndarray, near: float) -> tuple[np.ndarray, np.ndarray]:
         """Each pair's cheapest route, and those that are nearly as cheap and the best for their first or second hub."""
         legs, p, item = self.block.routing.legs, len(self.hubs), np.arange(len(self.pair))
         grown = attrs.evolve(legs, distance=legs.distance + self.block.growth * worst)
         collect, transfer, distribute = grown.among(self.hubs)
         origin, destination = np.divmod(self.pair, self.block.width)
-        inward, onward = (collect + toll)[:, :, None] + transfer, transfer + distribute.T[:, None]
-        by_first = (collect + toll)[origin] + onward.min(2)[destination]
+        inward, onward = (collect + dual)[:, :, None] + transfer, transfer + distribute.T[:, None]
+        by_first = (collect + dual)[origin] + onward.min(2)[destination]
         by_second = inward.min(1)[origin] + distribute.T[destination]
         stay = np.einsum("jkk->jk", onward) <= onward.min(2)
         second = np.where(stay, np.arange(p), onward.argmin(2))[destination]
@@ -144,7 +144,7 @@ class _Program:
         self.columns = np.append(self.columns, routes)
 
     def solve(self, clock: Clock) -> tuple[Plan, np.ndarray, np.ndarray]:
-        """The best plan over the known routes, with the adversary's shares and the tolls."""
+        """The best plan over the known routes, with the adversary's shares and the inflow duals."""
         found, block = self.lp.solve(clock), self.block
         if found.status != "optimal":
             raise SolverError(f"the routing LP is {found.status}, which it cannot be")

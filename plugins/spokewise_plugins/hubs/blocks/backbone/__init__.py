@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 from spokewise import AuditError, Block, Builder, Clock, Linear, Plan, Program, Recourse, Rows, Unstoppable, Weights
+from spokewise_plugins.hubs.blocks.backbone.paths import OUTSIDE, Paths
 from spokewise_plugins.hubs.legs import FAR, Legs, min_plus
-from spokewise_plugins.hubs.paths import OUTSIDE, Paths
 
 _TIE = 1e-12
 """A route must earn more than this share of the revenue to be worth serving."""
@@ -61,11 +61,13 @@ class Arcs(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class Backbone(Block):
-    """The output "margin" is revenue less transport cost, direct links included. The parts are the origins.
+    """The output "margin" is revenue less transport cost, direct links included.
 
     A plan is `Paths.plan`. A pair with a direct link sends all its flow there, and so has no path.
 
     Attributes:
+        capacity: the most that each hub may send on its links. With it pairs may be split, and routing them is one LP.
+            Without it, the parts are the origins.
         reduced: whether `recourse` leaves out pairs without flow, and arcs that cannot pay or that others beat.
     """
 
@@ -73,6 +75,7 @@ class Backbone(Block):
     revenue: np.ndarray
     legs: Legs
     columns: Columns
+    capacity: np.ndarray | None = None
     reduced: bool = True
 
     @property
@@ -86,7 +89,7 @@ class Backbone(Block):
 
     @property
     def parts(self) -> int:
-        return self.n
+        return self.n if self.capacity is None else 1
 
     @property
     def integer(self) -> bool:
@@ -100,6 +103,11 @@ class Backbone(Block):
     def direct_margin(self) -> np.ndarray:
         """What each pair earns on a direct link, before the link's own cost."""
         return self.flow * (self.revenue - self.legs.distance)
+
+    @property
+    def limit(self) -> np.ndarray:
+        """The capacities, as finite numbers."""
+        return np.minimum(np.full(self.n, np.inf) if self.capacity is None else self.capacity, self.flow.sum())
 
     def size(self) -> float:
         return 6.0 * self._arc_count
@@ -118,13 +126,33 @@ class Backbone(Block):
     def price(self, x: np.ndarray, weights: Weights) -> float | None:
         if (weight := weights.get("margin", 0.0)) > 0:
             return None
+        if self.capacity is not None:
+            return weight * self.audit(x, self.routed(x, Unstoppable()))["margin"]
         _, collect, transfer, distribute = self._network(x)
         cost = min_plus(min_plus(collect, shortest_paths(transfer)[0], FAR), distribute, FAR)
         earned = np.where(self.columns.direct_in(x), self.direct_margin, self.flow * np.maximum(self.revenue - cost, 0))
         return weight * float(earned.sum())
 
     def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
-        return None if weights.get("margin", 0.0) > 0 else self.shortest(x).plan()
+        return None if weights.get("margin", 0.0) > 0 else self.routed(x, Unstoppable())
+
+    def routed(self, x: np.ndarray, clock: Clock) -> Plan:
+        """The shortest routes or, if they overload a hub, the LP's over the open arcs alone."""
+        from spokewise.solver import LinearProgram
+
+        if not self.overload(paths := self.shortest(x)).any():
+            return paths.plan()
+        arcs, builder = self.arcs(np.flatnonzero(x[: self.n] > 0.5)), Builder(self.width)
+        arcs = arcs.take(self._usable(x, arcs))
+        y, margin = self._flows(arcs, builder)
+        lower, upper, integer, rows = builder.finish()
+        rows = rows.shifted(-rows.dot(np.append(x[: self.width], 0 * y))).remap(np.arange(-self.width, len(y)))
+        program = Program(-margin.dense(builder.width)[y], lower, upper, integer, rows)
+        return self._plan_on(arcs, x, LinearProgram.of(program).solve(clock).x)
+
+    def overload(self, paths: Paths) -> np.ndarray:
+        """What each hub sends above its capacity."""
+        return np.zeros(self.n) if self.capacity is None else (paths.loads(self.flow).sum(1) - self.capacity).clip(0)
 
     def _network(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The open hubs, and the three matrices of `Legs.among` with FAR for what the design leaves closed."""
@@ -141,11 +169,11 @@ class Backbone(Block):
         if not len(hubs):
             return Paths(np.empty(0, np.int64), np.empty((0, 1), np.int64), np.empty(0))
         between, onward = shortest_paths(transfer)
-        reach, entry = _least(collect, between)
-        cost, last = _least(reach, distribute)
-        i, j = np.nonzero((self.flow > 0) & (cost < self.revenue * (1 - _TIE)) & ~self.columns.direct_in(x))
-        end = last[i, j]
-        at = entry[i, end]
+        reach = min_plus(collect, between, FAR)
+        gains = min_plus(reach, distribute, FAR) < self.revenue * (1 - _TIE)
+        i, j = np.nonzero((self.flow > 0) & gains & ~self.columns.direct_in(x))
+        end = (reach[i] + distribute.T[j]).argmin(1)
+        at = (collect[i] + between.T[end]).argmin(1)
         stops = [hubs[at]]
         while (moving := at != end).any():
             at = onward[at, end]
@@ -205,6 +233,10 @@ class Backbone(Block):
         builder.add(
             Rows.triplets(len(visits), (arriving, y[~leaves], 1), (departing, y[~enters], -1), lower=0, upper=0)
         )
+        if self.capacity is not None:
+            hub, rides = np.arange(n), ~enters & ~leaves
+            sent = tail[rides], y[rides], self.flow.ravel()[pair[rides]]
+            builder.add(Rows.triplets(n, sent, (hub, hub, -self.limit), upper=0).scaled(100 / self.flow.sum()))
         return y, Linear.of(y, self.flow.ravel()[pair] * (enters * self.revenue.ravel()[pair] - cost))
 
     def recourse(self) -> Recourse:
@@ -252,61 +284,10 @@ class Backbone(Block):
         allowed = columns.allowed_in(x)
         if not (allowed[paths.pair // n, paths.first] & allowed[paths.pair % n, paths.last]).all():
             raise AuditError("a node uses a hub that it is not allocated to")
+        if self.overload(paths).max() > 1e-8 * self.flow.sum():
+            raise AuditError("a hub sends more than its capacity")
         revenue, transport = self.parts_of_margin(x, paths)
         return {"margin": revenue - transport}
-
-
-@attrs.frozen(eq=False, slots=False)
-class CapacitatedBackbone(Backbone):
-    """Each hub sends at most its `capacity` on its links, so pairs may be split, and routing them is one LP."""
-
-    capacity: np.ndarray = attrs.field(kw_only=True)
-
-    @property
-    def parts(self) -> int:
-        return 1
-
-    @property
-    def room(self) -> np.ndarray:
-        """The capacities, as finite numbers."""
-        return np.minimum(self.capacity, self.flow.sum())
-
-    def price(self, x: np.ndarray, weights: Weights) -> float | None:
-        plan = self.plan(x, weights)
-        return None if plan is None else weights.get("margin", 0.0) * self.audit(x, plan)["margin"]
-
-    def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
-        return None if weights.get("margin", 0.0) > 0 else self.routed(x, Unstoppable())
-
-    def routed(self, x: np.ndarray, clock: Clock) -> Plan:
-        """The shortest routes or, if they overload a hub, the LP's over the open arcs alone."""
-        from spokewise.solver import LinearProgram
-
-        if not self._overload(plan := self.shortest(x).plan()).any():
-            return plan
-        arcs, builder = self.arcs(np.flatnonzero(x[: self.n] > 0.5)), Builder(self.width)
-        arcs = arcs.take(self._usable(x, arcs))
-        y, margin = self._flows(arcs, builder)
-        lower, upper, integer, rows = builder.finish()
-        rows = rows.shifted(-rows.dot(np.append(x[: self.width], 0 * y))).remap(np.arange(-self.width, len(y)))
-        program = Program(-margin.dense(builder.width)[y], lower, upper, integer, rows)
-        return self._plan_on(arcs, x, LinearProgram.of(program).solve(clock).x)
-
-    def _overload(self, plan: Plan) -> np.ndarray:
-        return np.maximum(Paths.of(plan).loads(self.flow).sum(1) - self.capacity, 0)
-
-    def _flows(self, arcs: Arcs, builder: Builder) -> tuple[np.ndarray, Linear]:
-        y, margin = super()._flows(arcs, builder)
-        hub, rides = np.arange(self.n), (arcs.tail != OUTSIDE) & (arcs.head != OUTSIDE)
-        sent = arcs.tail[rides], y[rides], self.flow.ravel()[arcs.pair[rides]]
-        builder.add(Rows.triplets(self.n, sent, (hub, hub, -self.room), upper=0).scaled(100 / self.flow.sum()))
-        return y, margin
-
-    def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
-        outputs = super().audit(x, plan)
-        if self._overload(plan).max() > 1e-8 * self.flow.sum():
-            raise AuditError("a hub sends more than its capacity")
-        return outputs
 
 
 def shortest_paths(length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -319,13 +300,3 @@ def shortest_paths(length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shorter = through < least
         least, onward = np.where(shorter, through, least), np.where(shorter, onward[:, k, None], onward)
     return least, onward
-
-
-def _least(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The (min, +) product, and the middle index that attains each entry."""
-    cost, middle = np.full((len(left), right.shape[1]), FAR), np.zeros((len(left), right.shape[1]), np.int64)
-    for k in range(len(right)):
-        through = left[:, k, None] + right[k]
-        middle[through < cost] = k
-        np.minimum(cost, through, out=cost)
-    return cost, middle

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from spokewise import INF, Heuristic, Problem, Search
-from spokewise_plugins.hubs.balanced.block import Balanced
-from spokewise_plugins.hubs.balanced.bounds import SetBounds
+from spokewise_plugins.hubs.blocks.balanced import Balanced
+from spokewise_plugins.hubs.blocks.balanced.bounds import SetBounds
 from spokewise_plugins.hubs.sets import HubSets, offer_hubs
 
 ROUGH, FINE = 25, 120

@@ -23,7 +23,7 @@ class Balanced(Block):
     """Routing, plus `penalty` times the difference in inflow of each two open hubs, plus what a budget can add.
 
     The output is "cost" or, under a budget, "loss". A plan is that of Routing. It may also hold a proof that no
-    routing is better: the adversary's share of each arc as `worst`, and a `toll` for each open hub.
+    routing is better: the adversary's share of each arc as "worst", and the dual of each open hub's inflow as "toll".
 
     Attributes:
         count: how many hubs every design opens, if that is fixed.
@@ -90,7 +90,7 @@ class Balanced(Block):
 
     def best_plan(self, hubs: np.ndarray, clock: Clock | None = None, solver: str = "cbc") -> Plan:
         """The best routing over these hubs, with its proof."""
-        from spokewise_plugins.hubs.balanced.pricing import best_plan
+        from spokewise_plugins.hubs.blocks.balanced.columns import best_plan
 
         if (key := hubs.tobytes()) not in self._plans:
             if len(self._plans) >= 16:
@@ -134,19 +134,19 @@ class Balanced(Block):
         added = self.growth * self.budget.worst(self.growth * loads) if self.budget else 0.0
         return float(np.vdot(self.routing.legs.distance + added, loads)) + self.penalty * self.imbalance(hubs, plan)
 
-    def floor(self, hubs: np.ndarray, worst: np.ndarray, toll: np.ndarray) -> float:
-        """What the cheapest routes cost on the grown arcs and with the tolls, which no plan can beat.
+    def floor(self, hubs: np.ndarray, worst: np.ndarray, dual: np.ndarray) -> float:
+        """What the cheapest routes cost on the grown arcs and with the inflow duals, which no plan can beat.
 
-        It is -inf unless the shares are within the budget, and no m hubs have tolls above what m(p − m) pairs pay.
+        It is -inf unless the shares are within the budget, and no m hubs have duals above what m(p − m) pairs pay.
         """
         taken, legs, slack = np.arange(1, len(hubs) + 1), self.routing.legs, 1 + 1e-9
         if not (worst.min() >= 0 and worst.max() <= 1 and worst.sum() <= self.gamma * slack):
             return -INF
-        if not (np.cumsum(np.sort(toll)[::-1]) <= self.penalty * (taken * (len(hubs) - taken) + 1e-9) * slack).all():
+        if not (np.cumsum(np.sort(dual)[::-1]) <= self.penalty * (taken * (len(hubs) - taken) + 1e-9) * slack).all():
             return -INF
         grown = attrs.evolve(legs, distance=legs.distance + self.growth * worst)
         origin, destination = np.nonzero(self.routing.flow)
-        cheapest = (grown.best_routes(hubs, origin, destination)[0] + toll[:, None]).min(0)
+        cheapest = (grown.best_routes(hubs, origin, destination)[0] + dual[:, None]).min(0)
         return float(self.routing.flow[origin, destination] @ cheapest)
 
     def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
@@ -154,7 +154,7 @@ class Balanced(Block):
         hubs = self.routing.working(x)
         cost = self.cost(hubs, plan)
         if "toll" in plan and not self.floor(hubs, plan["worst"], plan["toll"]) >= cost * (1 - 1e-6):
-            raise AuditError("the worst case and the tolls do not prove that the routing is the best")
+            raise AuditError("the worst case and the inflow duals do not prove that the routing is the best")
         return {self.output: cost}
 
     @property

@@ -16,7 +16,7 @@ STACKS = {
 }
 
 
-def market(seed, n=5, classes=2):
+def draw(seed, n=5, classes=2):
     """Distances are not metric. Odd seeds have whole numbers, and so ties; some hubs have no capacity or no limit."""
     rng = np.random.default_rng(seed)
 

@@ -1,4 +1,4 @@
-"""Phase II: duals for the hubs that are closed, which turn a cleared market into a bound for every design."""
+"""Phase II of Taherkhani's thesis: duals for the closed hubs, which lift the bound at a point to every design."""
 
 from __future__ import annotations
 
@@ -8,21 +8,21 @@ import attrs
 import numpy as np
 
 from spokewise import kernel
+from spokewise_plugins.hubs.blocks.profit.lagrangian import Restricted
+from spokewise_plugins.hubs.kernels.cost_curves import curves, match, most_segments
+from spokewise_plugins.hubs.kernels.serving import knapsacks
 from spokewise_plugins.hubs.legs import FAR, min_plus
-from spokewise_plugins.hubs.market import Counter
-from spokewise_plugins.hubs.market.offers import curves, match, most_offers
-from spokewise_plugins.hubs.market.selling import knapsacks
 
 
 @attrs.frozen(eq=False)
-class Levels:
+class ItemDuals:
     """Duals for some pairs, per unit of demand. The classes of a pair that pay its marginal cost share one row.
 
-    They hold for any demand and any prices: an item earns at most its price less its level, plus the rents.
+    They hold for any demand and any prices: an item earns at most its price less its level, plus the linking duals.
 
     Attributes:
         row: of each class of each of `pairs`.
-        level: no route of the row costs less, once each of its hubs adds its `rent[row, hub]` to its toll.
+        level: no route of the row costs less, once each of its hubs adds `linking[row, hub]` to its capacity dual.
     """
 
     pairs: np.ndarray | slice
@@ -30,20 +30,24 @@ class Levels:
     origin: np.ndarray
     destination: np.ndarray
     level: np.ndarray
-    rent: np.ndarray
+    linking: np.ndarray
 
     @classmethod
-    def of(cls, counter: Counter, price: np.ndarray, toll: np.ndarray, pairs: np.ndarray | slice) -> Levels:
-        """The best duals for the counter's hubs."""
-        market, most = counter.market, most_offers(len(toll))
+    def of(cls, restricted: Restricted, price: np.ndarray, dual: np.ndarray, pairs: np.ndarray | slice) -> ItemDuals:
+        """The best duals for the subproblem's hubs."""
+        data, most = restricted.data, most_segments(len(dual))
         scratch = np.empty(0, np.int64), np.empty(most), np.empty(most), np.empty((most, 2), np.int32)
 
         def duals(origin: np.ndarray, destination: np.ndarray, top: np.ndarray) -> tuple[np.ndarray, ...]:
-            level, rent = np.empty(len(top)), np.empty((len(top), len(toll)))
-            curves(origin, destination, top, *counter.legs, toll, counter.opened, *scratch, level, rent)
-            return origin, destination, level, rent
+            level, linking = np.empty(len(top)), np.empty((len(top), len(dual)))
+            curves(origin, destination, top, *restricted.legs, dual, restricted.opened, *scratch, level, linking)
+            return origin, destination, level, linking
 
-        origin, destination, price = market.origin[pairs], market.destination[pairs], np.maximum(price[:, pairs], 0)
+        origin, destination, price = (
+            data.origin[pairs],
+            data.destination[pairs],
+            np.maximum(price[:, pairs], 0),
+        )
         shared, row = duals(origin, destination, price.max(0)), np.tile(np.arange(len(origin)), (len(price), 1))
         pair, kind = np.nonzero((price < shared[2]).T)
         row[kind, pair] = len(origin) + np.arange(len(pair))
@@ -55,51 +59,55 @@ class Levels:
         return np.bincount(self.row.ravel(), demand.ravel(), len(self.level))
 
     def sums(self, demand: np.ndarray, price: np.ndarray) -> np.ndarray:
-        """What the pairs earn above their levels, and then the rent of each hub."""
+        """What the pairs earn above their levels, and then the linking duals of each hub."""
         demand, above = demand[:, self.pairs], price[:, self.pairs] - self.level.take(self.row)
-        return np.append(np.vdot(demand, np.maximum(above, 0)), self.amounts(demand) @ self.rent)
+        return np.append(np.vdot(demand, np.maximum(above, 0)), self.amounts(demand) @ self.linking)
 
 
 class Lifter:
-    """Prices `closed` hubs, given the tolls of the counter's open ones.
+    """Prices `closed` hubs, given the capacity duals of the subproblem's open ones.
 
     Attributes:
-        floor: the tolls of the closed hubs.
+        floor: the capacity duals of the closed hubs.
     """
 
-    def __init__(self, counter: Counter, toll: np.ndarray, closed: np.ndarray) -> None:
-        self.toll, self.room = toll, counter.market.room[closed]
-        collect, transfer, distribute = counter.market.legs.among(np.concatenate([closed, counter.hubs]))
+    def __init__(self, restricted: Restricted, dual: np.ndarray, closed: np.ndarray) -> None:
+        self.dual, self.capacity = dual, restricted.data.capacity[closed]
+        collect, transfer, distribute = restricted.data.legs.among(np.concatenate([closed, restricted.hubs]))
         self.legs = collect, transfer, np.ascontiguousarray(transfer.T), np.ascontiguousarray(distribute.T)
         self.floor = np.zeros(len(closed))
 
-    def fill(self, rows: Levels, demand: np.ndarray) -> np.ndarray:
-        """Set each closed hub's toll by its knapsack, and return what the knapsacks are worth."""
-        self.floor, worth = knapsacks(self._gains(rows, np.zeros(len(self.room))), rows.amounts(demand), self.room)
+    def fill(self, rows: ItemDuals, demand: np.ndarray) -> np.ndarray:
+        """Set each closed hub's capacity dual by its knapsack, and return what the knapsacks are worth."""
+        self.floor, worth = knapsacks(
+            self._gains(rows, np.zeros(len(self.capacity))), rows.amounts(demand), self.capacity
+        )
         return worth
 
-    def lift(self, rows: Levels, matching: bool) -> Levels:
-        """The same duals with rents for the closed hubs, after those of the open ones."""
+    def lift(self, rows: ItemDuals, matching: bool) -> ItemDuals:
+        """The same duals with linking duals for the closed hubs, after those of the open ones."""
         charge, (collect, transfer, _, distribute) = self._gains(rows, self.floor), self.legs
         if matching:
-            match(rows.origin, rows.destination, rows.level, collect, transfer[: len(self.room)], distribute, charge)
+            match(
+                rows.origin, rows.destination, rows.level, collect, transfer[: len(self.capacity)], distribute, charge
+            )
         else:
             _in_turn(rows.origin, rows.destination, rows.level, *self.legs, *self._rest, charge)
-        rent = np.empty((len(charge), len(self.toll) + len(self.room)))
-        rent[:, : len(self.toll)] = rows.rent
-        np.subtract(charge, self.floor, rent[:, len(self.toll) :])
-        return attrs.evolve(rows, rent=rent)
+        linking = np.empty((len(charge), len(self.dual) + len(self.capacity)))
+        linking[:, : len(self.dual)] = rows.linking
+        np.subtract(charge, self.floor, linking[:, len(self.dual) :])
+        return attrs.evolve(rows, linking=linking)
 
-    def _gains(self, rows: Levels, floor: np.ndarray) -> np.ndarray:
+    def _gains(self, rows: ItemDuals, floor: np.ndarray) -> np.ndarray:
         """What each row would gain from each closed hub, alone or with an open one, or `floor` if that is more."""
         charge = np.empty((len(rows.level), len(floor)))
-        _alone(rows.origin, rows.destination, rows.level, rows.rent, self.toll, *self.legs, floor, charge)
+        _alone(rows.origin, rows.destination, rows.level, rows.linking, self.dual, *self.legs, floor, charge)
         return charge
 
     @cached_property
     def _rest(self) -> tuple[np.ndarray, np.ndarray]:
         """The least cost from each closed hub through a later one to each node, and the other way."""
-        closed, (collect, transfer, back, distribute) = len(self.room), self.legs
+        closed, (collect, transfer, back, distribute) = len(self.capacity), self.legs
         earlier = np.triu(np.full((closed, closed), FAR))
         onward = min_plus(distribute[:, :closed] + self.floor, back[:closed, :closed] + earlier, FAR)
         return onward, min_plus(collect[:, :closed] + self.floor, transfer[:closed, :closed] + earlier, FAR)
@@ -110,8 +118,8 @@ def _alone(
     origin: np.ndarray,
     destination: np.ndarray,
     level: np.ndarray,
-    rent: np.ndarray,
-    toll: np.ndarray,
+    linking: np.ndarray,
+    dual: np.ndarray,
     collect: np.ndarray,
     transfer: np.ndarray,
     back: np.ndarray,
@@ -128,8 +136,8 @@ def _alone(
         into, out, need = collect[origin[k]], distribute[destination[k]], charge[k]
         for i in range(closed):
             need[i] = max(floor[i], level[k] - into[i] - loop[i] - out[i])
-        for j in range(len(toll)):
-            left = level[k] - toll[j] - rent[k, j]
+        for j in range(len(dual)):
+            left = level[k] - dual[j] - linking[k, j]
             after, before = left - into[closed + j], left - out[closed + j]
             if max(after, before) > 0:
                 forth, toward = transfer[closed + j], back[closed + j]

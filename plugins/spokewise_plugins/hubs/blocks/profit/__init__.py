@@ -1,4 +1,4 @@
-"""The block in which capacitated hubs sell their throughput to classes of demand."""
+"""Profit routing: capacitated hubs serve as much of each class of demand as pays."""
 
 from __future__ import annotations
 
@@ -28,15 +28,15 @@ from spokewise_plugins.hubs.legs import Legs, unbeaten
 from spokewise_plugins.hubs.traffic import Traffic
 
 if TYPE_CHECKING:
-    from spokewise_plugins.hubs.market import Clearing, Market
+    from spokewise_plugins.hubs.blocks.profit.lagrangian import DualSolution, Lagrangian
 
 
 @attrs.frozen(eq=False, slots=False)
-class Sales(Block):
+class ProfitRouting(Block):
     """The design is one variable for each hub. The output "loss" is transport cost less revenue, times `scale`.
 
     An item is a class of a pair, numbered as in `demand` (classes × nodes × nodes). A plan lists routes as `item`,
-    `first`, `second` and `share`. Its `toll` is what a further unit of each hub's capacity would earn.
+    `first`, `second` and `share`. Under the key "toll" it has the dual of each hub's capacity.
 
     Attributes:
         revenue: the price of a unit of each item.
@@ -54,8 +54,8 @@ class Sales(Block):
     reduced: bool = True
     scale: float = 1.0
     budget: Budget | None = None
-    nominal: Sales | None = None
-    others: tuple[Sales, ...] = ()
+    nominal: ProfitRouting | None = None
+    others: tuple[ProfitRouting, ...] = ()
     offsets: np.ndarray = attrs.field(factory=lambda: np.zeros(1))
 
     @property
@@ -82,18 +82,18 @@ class Sales(Block):
         return lists.reshape(len(self.offsets), len(self.demand), -1)
 
     @cached_property
-    def market(self) -> Market:
+    def lagrangian(self) -> Lagrangian:
         """The block as the kernels take it."""
-        from spokewise_plugins.hubs.market import Market, all_pairs
+        from spokewise_plugins.hubs.blocks.profit.lagrangian import Lagrangian, all_pairs
 
         demand = self.demand.reshape(len(self.demand), -1)
-        room = np.minimum(self.capacity, 2 * demand.sum())
-        market = Market(self.legs, room, *all_pairs(self.width), demand, self.prices, self.offsets)
+        capacity = np.minimum(self.capacity, 2 * demand.sum())
+        lagrangian = Lagrangian(self.legs, capacity, *all_pairs(self.width), demand, self.prices, self.offsets)
         if self.budget is None:
-            return market
-        return attrs.evolve(market, fall=-self.budget.change.reshape(demand.shape), gamma=self.budget.gamma)
+            return lagrangian
+        return attrs.evolve(lagrangian, deviation=-self.budget.change.reshape(demand.shape), gamma=self.budget.gamma)
 
-    def under_budget(self, budget: Budget, weights: Weights) -> Sales | None:
+    def under_budget(self, budget: Budget, weights: Weights) -> ProfitRouting | None:
         """The tuned worst case over falling prices."""
         scale = self.scale * weights.get("loss", 0.0)
         falls = budget.array == "revenue" and budget.change.shape == self.demand.shape and (budget.change <= 0).all()
@@ -101,60 +101,61 @@ class Sales(Block):
             attrs.evolve(self, scale=scale, budget=budget, nominal=self) if falls and self.plain and scale > 0 else None
         )
 
-    def shared(self, blocks: Sequence[Block], weights: Weights, offsets: np.ndarray) -> Sales | None:
+    def shared(self, blocks: Sequence[Block], weights: Weights, offsets: np.ndarray) -> ProfitRouting | None:
         """The tuned form of one routing under several lists of prices."""
-        scale, alike = self.scale * weights.get("loss", 0.0), [b for b in blocks if isinstance(b, Sales) and b.plain]
+        scale = self.scale * weights.get("loss", 0.0)
+        alike = [block for block in blocks if isinstance(block, ProfitRouting) and block.plain]
         if scale <= 0 or len(alike) < len(blocks) or not all(map(self._but_for_prices, alike)):
             return None
         return attrs.evolve(self, scale=scale, others=tuple(alike), offsets=np.asarray(offsets, float) / scale)
 
-    def _but_for_prices(self, other: Sales) -> bool:
+    def _but_for_prices(self, other: ProfitRouting) -> bool:
         pairs = (self.demand, other.demand), (self.capacity, other.capacity), (self.legs.distance, other.legs.distance)
         same = self.legs.factors == other.legs.factors and self.scale == other.scale
         return same and all(np.array_equal(ours, theirs) for ours, theirs in pairs)
 
-    def unreduced(self) -> Sales:
+    def unreduced(self) -> ProfitRouting:
         return attrs.evolve(self, reduced=False)
 
     def unwrap(self, plan: Plan) -> Mapping[Block, Plan]:
         return dict.fromkeys([self.nominal] if self.nominal else self.others, plan)
 
     @cached_property
-    def _cleared(self) -> dict[bytes, Clearing]:
+    def _solved(self) -> dict[bytes, DualSolution]:
         return {}
 
-    def clearing(self, hubs: np.ndarray) -> Clearing:
-        """The market with these hubs open. It does not depend on what was asked before."""
-        from spokewise_plugins.hubs.market import Counter
+    def dual_solution(self, hubs: np.ndarray) -> DualSolution:
+        """The duals with these hubs open. It does not depend on what was asked before."""
+        from spokewise_plugins.hubs.blocks.profit.lagrangian import Restricted
 
-        if (key := hubs.tobytes()) not in self._cleared:
-            if len(self._cleared) >= 64:
-                del self._cleared[next(iter(self._cleared))]
-            counter = Counter(self.market, hubs)
-            found = counter.clear()
-            self._cleared[key] = found if found.proven else counter.clear(near=np.append(found.mix, found.toll))
-        return self._cleared[key]
+        if (key := hubs.tobytes()) not in self._solved:
+            if len(self._solved) >= 64:
+                del self._solved[next(iter(self._solved))]
+            restricted = Restricted(self.lagrangian, hubs)
+            found = restricted.solve_dual()
+            self._solved[key] = found if found.proven else restricted.solve_dual(near=np.append(found.mix, found.dual))
+        return self._solved[key]
 
     def price(self, x: np.ndarray, weights: Weights) -> float | None:
         weight = self.scale * weights.get("loss", 0.0)
-        if weight >= 0 and (found := self.clearing(self._hubs(x))).proven:
+        if weight >= 0 and (found := self.dual_solution(self._hubs(x))).proven:
             return -weight * found.gain + 0.0
         if self.size() > 2e7:
             raise SolverError("the capacity prices of a design were not found, and its LP is too large to solve")
         return None
 
     def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
-        from spokewise_plugins.hubs.market import Counter
+        from spokewise_plugins.hubs.blocks.profit.lagrangian import Restricted
 
         hubs, n, demand = self._hubs(x), self.width, self.demand.ravel()
-        found, counter, mixed = self.clearing(hubs), Counter(self.market, hubs), len(self.offsets)
+        found, restricted, mixed = self.dual_solution(hubs), Restricted(self.lagrangian, hubs), len(self.offsets)
         keys, volumes = [np.empty(0, np.int64)], [np.empty(0)]
         for share, point in zip(found.shares, found.points, strict=True):
-            counter.sell(point[:mixed], point[mixed:])
-            item = np.flatnonzero(counter.volume)
-            before, last = counter.ends[item % n**2].T
+            restricted.evaluate(point[:mixed], point[mixed:])
+            item = np.flatnonzero(restricted.volume)
+            before, last = restricted.ends[item % n**2].T
             keys.append((item * n + hubs[np.where(before < len(hubs), before, last)]) * n + hubs[last])
-            volumes.append(share * counter.volume.ravel()[item])
+            volumes.append(share * restricted.volume.ravel()[item])
         routes, inverse = np.unique(np.concatenate(keys), return_inverse=True)
         item, first, second = np.unravel_index(routes, (len(demand), n, n))
         return self._plan(hubs, item, first, second, np.bincount(inverse, np.concatenate(volumes)) / demand[item])
@@ -175,7 +176,7 @@ class Sales(Block):
         load = self.loads(self.traffic(plan))
         fits = np.divide(self.capacity, load, np.ones(self.width), where=load > self.capacity)
         plan["share"] = share * np.minimum(fits[first], fits[second])
-        plan["toll"][hubs] = self.clearing(hubs).toll
+        plan["toll"][hubs] = self.dual_solution(hubs).dual
         return plan
 
     def _hubs(self, x: np.ndarray) -> np.ndarray:
@@ -197,7 +198,7 @@ class Sales(Block):
         return self.demand * np.bincount(plan["item"], plan["share"], self.demand.size).reshape(self.demand.shape)
 
     def harm(self, x: np.ndarray, plan: Plan) -> np.ndarray:
-        """What the full fall of each price adds to the loss under this plan."""
+        """What the full deviation of each price adds to the loss under this plan."""
         return self.served(plan) * (0.0 if self.budget is None else -self.scale * self.budget.change)
 
     def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
@@ -261,11 +262,11 @@ class Sales(Block):
                 form_rows([Linear.combine([(1, one), (-1, loss)]) for one in losses], upper=0).scaled(1 / money)
             )
         if self.budget is not None:
-            stake = -self.budget.change.ravel()[item] * amount
-            money, each = stake.max(initial=0) / 100 or 1.0, np.arange(len(items))
+            harms = -self.budget.change.ravel()[item] * amount
+            money, each = harms.max(initial=0) / 100 or 1.0, np.arange(len(items))
             level, excess = builder.columns(1), builder.columns(len(items))
             builder.add(
-                Rows.triplets(len(items), (row, x, stake / money), (each, level, -1), (each, excess, -1), upper=0)
+                Rows.triplets(len(items), (row, x, harms / money), (each, level, -1), (each, excess, -1), upper=0)
             )
             loss = Linear.combine([(1, loss), (money, Linear.of(level, self.budget.gamma)), (money, Linear.of(excess))])
         return Recourse.of(builder, {"loss": Linear.combine([(self.scale, loss)])})
