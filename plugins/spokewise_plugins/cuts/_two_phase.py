@@ -14,7 +14,7 @@ class TwoPhase(CutGenerator):
 
     accuracy: float = option(
         1e-4,
-        help="How far a cut at a fractional point may deviation short, as a share of the cost of carrying all demand.",
+        help="How far a cut at a fractional point may fall short, as a share of the cost of carrying all demand.",
         minimum=0,
         maximum=1,
     )

@@ -47,7 +47,7 @@ class NetworkFlows(Separator):
         return self.under(np.zeros(self.block.n), tilted(query), query.live)[0]
 
     def under(self, duals: np.ndarray, point: np.ndarray, live: np.ndarray) -> tuple[Cuts, np.ndarray]:
-        """The cuts if each unit on a link pays the capacity dual of its tail, and what each origin has each hub send."""
+        """The cuts if each unit on a link pays its tail's capacity dual, and what each origin has each hub send."""
         block, columns, n = self.block, self.block.columns, self.block.n
         point, hubs = np.clip(point[: block.width], 0, 1), np.flatnonzero(live[:n])
         if not np.array_equal(hubs, self._hubs):
@@ -77,7 +77,7 @@ class NetworkFlows(Separator):
 
 
 class CapacitatedFlows(Separator):
-    """One cut for the whole block, from the Lagrangian of the capacities. Their duals start from those of the last one."""
+    """One cut for the whole block, from the Lagrangian of the capacities. Their duals start from the last cut's."""
 
     def __init__(self, block: Backbone, weight: float, context: Context) -> None:
         self.block, self.weight, self.context = block, weight, context

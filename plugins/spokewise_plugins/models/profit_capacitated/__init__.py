@@ -42,7 +42,7 @@ class ProfitCapacitated(RoutedModel):
     arrays: ClassVar[Mapping[str, Array]] = {
         "flow": Array(2, "The demand from each node to each node, itself included. It may have a class axis."),
         "revenue": Array(2, "The price of a unit served, by class. Without a class axis, all classes pay the same."),
-        "revenue_deviation": Array(2, "How far each price may deviation, for a budget of uncertainty."),
+        "revenue_deviation": Array(2, "How far each price may fall, for a budget of uncertainty."),
         "distance": Array(2, "From each node to each node. It need not be symmetric or metric."),
         "fixed_cost": Array(1, "The cost of opening each hub."),
         "capacity": Array(1, "The most that may pass through each hub. Without it, there is no limit."),
@@ -103,7 +103,7 @@ class ProfitCapacitated(RoutedModel):
         return Problem(builder.design(), objectives, heuristics=(ProfitSearch(block, fixed, self.hubs),))
 
     def uncertain(self, instance: Instance, array: str) -> np.ndarray | None:
-        """Every price of every class may deviation. Distances between different nodes, and fixed costs, may rise."""
+        """Every price of every class may fall. Distances between different nodes, and fixed costs, may rise."""
         if array == "revenue":
             return -np.ones(self.demand(instance).shape)
         return {"distance": 1 - np.eye(instance.n), "fixed_cost": np.ones(instance.n)}.get(array)
