@@ -20,6 +20,8 @@ from .base.plugin import Plugin as Plugin
 from .base.registry import Registry as Registry
 from .base.table import Table as Table
 from .base.table import show as show
+from .base.units import Units as Units
+from .base.units import kind_of as kind_of
 from .contracts.answer import Answer as Answer
 from .contracts.answer import Case as Case
 from .contracts.cut_choice import CutChoice as CutChoice
@@ -86,6 +88,7 @@ from .run.reporting import Subject as Subject
 from .run.reporting import write_report as write_report
 from .run.solve import evaluate as evaluate
 from .run.solve import solve as solve
+from .run.tables import tables_of as tables_of
 from .run.verification import restore as restore
 from .run.verification import verify as verify
 from .solving.context import Context as Context

@@ -1,23 +1,29 @@
 """What a command or an executor needs to run recipes and to reopen results."""
 
 from spokewise.base.clock import catching_signals, interrupt
+from spokewise.data.cases import BASE, cases_of, resolved
 from spokewise.run import recording
 from spokewise.run.provenance import provenance, recipe_in
 from spokewise.run.reporting import check_free, report_for
 from spokewise.run.solve import Listener, Run, blaming, context_for
+from spokewise.run.tables import notebook_page
 from spokewise.run.verification import reopen
 
 __all__ = [
+    "BASE",
     "Listener",
     "Run",
     "blaming",
+    "cases_of",
     "catching_signals",
     "check_free",
     "context_for",
     "interrupt",
+    "notebook_page",
     "provenance",
     "recipe_in",
     "recording",
     "reopen",
     "report_for",
+    "resolved",
 ]

@@ -11,6 +11,13 @@ import attrs
 import numpy as np
 
 from spokewise.base.files import replacing
+from spokewise.base.units import Kind, Units, kind_of
+
+_OF_THE_OBJECTIVE = (
+    *("objective", "bound", "change", "best", "regret", "estimate", "standard error", "95% from", "to"),
+    *("exact value", "value in the selection", "this design", "the other", "difference", "the best for it alone"),
+)
+"""Headings that have the unit of the objective which the title names, or else of the result's."""
 
 
 def _rows(rows: Iterable[Iterable[Any]]) -> list[list[Any]]:
@@ -37,6 +44,32 @@ class Table:
         more = [f"  ... and {len(self.rows) - most} more"] * (len(self.rows) > most)
         note = [f"  {show(self.note)}"] * bool(self.note)
         return "\n".join(line.rstrip() for line in [show(self.title), *lines[not any(self.columns) :], *more, *note])
+
+    def in_units(self, units: Units, kind: Kind | None = None) -> Table:
+        """The table with units in its headings. `kind` is that of the objective, for the columns that hold its values.
+
+        >>> table = Table("Hubs", ["hub", "throughput", "change"], [["A", 5, 2]])
+        >>> table.in_units(Units(money="€", flow="t"), "money").columns
+        ['hub', 'throughput (t)', 'change (€)']
+        """
+        named = kind_of(self.title.rpartition(", in ")[2].removesuffix(", by scenario"))
+        kinds = dict.fromkeys(_OF_THE_OBJECTIVE, named or kind) | {"amount": "money" if self.title == "Parts" else None}
+        numeric = [any(type(row[k]) in (int, float) for row in self.rows) for k in range(len(self.columns))]
+        columns = [
+            units.heading(heading, kinds.get(heading)) if number else heading  # type: ignore[arg-type]
+            for heading, number in zip(self.columns, numeric, strict=True)
+        ]
+        return attrs.evolve(self, columns=columns)
+
+    def frame(self) -> Any:
+        """The table as a pandas DataFrame. Its `attrs` hold the title and the note."""
+        try:
+            import pandas as pd
+        except ImportError:
+            raise ImportError("data frames need pandas: pip install pandas") from None
+        frame = pd.DataFrame(self.rows, columns=list(self.columns))
+        frame.attrs.update(title=self.title, note=self.note)
+        return frame
 
     def write_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the table atomically. Text that a spreadsheet would run as a formula gets a leading apostrophe."""

@@ -76,6 +76,10 @@ class Model(Plugin, ABC):
                 raise InputError(f"must be {design[name].size} numbers", place=f"given.{name}") from None
         return design
 
+    def total(self, instance: Instance, objective: str) -> float | None:
+        """The whole of which an objective is a part, so that its limit may be a share such as "90%". None if none."""
+        return None
+
     def describe(self, answer: Answer) -> Mapping[str, Any]:
         """Keys for the result file. They must follow from the answer alone, as `verify` recomputes them."""
         return {"variables": {name: answer.x[columns] for name, columns in answer.problem.design.groups.items()}}

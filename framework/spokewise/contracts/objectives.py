@@ -23,7 +23,9 @@ class MultiObjective(Plugin, ABC):
     """Solves single-objective problems with `context.solve`, as often as it needs."""
 
     names: tuple[str, ...] = option((), help="The objectives to trade off. Without it, the model's own choice.")
-    limits: Mapping[str, float] | None = option(None, help="The worst value to accept for some of them, by name.")
+    limits: Mapping[str, float | str] | None = option(
+        None, help='The worst value to accept for some of them, by name. For a flow it may be a share: "90%".'
+    )
 
     def wanted(self) -> tuple[str, ...]:
         """The objectives that the options name, in order. Empty leaves the choice to the model."""
@@ -33,7 +35,7 @@ class MultiObjective(Plugin, ABC):
         """The problem under the option `limits`."""
         goals, worst = problem.objectives, self.limits or {}
         check_names(worst, problem, "objectives.limits")
-        limits = [Limit(goals[name].loss, goals[name].sign * value, name) for name, value in worst.items()]
+        limits = [Limit(goals[name].loss, goals[name].sign * float(value), name) for name, value in worst.items()]
         return attrs.evolve(problem, limits=(*problem.limits, *limits)) if limits else problem
 
     def prepare(self, problem: Problem, context: Context) -> None:

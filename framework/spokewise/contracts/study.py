@@ -13,7 +13,9 @@ import numpy as np
 
 from spokewise.base.clock import watching
 from spokewise.base.errors import InputError, Refusal, suggest
+from spokewise.contracts import what_ifs
 from spokewise.contracts.uncertainty import Stack, UncertaintyHandler
+from spokewise.data.cases import cases_of, resolved
 from spokewise.data.cells import read_cells
 from spokewise.data.instance import Instance
 from spokewise.problem.problem import Objective, Outcome, Problem
@@ -80,28 +82,30 @@ class Study:
         """The recipe's data, before the model completes it."""
         from spokewise.data.loading import load_instance
 
+        recipe = resolved(recipe, context.registry)
         return load_instance(recipe, context.registry.make("models", recipe.model, "model").arrays, context.registry)
 
     @classmethod
     def of(cls, recipe: Recipe, context: Context, instance: Instance | None = None) -> Study:
         """Make the plugins and read the data, unless `instance` holds what `read` gave."""
-        make = context.registry.make
+        recipe, make = resolved(recipe, context.registry), context.registry.make
         model = make("models", recipe.model, "model")
         instance = instance or cls.read(recipe, context)
         instance = attrs.evolve(instance, random={**instance.random, **recipe.random})
         model, given = model.settle(instance, recipe.given, partial(read_cells, recipe, context.registry))
-        instance = model.prepare(instance, context.rng("model"))
+        handlers = _handlers(recipe.uncertainty or (), context)
+        instance, notes = _prepared(model, instance, recipe, handlers, context)
         defaults = model.defaults(instance)
-        specs = defaults.get("uncertainty", ()) if recipe.uncertainty is None else recipe.uncertainty
-        handlers = tuple(make("uncertainty", spec, f"uncertainty.{k}") for k, spec in enumerate(specs))
-        for k, (outer, inner) in enumerate(itertools.pairwise(handlers)):
-            apart = outer.objective and inner.objective and outer.objective != inner.objective
-            if isinstance(inner, Sampler) or (outer.depth > inner.depth and not apart):
-                cause = f"{inner.name} cannot stand inside {outer.name}; list it first, as the outermost come first"
-                raise Refusal(cause, place=f"uncertainty.{k + 1}")
+        if recipe.uncertainty is None:
+            handlers = _handlers(defaults.get("uncertainty", ()), context)
+        elif recipe.case is not None:
+            handlers = what_ifs.in_one_case(handlers, instance)
         spec = defaults.get("objectives") if recipe.objectives is None else recipe.objectives
-        objectives = make("objectives", spec, "objectives") if spec else None
-        return cls(model, _completed(instance, bool(handlers)), handlers, objectives, given)
+        objectives, instance = make("objectives", spec, "objectives") if spec else None, _completed(instance, handlers)
+        if objectives:
+            objectives, more = what_ifs.with_shares(objectives, model, instance, handlers)
+            notes += more
+        return cls(model, attrs.evolve(instance, notes=(*instance.notes, *notes)), handlers, objectives, given)
 
     @property
     def sampler(self) -> Sampler | None:
@@ -175,6 +179,30 @@ class Study:
         return _doubted(attrs.evolve(outcome, sign=self.reported(problem, context).sign), context.doubts)
 
 
+def _handlers(specs: Iterable[Any], context: Context) -> tuple[UncertaintyHandler, ...]:
+    handlers = tuple(context.registry.make("uncertainty", spec, f"uncertainty.{k}") for k, spec in enumerate(specs))
+    for k, (outer, inner) in enumerate(itertools.pairwise(handlers)):
+        apart = outer.objective and inner.objective and outer.objective != inner.objective
+        if isinstance(inner, Sampler) or (outer.depth > inner.depth and not apart):
+            cause = f"{inner.name} cannot stand inside {outer.name}; list it first, as the outermost come first"
+            raise Refusal(cause, place=f"uncertainty.{k + 1}")
+    return handlers
+
+
+def _prepared(
+    model: Model, instance: Instance, recipe: Recipe, handlers: tuple[UncertaintyHandler, ...], context: Context
+) -> tuple[Instance, list[str]]:
+    """The instance as the model completes it, in the chosen case or with the cases as a list, and notes on those."""
+    cases, rng = cases_of(recipe), context.rng("model")
+    if recipe.case is not None:
+        return model.prepare(cases[0].alone(instance, model.arrays), rng), []
+    if not cases or (key := what_ifs.list_for_cases(instance, handlers)) is None:
+        return model.prepare(instance, rng), what_ifs.notes_on_cases(cases, None)
+    # The model must see what the cases change, and they must change the arrays as it completes them.
+    listing = partial(what_ifs.with_cases, model, cases=cases, key=key, taken=what_ifs.lists_of(handlers))
+    return listing(model.prepare(listing(instance), rng)), what_ifs.notes_on_cases(cases, key)
+
+
 def _doubted(outcome: Outcome, doubts: list[str]) -> Outcome:
     """An outcome that rests on an unproven fact is not proven, and its bound holds only for the fact as saved."""
     if not doubts:
@@ -185,13 +213,13 @@ def _doubted(outcome: Outcome, doubts: list[str]) -> Outcome:
     return attrs.evolve(outcome, status=status, reason=reason, front=front)  # type: ignore[arg-type]
 
 
-def _completed(instance: Instance, handled: bool) -> Instance:
+def _completed(instance: Instance, handlers: tuple[UncertaintyHandler, ...]) -> Instance:
     """Give an array that only scenarios hold their mean as its nominal value, and note what no handler will use."""
     means, notes = {}, list(instance.notes)
     for scenarios in instance.scenarios.values():
         for name in set(scenarios[0].arrays if scenarios else ()) - set(instance.arrays):
             if len({s.arrays[name].shape if name in s.arrays else None for s in scenarios}) == 1:
                 means[name] = sum(s.probability * s.arrays[name] for s in scenarios)
-    if not handled and (instance.random or instance.scenarios):
+    if not handlers and (instance.random or instance.scenarios):
         notes.append("The data has scenarios or random arrays, but no [[uncertainty]] handler uses them.")
     return attrs.evolve(instance, arrays={**instance.arrays, **dict(sorted(means.items()))}, notes=tuple(notes))

@@ -11,11 +11,23 @@ from typing import Any
 import attrs
 
 from spokewise.base.errors import InputError, suggest
-from spokewise.base.options import to_table
+from spokewise.base.options import configure, to_table
+from spokewise.base.units import Units
 from spokewise.data.instance import Instance
 
 RECIPE_FORMAT = "spokewise-recipe/1"
-KEYS = ("seed", "data", "model", "random", "uncertainty", "objectives", "decomposer", "executor", "given")
+KEYS: tuple[str, ...] = (
+    "seed",
+    "data",
+    "model",
+    "random",
+    "uncertainty",
+    "objectives",
+    "decomposer",
+    "executor",
+    "given",
+)
+KEYS += ("units", "cases", "case")
 LARGEST, DEEPEST = 10_000_000, 12
 """The most bytes in a recipe file, and the most levels of tables and lists."""
 
@@ -35,6 +47,9 @@ class Recipe:
     Attributes:
         uncertainty: the handlers, outermost first. None leaves the choice to the model, and so does `objectives`.
         given: the part of the design that is not to be chosen, as the model reads it.
+        units: what the figures count, as the options of `Units`.
+        cases: the table of each named case, or a sheet of them.
+        case: the one case to solve.
         file: the recipe's own file, for messages.
         folder: where relative paths start.
         folders: where they start for the keys that were set later, by dotted key.
@@ -55,17 +70,25 @@ class Recipe:
     file: str | None = attrs.field(default=None, kw_only=True)
     folder: str = attrs.field(factory=os.getcwd, kw_only=True)
     folders: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
+    units: Any = attrs.field(factory=dict, kw_only=True)
+    cases: Any = attrs.field(factory=dict, kw_only=True)
+    case: str | int | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if type(self.seed) is not int or self.seed < 0:
             raise InputError(f"must be a whole number of at least 0, not {self.seed!r:.60}", self.file, "seed")
-        for key in ("data", "random", "given"):
+        for key in ("data", "random", "given", "units"):
             value = getattr(self, key)
             if not (isinstance(value, Mapping) or (key == "data" and isinstance(value, Instance))):
                 raise InputError(f"must be a table, not {value!r:.60}", self.file, key)
         for name, table in self.random.items():
             if not isinstance(table, Mapping):
                 raise InputError(f"must be a table, not {table!r:.60}", self.file, f"random.{name}")
+        try:
+            configure(Units, self.units, "units")
+        except InputError as error:
+            error.file = self.file
+            raise
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Recipe:
@@ -134,7 +157,7 @@ class Recipe:
         tables = {key: getattr(self, key) for key in KEYS}
         if isinstance(self.data, Instance):
             del tables["data"]
-        return {key: value for key, value in to_table(tables).items() if value != {}}
+        return {key: value for key, value in to_table(tables).items() if not (isinstance(value, dict) and not value)}
 
 
 def parse_value(text: str) -> Any:

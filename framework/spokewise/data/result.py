@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import spokewise
 from spokewise.base.errors import InputError
 from spokewise.base.files import read_json, write_json
+from spokewise.base.options import configure
 from spokewise.base.table import Table, show
+from spokewise.base.units import Kind, Units, kind_of
 
 RESULT_FORMAT = "spokewise-result/1"
 
@@ -53,6 +57,29 @@ class Result(Mapping[str, Any]):
         """The tables of the summary."""
         return [Table(t["title"], t["columns"], t["rows"], t["note"]) for t in self.get("summary", ())]
 
+    @property
+    def units(self) -> Units:
+        """The recipe's units."""
+        return configure(Units, self.get("recipe", {}).get("units", {}), "units")
+
+    def in_units(self, table: Table) -> Table:
+        """A table about this result, with the recipe's units in its headings."""
+        if table.title == "Front":  # its changes are those of the second axis
+            return table.in_units(self.units, kind_of(self.get("axes", [{"name": ""}])[-1]["name"]))
+        return table.in_units(self.units, self._kind)
+
+    @property
+    def _kind(self) -> Kind | None:
+        return kind_of(self.get("goal", {}).get("name", ""))
+
+    def frames(self, point: int | None = None) -> dict[str, Any]:
+        """Every table as a pandas DataFrame, by name: "hubs", "links", "routes" and so on. `point` counts from 1."""
+        return {name: table.frame() for name, table in spokewise.tables_of(self, point=point).items()}
+
+    def _repr_html_(self) -> str:
+        """The page with its map, which a notebook shows."""
+        return importlib.import_module("spokewise.running").notebook_page(self)
+
     def adding(self, *tables: Table, **fields: Any) -> Result:
         """A copy with further summary tables and keys."""
         more = [{"title": t.title, "columns": list(t.columns), "rows": t.rows, "note": t.note} for t in tables]
@@ -66,10 +93,14 @@ class Result(Mapping[str, Any]):
             objective, bound = self["objective"], self.get("bound")
         status = self["status"] + (f" ({self['reason']})" if self.get("reason") else "")
         lines = {"Status": status, "Objective": objective, "Bound": bound, "Gap": gap}
+        if objective is not None and self.units.name(self._kind):
+            said = self.units.total(self["objective"], self._kind, len(self.get("periods") or [self]))
+            lines["Objective"] = f"{show(objective)} ({said})"
+        lines["Case"] = self.get("recipe", {}).get("case")
         lines["Time"] = f"{self['seconds']:.2f} s"
         head = "\n".join(f"{name:<10} {show(value)}" for name, value in lines.items() if value is not None)
         notes = "\n".join(f"Note: {show(note)}" for note in self.get("notes", ()))
-        return "\n\n".join(filter(None, [head, *(table.text() for table in self.tables), notes]))
+        return "\n\n".join(filter(None, [head, *(self.in_units(table).text() for table in self.tables), notes]))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file atomically. It notes where it stands, so that it can be moved together with its inputs."""

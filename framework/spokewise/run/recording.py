@@ -58,6 +58,9 @@ def description(answer: Answer) -> dict[str, Any]:
     fields = dict(answer.study.model.describe(answer))
     if len(goals := answer.problem.objectives) > 1:
         fields["objectives"] = {name: goal.sign * answer.solution.value(goal.loss) for name, goal in goals.items()}
+    goal = answer.study.reported(answer.problem, answer.context)
+    name = next((name for name, one in goals.items() if one is goal), "score")
+    fields["goal"] = {"name": name, "sense": "min" if goal.sign > 0 else "max"}
     for handler in answer.study.handlers:
         fields |= handler.describe(answer)
     return plain(fields)

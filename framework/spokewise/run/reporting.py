@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import attrs
 
 from spokewise.base.errors import AuditError, InputError, SpokewiseError
-from spokewise.base.files import check_writable
+from spokewise.base.files import check_writable, unpack
 from spokewise.base.plugin import Plugin
 from spokewise.base.registry import Registry, installed
+from spokewise.contracts.study import Sampler
 from spokewise.data.result import Result
 
 if TYPE_CHECKING:
+    from spokewise.base.table import Table
     from spokewise.contracts.answer import Answer
     from spokewise.contracts.study import Study
     from spokewise.solving.context import Context
@@ -84,6 +86,13 @@ class Subject:
         context = attrs.evolve(self.context, replay=True)
         return recording.answer_in(self.fields, *recording.setting(self.study, self.result, context), context)
 
+    def summary(self, fields: Mapping[str, Any]) -> list[Table]:
+        """The short tables about one design, such as a point of the front. They need none of the data."""
+        recipe = unpack(self.result["recipe"])
+        specs = [("models", recipe["model"]), *(("uncertainty", spec) for spec in recipe.get("uncertainty", ()))]
+        plugins = [self.registry.make(kind, spec, kind) for kind, spec in specs]
+        return [table for plugin in plugins if not isinstance(plugin, Sampler) for table in plugin.summarise(fields)]
+
     def require_solution(self) -> None:
         """Refuse a result that holds no solution."""
         if not self.result.found:
@@ -112,6 +121,11 @@ class Report(Plugin, ABC):
     @abstractmethod
     def write(self, subject: Subject, path: Path) -> list[Path] | None:
         """Write `path` through `spokewise.files.replacing`. If other files take its place, claim and return those."""
+
+    @classmethod
+    def tables(cls, subject: Subject) -> Mapping[str, Table]:
+        """The tables that it adds to `Result.frames`, by name."""
+        return {}
 
 
 def check_free(path: str | os.PathLike[str], inputs: list[str | None]) -> None:

@@ -19,6 +19,7 @@ from spokewise.base.jit import cores
 from spokewise.base.registry import Registry, installed
 from spokewise.contracts.answer import Answer
 from spokewise.contracts.study import Study
+from spokewise.data.cases import resolved
 from spokewise.data.recipe import Recipe
 from spokewise.data.result import RESULT_FORMAT, Result
 from spokewise.problem.linear import INF
@@ -110,7 +111,9 @@ class Run:
             raise InputError(f"must be at least 1, not {workers}", place="workers")
         if out is not None:
             check_writable(out)
-        clock, self.recipe, self.out = Clock.of(time_limit), recipe, out
+        clock, self.out = Clock.of(time_limit), out
+        with blaming(recipe):
+            recipe = self.recipe = resolved(recipe, registry or installed())
         self.context = context_for(recipe, registry, workers=workers or cores(), listeners=(self._hear, *listeners))
         self.problem: Problem | None = None
         self.result: Result | None = None

@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 from spokewise import Design, InputError, Instance, Model, Refusal
+from spokewise.reading import positions
 
 if TYPE_CHECKING:
     from spokewise.reading import Cells
@@ -208,7 +209,7 @@ def _entries_in(cells: Cells, instance: Instance) -> list[list[_Entry]]:
     periods: dict[str, list[_Entry]] = {}
     for r in below:
         periods.setdefault("" if period is None else rows[r][period], []).append(entry(r, rows[r][site], rows[r][hub]))
-    return [periods[label] for label in _in_order(list(periods), cells)]
+    return [periods[label] for label in _in_order(list(periods), instance, cells)]
 
 
 _MARKS = {"": False, "0": False, "0.0": False, "false": False, "1": True, "1.0": True, "true": True, "x": True}
@@ -237,9 +238,16 @@ def _columns(
     return max(others, key=lambda c: (words[c] == ["site"], known[c])), hub, period
 
 
-def _in_order(labels: list[str], cells: Cells) -> list[str]:
-    """The periods of a table, which must be numbers such as years, in rising order."""
-    try:
-        return sorted(labels, key=float) if labels[1:] else labels
-    except ValueError:
-        raise cells.error(f"the periods must be numbers, such as years, not {', '.join(labels[:5])}") from None
+def _in_order(labels: list[str], instance: Instance, cells: Cells) -> list[str]:
+    """The periods of a table, in the order of the data's. Where the data names none, they must be rising numbers."""
+    if not labels[1:]:
+        return labels
+    known = next((kinds["period"] for kinds in instance.axes.values() if "period" in kinds), None)
+    if known is None:
+        try:
+            return sorted(labels, key=float)
+        except ValueError:
+            raise cells.error(f"the periods must be numbers, such as years, not {', '.join(labels[:5])}") from None
+    if sorted(found := positions(labels, known).tolist()) != list(range(len(known))):
+        raise cells.error(f"has the periods {', '.join(labels[:12])}, where the data has {', '.join(known[:12])}")
+    return [labels[found.index(t)] for t in range(len(known))]

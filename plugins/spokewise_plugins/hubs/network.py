@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import Design, InputError, Instance, Model, Table, option
+from spokewise import Design, InputError, Instance, Model, Table, kind_of, option
 from spokewise_plugins.hubs.given import Reading, by_position, fix_allocation, settle
 from spokewise_plugins.hubs.traffic import network_tables
 
@@ -58,6 +58,13 @@ class HubModel(Model):
         if "allocation" in rest and not by_position(rest["allocation"], instance.n):
             design = fix_allocation(self, instance, design, rest.pop("allocation"))
         return super().restrict(instance, design, rest)
+
+    def total(self, instance: Instance, objective: str) -> float | None:
+        """All the flow, for an objective that is a flow."""
+        if kind_of(objective) != "flow":
+            return None
+        flow = instance.array("flow")
+        return float(flow.sum()) * instance.n ** max(2 - flow.ndim, 0)
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
         return network_tables(fields)

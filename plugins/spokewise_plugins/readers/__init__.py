@@ -17,4 +17,8 @@ def spokewise_flags() -> list[Flag]:
         ("--distances", "distances", "A table or matrix of distances. Without it, the coordinates give them."),
     ]
     default = {"model.use": "hub-median"}
-    return [Flag(name, "FILE", text, key=f"data.{key}", implies=default) for name, key, text in flags]
+    return [
+        *(Flag(name, "FILE", text, key=f"data.{key}", implies=default) for name, key, text in flags),
+        Flag("--cases", "FILE", "A sheet of named cases, each changing the data or an option.", key="cases"),
+        Flag("--case", "NAME", "Take this one of the named cases alone.", key="case"),
+    ]

@@ -87,7 +87,7 @@ def worth_of_information(
         with contextlib.suppress(Stopped):
             fields["evpi"] = evpi(alone, name, instance.cases(key), x, value, sampled, context)
             fields["evpi"]["proven"] &= proven
-    return fields
+    return fields if settled else {key: entry | {"alone": True} for key, entry in fields.items()}
 
 
 def evpi(
@@ -124,7 +124,11 @@ def information_tables(fields: Mapping[str, Any]) -> list[Table]:
     rows = [[words[k], e["own"], e["other"], e["value"], e.get("interval")] for k, e in found.items()]
     notes = ["The design for the mean data fails in some scenario."] * (found.get("vss", {}).get("value", 0) is None)
     notes += ["Not every solve behind these was proven."] * (not all(entry["proven"] for entry in found.values()))
-    columns = ["", "this design", "the other", "difference", "95% interval"][: 4 + any(row[4] for row in rows)]
+    if alone := any(entry.get("alone") for entry in found.values()):
+        notes.append("These compare plans for this objective alone. The chosen design trades it against others.")
+    columns = ["", "the best for it alone" if alone else "this design", "the other", "difference", "95% interval"][
+        : 4 + any(row[4] for row in rows)
+    ]
     titles = {f"Value of information, in {entry['objective'].replace('_', ' ')}" for entry in found.values()}
     return [Table(min(titles), columns, [row[: len(columns)] for row in rows], " ".join(notes))] if rows else []
 

@@ -145,6 +145,13 @@ class HubCovering(RoutedModel):
             marks[0] = 0
         return marks * (np.eye(instance.n) - 1) if array == "flow" else marks
 
+    def total(self, instance: Instance, objective: str) -> float | None:
+        """The flow between different nodes, over all periods."""
+        if objective != "covered_flow":
+            return None
+        n = instance.n
+        return float((instance.array("flow", (self.horizon(instance), n, n)) * ~np.eye(n, dtype=bool)).sum())
+
     def describe(self, answer: Answer) -> Mapping[str, Any]:
         return outputs.describe(answer)
 
