@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -52,8 +53,12 @@ class Table:
         >>> table.in_units(Units(money="€", flow="t"), "money").columns
         ['hub', 'throughput (t)', 'change (€)']
         """
-        named = kind_of(self.title.rpartition(", in ")[2].removesuffix(", by scenario"))
-        kinds = dict.fromkeys(_OF_THE_OBJECTIVE, named or kind) | {"amount": "money" if self.title == "Parts" else None}
+        if list(self.columns[:1]) in (["objective"], ["figure"]):  # each row has its own unit
+            rows = [[units.heading(name, kind if name == "objective" else None), *rest] for name, *rest in self.rows]
+            return attrs.evolve(self, rows=rows)
+        if named := re.search(r", in (.+)|(.+), by scenario", self.title):
+            kind = kind_of(named[1] or named[2])
+        kinds = dict.fromkeys(_OF_THE_OBJECTIVE, kind) | {"amount": "money" if self.title == "Parts" else None}
         numeric = [any(type(row[k]) in (int, float) for row in self.rows) for k in range(len(self.columns))]
         columns = [
             units.heading(heading, kinds.get(heading)) if number else heading  # type: ignore[arg-type]
@@ -64,7 +69,7 @@ class Table:
     def frame(self) -> Any:
         """The table as a pandas DataFrame. Its `attrs` hold the title and the note."""
         try:
-            import pandas as pd
+            import pandas as pd  # type: ignore[import-untyped]
         except ImportError:
             raise ImportError("data frames need pandas: pip install pandas") from None
         frame = pd.DataFrame(self.rows, columns=list(self.columns))

@@ -17,11 +17,13 @@ from spokewise.base.plugin import Plugin
 from spokewise.base.registry import Registry, installed
 from spokewise.contracts.study import Sampler
 from spokewise.data.result import Result
+from spokewise.run import recording
 
 if TYPE_CHECKING:
     from spokewise.base.table import Table
     from spokewise.contracts.answer import Answer
     from spokewise.contracts.study import Study
+    from spokewise.problem.problem import Problem
     from spokewise.solving.context import Context
 
 
@@ -80,11 +82,17 @@ class Subject:
     @cached_property
     def answer(self) -> Answer:
         """The audited solution."""
-        from spokewise.run import recording
+        return self.answer_of(self.fields)
 
+    def answer_of(self, fields: Mapping[str, Any]) -> Answer:
+        """The audited solution of the result, or of any point of its front."""
         self.require_solution()
+        return recording.answer_in(fields, *self._setting)
+
+    @cached_property
+    def _setting(self) -> tuple[Study, Problem, Context]:
         context = attrs.evolve(self.context, replay=True)
-        return recording.answer_in(self.fields, *recording.setting(self.study, self.result, context), context)
+        return *recording.setting(self.study, self.result, context), context
 
     def summary(self, fields: Mapping[str, Any]) -> list[Table]:
         """The short tables about one design, such as a point of the front. They need none of the data."""
