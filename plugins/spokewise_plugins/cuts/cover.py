@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from spokewise import Block, Context, CutGenerator, Cuts, Design, Fit, Query, Separator, Weights, kernel, spread
-from spokewise_plugins.hubs.coverage import Coverage
+from spokewise_plugins.hubs.blocks.coverage import Coverage, covers
 
 TINY = 1e-9
 
@@ -37,25 +37,15 @@ class _Covers(Separator):
     begun: bool = False
 
     def separate(self, query: Query) -> Cuts:
-        block, n, batches = self.block, self.block.legs.n, []
+        block, n, batches = self.block, self.block.hub.shape[1], []
         if not self.begun:  # no origin covers more than it sends, which is a bound from the first round on
-            batches, self.begun = (
-                [Cuts.dense(-self.worth * block.flow.sum(2).ravel(), np.zeros((block.parts, 1)))],
-                True,
-            )
+            batches.append(Cuts.dense(-self.worth * block.flow.sum(2).ravel(), np.zeros((block.parts, 1))))
+            self.begun = True
         for t, flow in enumerate(block.flow):
             for columns in [block.hub[t, None]] + ([] if block.allocation is None else [block.allocation[t]]):
                 constant, slopes = np.zeros(n), np.zeros((n, columns.size))
-                point, live = query.point[columns], query.live[columns]
-                work = (
-                    point,
-                    live,
-                    len(columns) < n or block.allocation is None,
-                    flow,
-                    constant,
-                    slopes,
-                    *block.geometry,
-                )
+                by_hubs = len(columns) < n or block.allocation is None
+                work = query.point[columns], query.live[columns], by_hubs, flow, constant, slopes, block.geometry[None]
                 spread(_cut, n, *work, workers=self.context.workers, clock=self.context.clock)
                 slopes *= -self.worth
                 batches.append(Cuts.dense(-self.worth * constant, slopes, t * n + np.arange(n), columns.ravel()))
@@ -66,7 +56,7 @@ class _Covers(Separator):
 def _lightest(
     edge: np.ndarray, left: np.ndarray, right: np.ndarray, a: int, b: int, seen: np.ndarray, sent: np.ndarray
 ) -> float:
-    """A maximum flow over the first a × b edges, which uses up the weights `left` and `right`.
+    """A maximum flow (Edmonds and Karp) over the first a × b edges, which uses up the weights `left` and `right`.
 
     A lightest vertex cover is then the left vertices whose `seen[0]` is -2, and the right ones whose `seen[1]` is not.
     """
@@ -119,10 +109,7 @@ def _cut(
     flow: np.ndarray,
     constant: np.ndarray,
     slopes: np.ndarray,
-    collect: np.ndarray,
-    transfer: np.ndarray,
-    distribute: np.ndarray,
-    reach: float,
+    geometry: np.ndarray,
 ) -> None:
     """For each origin, `covered <= constant + slopes · x`. The point has a row for each node, or one for the hubs.
 
@@ -143,7 +130,7 @@ def _cut(
                 row = 0 if by_hubs else j if side else i
                 count[side] = 0
                 for k in range(n):
-                    inside[side, k] = by_hubs and collect[i, k] + transfer[k, k] + distribute[k, j] <= reach
+                    inside[side, k] = by_hubs and covers(geometry, 0, i, k, k, j)
                     if inside[side, k]:
                         total += share * point[row, k]
                     elif point[row, k] > TINY:
@@ -154,9 +141,7 @@ def _cut(
                     k = nodes[0, u]
                     for v in range(count[1]):
                         l = nodes[1, v]
-                        there = collect[i, k] + transfer[k, l] + distribute[l, j]
-                        back = collect[i, l] + transfer[l, k] + distribute[k, j] if by_hubs else there
-                        edge[u, v] = min(there, back) <= reach
+                        edge[u, v] = covers(geometry, 0, i, k, l, j) or (by_hubs and covers(geometry, 0, i, l, k, j))
                 total += _lightest(edge, weight[0], weight[1], count[0], count[1], seen, sent)
             if total >= 1 - TINY:
                 constant[i] += flow[i, j]
@@ -178,9 +163,7 @@ def _cut(
                         for v in range(outside[1 - side]):
                             l = nodes[1 - side, v]
                             one, two = (l, k) if side else (k, l)
-                            there = collect[i, one] + transfer[one, two] + distribute[two, j]
-                            back = collect[i, two] + transfer[two, one] + distribute[one, j] if by_hubs else there
-                            if min(there, back) <= reach:
+                            if covers(geometry, 0, i, one, two, j) or (by_hubs and covers(geometry, 0, i, two, one, j)):
                                 inside[side, k] = True
                                 break
                         if not inside[side, k]:

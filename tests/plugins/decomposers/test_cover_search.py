@@ -6,16 +6,16 @@ import pytest
 
 import spokewise
 from spokewise import Clock, Refusal, Scenario, Stopped
-from spokewise_plugins.decomposers.cover_search import hunt, paths
-from spokewise_plugins.hubs.cover_allocation import allocate_exactly
+from spokewise_plugins.decomposers.cover_search import pareto_search, paths
+from spokewise_plugins.decomposers.cover_search.allocation import allocate_exactly
 from support.covering import assert_front, best_cover, draw, front, front_in, points, recipe, solve
 
 
 @pytest.fixture
 def small_batches(monkeypatch):
     """So that tiny instances take several rounds, as large ones do."""
-    monkeypatch.setattr(hunt, "FIRST_BATCH", 1)
-    monkeypatch.setattr(hunt, "BRIEF", 1)
+    monkeypatch.setattr(pareto_search, "FIRST_BATCH", 1)
+    monkeypatch.setattr(pareto_search, "BRIEF", 1)
 
 
 @pytest.mark.parametrize("seed", range(36))
@@ -45,14 +45,14 @@ def test_ends_budgets_and_restrictions_match_exhaustive_search(seed, small_batch
 @pytest.mark.parametrize("seed", range(8))
 def test_a_search_that_is_stopped_has_a_true_bound(seed, small_batches, monkeypatch):
     arrays, model = draw(seed, 7)
-    best, run, rounds = front(points(arrays, model)), hunt.Hunt._round, itertools.count()
+    best, run, rounds = front(points(arrays, model)), pareto_search.ParetoSearch._round, itertools.count()
 
     def stopping(self, counts):
         if next(rounds) >= seed % 3:
             raise Stopped("the time limit was reached")
         return run(self, counts)
 
-    monkeypatch.setattr(hunt.Hunt, "_round", stopping)
+    monkeypatch.setattr(pareto_search.ParetoSearch, "_round", stopping)
     cost, flow = best[len(best) // 2]
     result = solve(arrays, model | {"budget": cost + 1e-6}, None)
     assert result.bound >= flow - 1e-6
@@ -65,9 +65,11 @@ def test_both_steps_between_periods_give_the_best_plan_through_each_set(by_subse
     rng, lines = np.random.default_rng(0), np.array([[1.0, 0.0, 1.0], [0.0, 1.0, 0.7]])
     sets = [np.array([(*s, 6) for s in itertools.combinations(range(6), p)], np.int16)[::2] for p in (3, 1, 4)]
     flows, costs = [rng.random(len(some)) for some in sets], rng.random((2, 3, 7))
+    existing = np.isin(range(7), [0, 5])
+    costs[:, 0] *= [~existing, existing]
     expected = [np.full((len(some), 3), -np.inf) for some in sets]
     for plan in itertools.product(*(range(len(some)) for some in sets)):
-        change = np.diff([np.isin(range(7), sets[t][m]) * 1 for t, m in enumerate(plan)], axis=0, prepend=0)
+        change = np.diff([np.isin(range(7), sets[t][m]) * 1 for t, m in enumerate(plan)], axis=0, prepend=[existing])
         cost, flow = costs[0][change > 0].sum() + costs[1][change < 0].sum(), sum(map(np.take, flows, plan))
         for t, m in enumerate(plan):
             expected[t][m] = np.maximum(expected[t][m], lines[0] * flow - lines[1] * cost)
@@ -84,9 +86,8 @@ def test_the_allocation_search_brackets_the_best_allocation(effort):
         best = best_cover(flow, d, [0, 1, 2], model | {"allocation": "single"})
         floor, low, high = np.array([-1, 0.999 * best, 1.001 * best + 1]), np.zeros(3), np.full(3, np.inf)
         sets, to = np.tile(np.arange(3, dtype=np.int16), (3, 1)), np.zeros((3, 10), np.int16)
-        allocate_exactly(
-            0, 3, sets, floor, np.array([effort]), to, low, high, flow, d, d / 2, d, model["radius"] + 1e-9
-        )
+        geometry = np.array([[d, d / 2, d, np.full(d.shape, model["radius"] + 1e-9)]])
+        allocate_exactly(0, 3, sets, floor, np.array([effort]), to, low, high, flow[None], geometry)
         assert (low <= best * (1 + 1e-12)).all() and (high >= best * (1 - 1e-12)).all()
         if effort > 2:
             assert [*low[:2], *high] == pytest.approx([best, best, best, best, floor[2]])

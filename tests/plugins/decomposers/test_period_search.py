@@ -10,7 +10,7 @@ from spokewise import Context, Limit, Objective, OnDesign, Recipe, Refusal, Rows
 from spokewise_plugins.decomposers.period_search import PeriodSearch, method, routes
 from spokewise_plugins.decomposers.period_search.sets import Sets
 from spokewise_plugins.decomposers.period_search.trade import Trade
-from spokewise_plugins.hubs import leases
+from spokewise_plugins.hubs.blocks import leases
 from support import risk
 
 FRONT = {"use": "epsilon-constraint"}

@@ -8,7 +8,7 @@ import pytest
 import spokewise
 from spokewise import AuditError, Context, InputError, Pricer, Recipe, Refusal, Result, Scenario, Study
 from spokewise.subproblem import Subproblem
-from spokewise_plugins.hubs import leases
+from spokewise_plugins.hubs.blocks import leases
 from support import risk
 
 DIRECT = {"use": "direct"}

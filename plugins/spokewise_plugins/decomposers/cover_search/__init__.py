@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import attrs
 
-from spokewise import Context, Decomposer, Fit, Problem, Search
-from spokewise_plugins.hubs.coverage import Covering
+from spokewise import INF, Context, Decomposer, Fit, Problem, Search
+from spokewise_plugins.hubs.blocks.coverage import Covering
 
 
 @attrs.frozen
@@ -19,13 +19,22 @@ class CoverSearch(Decomposer):
     def fit(self, problem: Problem, context: Context) -> Fit:
         if not isinstance(problem.structure, Covering):
             return Fit.no("the model does not cover flow within a radius")
-        from spokewise_plugins.decomposers.cover_search.question import Question
+        from spokewise_plugins.decomposers.cover_search.problem import CoveringProblem
 
-        question = Question.of(problem)
-        reason = question if isinstance(question, str) else question.too_large()
+        design, declared = problem.design, problem.structure.design
+        if (added := design.added_to(declared)) is None or len(added):
+            return Fit.no("the design has further variables or rows")
+        given = (design.lower != declared.lower) | (design.upper != declared.upper)
+        if given.sum() > given[declared["hub"]].sum():
+            return Fit.no("more of the design is given than its hubs")
+        linear = CoveringProblem.of(problem)
+        reason = linear if isinstance(linear, str) else all(linear.choices.sizes) and linear.too_large()
         return Fit.no(reason) if reason else Fit(100)
 
     def run(self, search: Search) -> None:
-        from spokewise_plugins.decomposers.cover_search.answering import answer
+        from spokewise_plugins.decomposers.cover_search.linear import solve_linear
+        from spokewise_plugins.decomposers.cover_search.problem import CoveringProblem
 
-        answer(search)
+        linear = CoveringProblem.of(search.problem)
+        assert isinstance(linear, CoveringProblem)
+        solve_linear(search, linear) if all(linear.choices.sizes) else search.prove(INF)

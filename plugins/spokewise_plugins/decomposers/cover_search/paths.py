@@ -1,6 +1,6 @@
-"""The best score of a plan through each hub set, for several weightings of flow and cost at once.
+"""Dynamic programmes over the periods, whose states are hub sets: for weighted sums, and with Pareto labels.
 
-A line is a pair of weights, and a plan's score on it is `on_flow · flow − on_cost · cost`.
+A plan's score under a weighting is `on_flow · flow − on_cost · cost`. Several weightings are carried at once.
 """
 
 from __future__ import annotations
@@ -12,7 +12,8 @@ import attrs
 import numpy as np
 
 from spokewise import INF, Clock, kernel, spread
-from spokewise_plugins.decomposers.cover_search.question import step_work
+from spokewise_plugins.decomposers.cover_search.archive import first_cost
+from spokewise_plugins.decomposers.cover_search.problem import step_work
 
 
 @attrs.frozen(eq=False)
@@ -21,37 +22,37 @@ class Paths:
 
     Attributes:
         costs: of opening and of closing, by period and node.
-        lines: the weights on flow, and those on cost.
+        weightings: the weights on flow, and those on cost.
     """
 
     sets: Sequence[np.ndarray]
     flows: Sequence[np.ndarray]
     costs: np.ndarray
-    lines: np.ndarray
+    weightings: np.ndarray
     clock: Clock
     workers: int
 
     def backward(self) -> Iterator[tuple[int, np.ndarray]]:
-        """From the last period to the first: the best score of the later periods, for each set and line."""
-        score = np.zeros((len(self.sets[-1]), self.lines.shape[1]))
+        """From the last period to the first: the best score of the later periods, for each set and weighting."""
+        score = np.zeros((len(self.sets[-1]), self.weightings.shape[1]))
         yield len(self.sets) - 1, score
         for t in range(len(self.sets) - 1, 0, -1):
-            score = self._step(t, t - 1, score + np.outer(self.flows[t], self.lines[0]), *self.costs[:, t])
+            score = self._step(t, t - 1, score + np.outer(self.flows[t], self.weightings[0]), *self.costs[:, t])
             yield t - 1, score
 
     def through(self) -> list[np.ndarray]:
-        """For each period, set and line, the best score of a whole plan."""
-        scores = [np.outer(-self.costs[0, 0][self.sets[0]].sum(1), self.lines[1])]
+        """For each period, set and weighting, the best score of a whole plan."""
+        scores = [np.outer(-first_cost(self.costs, self.sets[0]), self.weightings[1])]
         for t in range(len(self.sets)):
             scores += [self._step(t - 1, t, scores[-1], *self.costs[::-1, t])] if t else []
-            scores[t] += np.outer(self.flows[t], self.lines[0])
+            scores[t] += np.outer(self.flows[t], self.weightings[0])
         for t, later in self.backward():
             scores[t] += later
         return scores
 
     def _step(self, s: int, t: int, score: np.ndarray, leave: np.ndarray, enter: np.ndarray) -> np.ndarray:
         """Carry scores from the sets of period s to those of t, paying for each hub that leaves or enters."""
-        old, new, prices, n = self.sets[s], self.sets[t], self.lines[1], len(leave)
+        old, new, prices, n = self.sets[s], self.sets[t], self.weightings[1], len(leave)
         best, options = np.full((len(new), len(prices)), -INF), {"workers": self.workers, "clock": self.clock}
         if not (leave.any() or enter.any()):
             return best.clip(score.max(0))
@@ -159,23 +160,23 @@ def _by_subsets(
 
 @kernel
 def _slack(score: np.ndarray, needs: np.ndarray, on_flow: np.ndarray) -> float:
-    """The most flow that scores can lose and still meet one row of `needs` on every line. Below 0, they meet none."""
+    """The most flow that scores can lose and still meet one row of `needs` in full. Below 0, they meet none."""
     best = -1.0
     for corner in range(len(needs)):
-        room = INF
+        slack = INF
         for k in range(len(score)):
             over = score[k] - needs[corner, k]
             if over < 0 or on_flow[k] > 0:
-                room = min(room, over)
-                if room < 0 or room <= best:
+                slack = min(slack, over)
+                if slack < 0 or slack <= best:
                     break
-        best = max(best, room) if room >= 0 else best
+        best = max(best, slack) if slack >= 0 else best
     return best
 
 
 @kernel
 def slacks(first: int, last: int, scores: np.ndarray, needs: np.ndarray, on_flow: np.ndarray, out: np.ndarray) -> None:
-    """The slack of each row of scores. A line's weight on flow is 1 or 0."""
+    """The slack of each row of scores. A weight on flow is 1 or 0."""
     for m in range(first, last):
         out[m] = _slack(scores[m], needs, on_flow)
 
@@ -191,18 +192,18 @@ def extend(
     costs: np.ndarray,
     later: np.ndarray,
     needs: np.ndarray,
-    lines: np.ndarray,
+    weightings: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Extend labels, which end in the sets `old[owner]`, to each new set.
 
     A new label is kept if no other at its set dominates it, and if the `later` scores could take it to a corner.
     Returns for each its set, its parent and its cost.
     """
-    count, room = 0, len(new) * len(cost)
-    at, parent, paid = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
-    score = np.empty(lines.shape[1])
+    count, most = 0, len(new) * len(cost)
+    at, parent, paid = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
+    score = np.empty(weightings.shape[1])
     for m in range(len(new)):
-        start, end, source, move = count, count, -1, 0.0  # labels start to end are a staircase, by rising cost
+        start, end, source, move = count, count, -1, 0.0  # labels start to end are undominated, by rising cost
         for label in range(len(cost)):
             if owner[label] != source:
                 source = owner[label]
@@ -222,8 +223,10 @@ def extend(
             parent[low], paid[low], end = label, total, end + shift
         for label in range(start, end):
             for k in range(len(score)):
-                score[k] = lines[0, k] * (flow[parent[label]] + gain[m]) - lines[1, k] * paid[label] + later[m, k]
-            if _slack(score, needs, lines[0]) >= 0:
+                score[k] = (
+                    weightings[0, k] * (flow[parent[label]] + gain[m]) - weightings[1, k] * paid[label] + later[m, k]
+                )
+            if _slack(score, needs, weightings[0]) >= 0:
                 at[count], parent[count], paid[count] = m, parent[label], paid[label]
                 count += 1
     return at[:count].copy(), parent[:count].copy(), paid[:count].copy()

@@ -11,7 +11,7 @@ from spokewise_plugins.decomposers.period_search.annealing import Annealing
 from spokewise_plugins.decomposers.period_search.planes import Master, Minorant, Planes, Totals, totals_of
 from spokewise_plugins.decomposers.period_search.sets import Sets, Walk
 from spokewise_plugins.decomposers.period_search.trade import Trade
-from spokewise_plugins.hubs import leases
+from spokewise_plugins.hubs.blocks import leases
 
 MOST_SETS = 300_000
 """The most sets over all periods for which tables are made."""

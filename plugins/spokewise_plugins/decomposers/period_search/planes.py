@@ -15,8 +15,8 @@ import numpy as np
 from spokewise import INF, Builder, Clock, Linear, Rows
 from spokewise_plugins.decomposers.period_search import prices
 from spokewise_plugins.decomposers.period_search.trade import Data
-from spokewise_plugins.hubs import leases
-from spokewise_plugins.hubs.shipments import MET
+from spokewise_plugins.hubs.blocks import leases
+from spokewise_plugins.hubs.blocks.shipments import MET
 
 PENALTY = 1e3
 """The largest multiplier of a limit, where cost, risk and loss all have the size 1."""

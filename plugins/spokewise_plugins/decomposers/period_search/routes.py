@@ -10,7 +10,7 @@ import numpy as np
 from spokewise import INF, kernel
 from spokewise_plugins.decomposers.period_search._compiled import inner
 from spokewise_plugins.decomposers.period_search.trade import Data
-from spokewise_plugins.hubs.shipments import MET
+from spokewise_plugins.hubs.blocks.shipments import MET
 
 COST, GAIN, PARENT, OPTION = range(4)
 """The columns of a list. Cost and gain both rise along it. An entry is an entry of the list before, plus an option."""

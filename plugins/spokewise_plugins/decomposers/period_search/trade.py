@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from spokewise import INF, Design, Limit, Maximum, Problem, Rows, Term
-from spokewise_plugins.hubs import leases
-from spokewise_plugins.hubs.shipments import MOST_ROUTES, Shipments
+from spokewise_plugins.hubs.blocks import leases
+from spokewise_plugins.hubs.blocks.shipments import MOST_ROUTES, Shipments
 
 
 class Declined(Exception):

@@ -23,7 +23,7 @@ from spokewise import (
     Table,
     option,
 )
-from spokewise_plugins.hubs.coverage import Coverage, Covering
+from spokewise_plugins.hubs.blocks.coverage import Coverage, Covering
 from spokewise_plugins.hubs.legs import Legs
 from spokewise_plugins.hubs.network import RoutedModel
 from spokewise_plugins.models.hub_covering import outputs
@@ -110,11 +110,14 @@ class HubCovering(RoutedModel):
             builder.add(Rows.of(np.stack([opened, hub[1:]], -1), [1, -1], upper=0))
             builder.add(Rows.of(np.stack([closed, hub[1:]], -1), upper=1))
         design = builder.design()
-        block = Coverage(flow, legs, min(self.radius, 1e101) * (1 + 1e-9), hub, allocation, len(design))
+        radius = np.full((n, n), min(self.radius, 1e101) * (1 + 1e-9))
+        block = Coverage(
+            flow, np.array([legs.collect, legs.transfer, legs.distribute, radius]), hub, allocation, len(design)
+        )
         cost = OnDesign.of(np.concatenate([hub[:1], opened, closed]), np.concatenate([opening, closing[1:]]))
         objectives = {"covered_flow": Objective.maximise(Output(block, "covered")), "cost": Objective(cost)}
         limits = () if self.budget is None else (Limit(cost, self.budget, "budget"),)
-        covering = Covering(design, block, counts)
+        covering = Covering(design, block, counts, np.zeros(n, bool))
         return Problem(design, objectives, limits, (Swaps(covering, opening, closing),), covering)
 
     def _sites(

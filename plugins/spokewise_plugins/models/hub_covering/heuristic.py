@@ -6,8 +6,7 @@ import attrs
 import numpy as np
 
 from spokewise import INF, Clock, Heuristic, Search, kernel
-from spokewise_plugins.hubs.cover_allocation import allocate
-from spokewise_plugins.hubs.coverage import Covering
+from spokewise_plugins.hubs.blocks.coverage import COLLECT, DISTRIBUTE, RADIUS, TRANSFER, Covering, allocate
 from spokewise_plugins.hubs.sets import HubSets, Scan
 
 PRICES = (0.0, 1e6, 0.1, 0.01, 1.0, 0.03, 0.3, 0.003, 3.0)
@@ -73,48 +72,35 @@ class Swaps(Heuristic):
         ]
         if not limits or clock.expired:
             return
-        room, form = min(limits, key=lambda pair: pair[0])
+        most, form = min(limits, key=lambda pair: pair[0])
         cost = form.dense(block.width)[block.hub[0]]
         covering = self._scan(block.flow.sum(0), 0 * cost)
 
         def scan(hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
             rest = np.sort(np.delete(cost, hubs))[: self.covering.counts[0] - len(hubs) - 1]
-            excess = cost[hubs].sum() + cost[others] + rest.sum() - room
+            excess = cost[hubs].sum() + cost[others] + rest.sum() - most
             return np.where(excess > 0, excess, covering(hubs, others))
 
         search.offer(self._vector(self._steady(sets, scan, clock)))
 
     def _scan(self, flow: np.ndarray, cost: np.ndarray) -> Scan:
-        collect, transfer, distribute, reach = self.covering.block.geometry
-
-        def scan(hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
-            return (
-                cost[hubs].sum() + cost[others] - _with_each(hubs, others, flow, collect, transfer, distribute, reach)
-            )
-
-        return scan
+        geometry = self.covering.block.geometry
+        return lambda hubs, others: cost[hubs].sum() + cost[others] - _with_each(hubs, others, flow, geometry)
 
     def _vector(self, hubs: list[np.ndarray]) -> np.ndarray:
         block, used = self.covering.block, []
         for chosen, flow in zip(hubs, block.flow, strict=True) if block.allocation is not None else ():
             to = np.zeros(len(flow), np.int16)
-            allocate(chosen.astype(np.int16), to, flow, *block.geometry)
+            allocate(chosen.astype(np.int16), to, flow[None], block.geometry[None])
             used.append(chosen[to])
         return self.covering.vector(hubs, used)
 
 
 @kernel
-def _with_each(
-    hubs: np.ndarray,
-    others: np.ndarray,
-    flow: np.ndarray,
-    collect: np.ndarray,
-    transfer: np.ndarray,
-    distribute: np.ndarray,
-    reach: float,
-) -> np.ndarray:
+def _with_each(hubs: np.ndarray, others: np.ndarray, flow: np.ndarray, geometry: np.ndarray) -> np.ndarray:
     """The flow that the hubs cover under multiple allocation, together with each one of the others."""
-    n, base = len(flow), 0.0
+    collect, transfer, distribute = geometry[COLLECT], geometry[TRANSFER], geometry[DISTRIBUTE]
+    n, base, radius, largest = len(flow), 0.0, geometry[RADIUS], geometry[RADIUS].max()
     lost, covered, onward = flow.copy(), np.zeros(len(others)), np.empty(n)
     for i in range(n):
         for l in hubs:
@@ -122,7 +108,7 @@ def _with_each(
             for k in hubs:
                 into = min(into, collect[i, k] + transfer[k, l])
             for j in range(n):
-                if into + distribute[l, j] <= reach:
+                if into + distribute[l, j] <= radius[i, j]:
                     base += lost[i, j]
                     lost[i, j] = 0.0
     for m in range(len(others)):
@@ -136,7 +122,7 @@ def _with_each(
             into = start + transfer[q, q]
             for k in hubs:
                 into = min(into, collect[i, k] + transfer[k, q])
-            for j in range(n if min(start, into) <= reach else 0):
-                total += lost[i, j] * (min(into + distribute[q, j], start + onward[j]) <= reach)
+            for j in range(n if min(start, into) <= largest else 0):
+                total += lost[i, j] * (min(into + distribute[q, j], start + onward[j]) <= radius[i, j])
         covered[m] = total
     return covered

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spokewise import Table
-from spokewise_plugins.hubs.coverage import Coverage
+from spokewise_plugins.hubs.blocks.coverage import RADIUS, Coverage
 from spokewise_plugins.hubs.traffic import Traffic, network_tables
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def _period(answer: Answer, t: int) -> tuple[Traffic, np.ndarray, np.ndarray]:
         pairs = np.nonzero(flow)
         parts.append((case.probability, Traffic(pairs[0], pairs[1], first[pairs], second[pairs], flow[pairs])))
         total += case.probability * flow
-        late += case.probability * flow * (length > block.reach)
+        late += case.probability * flow * (length > block.geometry[RADIUS])
     return Traffic.mix(parts, n) if parts[1:] else parts[0][1], total, late
 
 
@@ -77,10 +77,11 @@ def tables(fields: Mapping[str, Any]) -> list[Table]:
 def routes(answer: Answer) -> Table:
     """Every pair's route in every period, with its length in the data as read and whether that is within the radius."""
     block: Coverage = answer.study.formulate(answer.instance).structure.block
-    (collect, transfer, distribute, reach), rows = block.geometry, []
+    (collect, transfer, distribute, radius), rows = block.geometry, []
     for t in range(len(block.flow)):
         r = _period(answer, t)[0]
         lengths = collect[r.origin, r.first] + transfer[r.first, r.second] + distribute[r.second, r.destination]
         table = r.routes(answer.instance.names)
-        rows += [[*row, t + 1, length, length <= reach] for row, length in zip(table.rows, lengths, strict=True)]
+        within = lengths <= radius[r.origin, r.destination]
+        rows += [[*row, t + 1, *rest] for row, *rest in zip(table.rows, lengths, within, strict=True)]
     return Table(table.title, [*table.columns, "period", "length", "covered"], rows)

@@ -21,9 +21,9 @@ from spokewise import (
     Table,
     option,
 )
-from spokewise_plugins.hubs import leases
+from spokewise_plugins.hubs.blocks import leases
+from spokewise_plugins.hubs.blocks.shipments import Shipments
 from spokewise_plugins.hubs.network import RoutedModel
-from spokewise_plugins.hubs.shipments import Shipments
 from spokewise_plugins.models.risk_hub import outputs
 from spokewise_plugins.models.risk_hub.failures import Failures, failure_tables
 from spokewise_plugins.models.risk_hub.generator import Generate, nodes_in

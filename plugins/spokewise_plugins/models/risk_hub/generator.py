@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from spokewise import InputError, Instance, Refusal, Scenario, option
-from spokewise_plugins.hubs.shipments import MOST_ROUTES
+from spokewise_plugins.hubs.blocks.shipments import MOST_ROUTES
 
 Range: TypeAlias = tuple[float, float]
 

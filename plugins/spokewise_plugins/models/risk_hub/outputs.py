@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from spokewise import Table
-from spokewise_plugins.hubs.shipments import Shipments
+from spokewise_plugins.hubs.blocks.shipments import Shipments
 from spokewise_plugins.hubs.traffic import Traffic
 
 if TYPE_CHECKING:

@@ -1,7 +1,8 @@
-"""The single allocation to given hubs that covers the most flow: a local search, and an exact one.
+"""The single allocation to given hubs that covers the most flow, as a weighted constraint satisfaction problem.
 
-The exact search sees a weighted constraint problem on lost flow: `loss[i, j, a, b]` is what the two nodes lose when
-they use the hubs at positions a and b, and `own[i, a]` what has been charged to one node alone.
+Minimise Σ own[i, a(i)] + Σ loss[i, j, a(i), a(j)], where `loss[i, j, a, b]` is the flow that two nodes lose when they
+use the hubs at positions a and b, and `own[i, a]` is what has been charged to one node alone. Dead-end elimination and
+message passing shrink the problem, and a depth-first branch and bound solves the rest.
 """
 
 from __future__ import annotations
@@ -9,74 +10,15 @@ from __future__ import annotations
 import numpy as np
 
 from spokewise import kernel
+from spokewise_plugins.hubs.blocks.coverage import allocate, covered_by, covers
 
 OUT = 1e200
 """The loss of a choice that has been ruled out."""
 
 
 @kernel
-def _covered(
-    hubs: np.ndarray,
-    to: np.ndarray,
-    flow: np.ndarray,
-    collect: np.ndarray,
-    transfer: np.ndarray,
-    distribute: np.ndarray,
-    reach: float,
-) -> float:
-    total = 0.0
-    for i in range(len(to)):
-        k = hubs[to[i]]
-        for j in range(len(to)):
-            l = hubs[to[j]]
-            if collect[i, k] + transfer[k, l] + distribute[l, j] <= reach:
-                total += flow[i, j]
-    return total
-
-
-@kernel
-def allocate(
-    hubs: np.ndarray,
-    to: np.ndarray,
-    flow: np.ndarray,
-    collect: np.ndarray,
-    transfer: np.ndarray,
-    distribute: np.ndarray,
-    reach: float,
-) -> float:
-    """Fill `to` with positions in `hubs`: the nearest, then the best for one node at a time. Return what is covered."""
-    n, p = len(to), len(hubs)
-    free = np.ones(n, np.bool_)
-    for i in range(n):
-        to[i] = 0
-        for a in range(p):
-            k, l = hubs[a], hubs[to[i]]
-            if collect[i, k] + distribute[k, i] < collect[i, l] + distribute[l, i]:
-                to[i] = a
-    for a in range(p):
-        to[hubs[a]], free[hubs[a]] = a, False
-    for _ in range(20):
-        moved = False
-        for i in range(n):
-            best, before = -1.0, to[i]
-            for step in range(p if free[i] else 0):
-                a = (before + step) % p
-                k, gain = hubs[a], 0.0
-                for j in range(n):
-                    l = hubs[to[j]]
-                    gain += flow[i, j] * (collect[i, k] + transfer[k, l] + distribute[l, j] <= reach)
-                    gain += flow[j, i] * (collect[j, l] + transfer[l, k] + distribute[k, i] <= reach)
-                if gain > best * (1 + 1e-12):
-                    best, to[i] = gain, a
-            moved |= to[i] != before
-        if not moved:
-            break
-    return _covered(hubs, to, flow, collect, transfer, distribute, reach)
-
-
-@kernel
-def _settle(own: np.ndarray, loss: np.ndarray, linked: np.ndarray, slack: float) -> bool:
-    """Rule out each hub that is never better than another, and unlink the nodes that have one left."""
+def _eliminate(own: np.ndarray, loss: np.ndarray, linked: np.ndarray, slack: float) -> bool:
+    """Rule out each hub that never beats another (Goldstein's criterion), and unlink the nodes that have one left."""
     n, p = own.shape
     changed = False
     for i in range(n):
@@ -105,7 +47,7 @@ def _settle(own: np.ndarray, loss: np.ndarray, linked: np.ndarray, slack: float)
 
 
 @kernel
-def _balance(own: np.ndarray, loss: np.ndarray, linked: np.ndarray) -> None:
+def _pass_messages(own: np.ndarray, loss: np.ndarray, linked: np.ndarray) -> None:
     """Move loss from the pairs to their nodes, which raises the bound: one pass of Globerson and Jaakkola's MPLP."""
     n, p = own.shape
     rows, columns = np.empty(p), np.empty(p)
@@ -215,26 +157,20 @@ def allocate_exactly(
     low: np.ndarray,
     high: np.ndarray,
     flow: np.ndarray,
-    collect: np.ndarray,
-    transfer: np.ndarray,
-    distribute: np.ndarray,
-    reach: float,
+    geometries: np.ndarray,
 ) -> None:
     """For each hub set: an allocation `to`, the flow `low` that it covers, and a bound `high` on all allocations.
 
     The search seeks only values above `floor`, so once it has finished `high` is the larger of `low` and `floor`.
     `effort[0]` is the most nodes for a set. Another thread may set it to 0, to stop the kernel.
     """
-    n, p = len(flow), sets.shape[1]
+    n, p = flow.shape[1], sets.shape[1]
     loss, linked, stack = np.empty((n, n, p, p)), np.zeros((n, n), np.bool_), np.empty((n + 1, n, p))
-    own, least, total = stack[0], np.empty(n), 0.0
-    for i in range(n):
-        for j in range(n):
-            total += flow[i, j]
+    own, least, total = stack[0], np.empty(n), flow.sum()
     slack = 1e-14 * total
     for m in range(first, last):
         hubs = sets[m]
-        low[m] = allocate(hubs, to[m], flow, collect, transfer, distribute, reach)
+        low[m] = allocate(hubs, to[m], flow, geometries)
         if low[m] >= high[m] - slack:
             high[m] = low[m]
             continue
@@ -245,9 +181,10 @@ def allocate_exactly(
                 largest = 0.0
                 for a in range(p):
                     for b in range(p):
-                        k, l = hubs[a], hubs[b]
-                        lost = flow[i, j] * (collect[i, k] + transfer[k, l] + distribute[l, j] > reach)
-                        lost += flow[j, i] * (collect[j, l] + transfer[l, k] + distribute[k, i] > reach)
+                        lost = 0.0
+                        for g in range(len(flow)):
+                            lost += flow[g, i, j] * (not covers(geometries, g, i, hubs[a], hubs[b], j))
+                            lost += flow[g, j, i] * (not covers(geometries, g, j, hubs[b], hubs[a], i))
                         loss[i, j, a, b] = loss[j, i, b, a] = lost
                         largest = max(largest, lost)
                 linked[i, j] = linked[j, i] = largest > 0
@@ -256,13 +193,13 @@ def allocate_exactly(
                 own[hubs[a], b] = 0.0 if a == b else OUT
         cutoff, bound = total - max(low[m], floor[m]) - slack, 0.0
         for sweep in range(200):
-            before, changed = bound, _settle(own, loss, linked, slack)
+            before, changed = bound, _eliminate(own, loss, linked, slack)
             if sweep > 0:
-                _balance(own, loss, linked)
+                _pass_messages(own, loss, linked)
             bound = _bound(own, least, cutoff)
             stalled = sweep > 1 and not changed and bound - before < 0.02 * (cutoff - bound)
             if bound >= cutoff or stalled or effort[0] == 0:
                 break
         finished = bound >= cutoff or _branch(stack, loss, linked, to[m], cutoff, slack, effort)
-        low[m] = _covered(hubs, to[m], flow, collect, transfer, distribute, reach)
+        low[m] = covered_by(hubs, to[m], flow, geometries)
         high[m] = max(low[m], floor[m]) if finished else min(high[m], total - bound + slack)

@@ -1,4 +1,4 @@
-"""Every period's hub sets, with what is known of the flow that each covers. None of it depends on cost."""
+"""Every period's hub sets, with bounds on the flow that each covers. None of it depends on cost."""
 
 from __future__ import annotations
 
@@ -8,14 +8,15 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import numpy as np
 
 from spokewise import Clock, kernel, spread
-from spokewise_plugins.decomposers.cover_search.question import Question, alike
-from spokewise_plugins.hubs.cover_allocation import allocate_exactly
+from spokewise_plugins.decomposers.cover_search.allocation import allocate_exactly
+from spokewise_plugins.decomposers.cover_search.problem import HubChoices, alike
+from spokewise_plugins.hubs.blocks.coverage import covers
 
 BRIEF, ENDLESS = 500, 2**62
 """The nodes of an allocation search at the first try, and later."""
 
 
-class Values:
+class SetBounds:
     """Starts from the multiple-allocation value of every set, which bounds the single-allocation one.
 
     Attributes:
@@ -25,19 +26,19 @@ class Values:
         used: that allocation, as positions in the set.
     """
 
-    def __init__(self, question: Question) -> None:
-        self.question, self.block, self.flow = question, question.covering.block, question.flow
-        self.single = self.block.allocation is not None
+    def __init__(self, choices: HubChoices, geometries: np.ndarray, flow: np.ndarray) -> None:
+        self.choices, self.geometries, self.flow = choices, geometries, flow
+        self.single = choices.covering.block.allocation is not None
         groups: dict[tuple[bytes, bytes, int], list[int]] = {}
-        for t, count in enumerate(question.covering.counts):
-            groups.setdefault((question.must[t].tobytes(), question.may[t].tobytes(), count), []).append(t)
+        for t, count in enumerate(choices.covering.counts):
+            groups.setdefault((choices.must[t].tobytes(), choices.may[t].tobytes(), count), []).append(t)
         self.groups = list(groups.values())
         sets: dict[int, np.ndarray] = {}
         high: dict[int, np.ndarray] = {}
         self._waiting = []
         for periods in self.groups:
             t = periods[0]
-            rows = _combinations(question.must[t], question.may[t], question.covering.counts[t])
+            rows = _combinations(choices.must[t], choices.may[t], choices.covering.counts[t])
             table = np.zeros((len(periods), len(rows)))
             sets |= dict.fromkeys(periods, rows)
             high |= dict(zip(periods, table, strict=True))
@@ -46,31 +47,30 @@ class Values:
         self.low = [np.full(len(values), -1.0) for values in self.high] if self.single else self.high
         self.used: list[dict[int, np.ndarray]] = [{} for _ in self.sets]
 
-    def serves(self, question: Question) -> bool:
-        """Whether the question is about the same sets and the same flow."""
-        own, block = self.question, question.covering.block
-        if (own.covering.counts, self.single) != (question.covering.counts, block.allocation is not None):
+    def serves(self, choices: HubChoices, geometries: np.ndarray, flow: np.ndarray) -> bool:
+        """Whether these are the same sets, geometries and flow."""
+        own, covering = self.choices, choices.covering
+        if (own.covering.counts, self.single) != (covering.counts, covering.block.allocation is not None):
             return False
-        same_sets = np.array_equal(own.must, question.must) and np.array_equal(own.may, question.may)
-        return same_sets and alike(question.flow, self.flow) and block.covers_like(self.block)
+        same = (own.must, choices.must), (own.may, choices.may), (self.geometries, geometries)
+        return alike(flow, self.flow) and all(np.array_equal(*pair) for pair in same)
 
     def fill(self, clock: Clock, workers: int) -> None:
         """Compute the multiple-allocation values. If the clock stops it, the next call goes on from there."""
         while self._waiting and self.flow.any():
             periods, table, done = self._waiting[-1]
-            nodes = np.flatnonzero(self.question.may[periods[0]])
-            label = np.cumsum(self.question.may[periods[0]]) - 1
-            origin, destination = np.array(np.nonzero(self.flow[periods].any(0)))
-            words = len(origin) // 64 + 1
-            covers = np.zeros((len(nodes), len(nodes), words), np.int64)
-            pairs = nodes, origin, destination, covers, *self.block.geometry
-            spread(_mark, len(nodes), *pairs, workers=workers, clock=clock)
+            nodes = np.flatnonzero(self.choices.may[periods[0]])
+            label = np.cumsum(self.choices.may[periods[0]]) - 1
+            pairs = np.argwhere(self.flow[periods].any(0))
+            words = len(pairs) // 64 + 1
+            masks = np.zeros((len(nodes), len(nodes), words), np.int64)
+            spread(_mark, len(nodes), nodes, pairs, masks, self.geometries, workers=workers, clock=clock)
             amounts = np.zeros((len(periods), 64 * words))
-            amounts[:, : len(origin)] = self.flow[periods][:, origin, destination]
+            amounts[:, : len(pairs)] = self.flow[periods][:, pairs[:, 0], pairs[:, 1], pairs[:, 2]]
             by_byte = np.zeros((len(periods), 8 * words, 256))
             for bit in range(8):
                 by_byte[:, :, 2**bit : 2 ** (bit + 1)] = by_byte[:, :, : 2**bit] + amounts[:, bit::8, None]
-            tables = label, covers, by_byte, by_byte[:, :, 255].reshape(len(periods), words, 8).sum(2), table, done
+            tables = label, masks, by_byte, by_byte[:, :, 255].reshape(len(periods), words, 8).sum(2), table, done
             spread(_multiple, len(done), self.sets[periods[0]], *tables, workers=workers, clock=clock)
             self._waiting.pop()
 
@@ -80,15 +80,15 @@ class Values:
         picked, floor = picked[unknown], floor[unknown]
         if not len(picked):
             return
-        to, nodes = np.zeros((len(picked), self.flow.shape[1]), np.int16), np.array([effort])
+        to, nodes = np.zeros((len(picked), self.flow.shape[2]), np.int16), np.array([effort])
         low, high = np.full(len(picked), -1.0), self.high[t][picked]
         work = allocate_exactly, len(picked), self.sets[t][picked], floor, nodes, to, low, high, self.flow[t]
         try:
             if effort < ENDLESS:
-                spread(*work, *self.block.geometry, workers=workers, clock=clock)
+                spread(*work, self.geometries, workers=workers, clock=clock)
                 return
             with ThreadPoolExecutor(1) as pool:  # so that this thread can watch the clock
-                running = pool.submit(spread, *work, *self.block.geometry, workers=workers, clock=clock)
+                running = pool.submit(spread, *work, self.geometries, workers=workers, clock=clock)
                 try:
                     while not wait([running], 0.05).done:
                         clock.check()
@@ -100,15 +100,14 @@ class Values:
                 self.low[t][picked[k]], self.used[t][picked[k]] = low[k], to[k].copy()
             self.high[t][picked] = np.maximum(high, self.low[t][picked])
 
-    def vector(self, question: Question, picks: np.ndarray) -> np.ndarray:
-        """The design that has one set of each period."""
+    def plan(self, picks: np.ndarray) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """The hubs of one set of each period, and the hub that each node uses, as `Covering.vector` takes them."""
         hubs = [sets[m].astype(np.int64) for sets, m in zip(self.sets, picks, strict=True)]
-        used = [hubs[t][self.used[t][m]] for t, m in enumerate(picks) if self.single]
-        return question.covering.vector(hubs, used)
+        return hubs, [hubs[t][self.used[t][m]] for t, m in enumerate(picks) if self.single]
 
 
 def _combinations(must: np.ndarray, may: np.ndarray, count: int) -> np.ndarray:
-    """Every set within the bounds, in an order in which the first hub changes fastest."""
+    """Every set within the bounds, in colexicographic order: the first hub changes fastest."""
     fixed, free = np.flatnonzero(must).astype(np.int16), np.flatnonzero(may & ~must).astype(np.int16)
     rows, left = np.zeros((1, 0), np.int16), count - len(fixed)
     for size in range(1, left + 1):
@@ -120,28 +119,18 @@ def _combinations(must: np.ndarray, may: np.ndarray, count: int) -> np.ndarray:
 
 @kernel
 def _mark(
-    first: int,
-    last: int,
-    nodes: np.ndarray,
-    origin: np.ndarray,
-    destination: np.ndarray,
-    covers: np.ndarray,
-    collect: np.ndarray,
-    transfer: np.ndarray,
-    distribute: np.ndarray,
-    reach: float,
+    first: int, last: int, nodes: np.ndarray, pairs: np.ndarray, masks: np.ndarray, geometries: np.ndarray
 ) -> None:
-    """Set a bit of `covers[a, b]` for each pair that the two hubs cover, in either order."""
+    """Set a bit of `masks[a, b]` for each (geometry, origin, destination) that the two hubs cover, in either order."""
     for a in range(first, last):
         for b in range(a + 1):
             k, l = nodes[a], nodes[b]
-            for pair in range(len(origin)):
-                i, j = origin[pair], destination[pair]
-                there = collect[i, k] + transfer[k, l] + distribute[l, j]
-                back = collect[i, l] + transfer[l, k] + distribute[k, j]
-                covers[a, b, pair >> 6] |= np.int64(min(there, back) <= reach) << (pair & 63)
-            for word in range(covers.shape[2]):
-                covers[b, a, word] = covers[a, b, word]
+            for pair in range(len(pairs)):
+                g, i, j = pairs[pair, 0], pairs[pair, 1], pairs[pair, 2]
+                either = covers(geometries, g, i, k, l, j) | covers(geometries, g, i, l, k, j)
+                masks[a, b, pair >> 6] |= np.int64(either) << (pair & 63)
+            for word in range(masks.shape[2]):
+                masks[b, a, word] = masks[a, b, word]
 
 
 @kernel
@@ -150,14 +139,14 @@ def _multiple(
     last: int,
     sets: np.ndarray,
     label: np.ndarray,
-    covers: np.ndarray,
+    masks: np.ndarray,
     by_byte: np.ndarray,
     by_word: np.ndarray,
     table: np.ndarray,
     done: np.ndarray,
 ) -> None:
     """Each set's covered flow in each period. What all but its first hub cover is kept from the set before."""
-    p, words, periods = sets.shape[1], covers.shape[2], len(table)
+    p, words, periods = sets.shape[1], masks.shape[2], len(table)
     shared, bits, base, known = np.zeros(words, np.int64), np.zeros(words, np.int64), np.zeros(periods), -1
     for m in range(first, last):
         if done[m]:
@@ -171,7 +160,7 @@ def _multiple(
                 bits[word] = 0
             for a in range(start, p if start else 1):
                 for b in range(a, p):
-                    row = covers[label[sets[m, a]], label[sets[m, b]]]
+                    row = masks[label[sets[m, a]], label[sets[m, b]]]
                     for word in range(words):
                         bits[word] |= row[word]
             for t in range(periods):

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from spokewise import INF, AuditError, Block, Builder, Linear, Plan, Recourse, Rows, Weights
-from spokewise_plugins.hubs import leases
+from spokewise_plugins.hubs.blocks import leases
 from spokewise_plugins.hubs.traffic import Traffic
 
 MOST_ROUTES = 4e7

@@ -7,25 +7,27 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from spokewise import Block, Builder, Design, Linear, Plan, Recourse, Rows, Weights
-from spokewise_plugins.hubs.legs import Legs
+from spokewise import Block, Builder, Design, Linear, Plan, Recourse, Rows, Weights, kernel
+
+COLLECT, TRANSFER, DISTRIBUTE, RADIUS = range(4)
+"""A geometry is four matrices: the length of each of a route's three legs, and the radius of each pair."""
 
 
 @attrs.frozen(eq=False, slots=False)
 class Coverage(Block):
     """Its output "covered" is to be maximised. It follows from the design, so a plan is empty.
 
-    A route covers if `(collect + transfer) + distribute <= reach`. Every kernel adds in this order, so all agree.
+    A route covers if `(collect + transfer) + distribute <= radius`. All code adds in this order, so all agrees.
 
     Attributes:
         flow: periods × nodes × nodes, with a zero diagonal.
+        geometry: see `COLLECT`. A leg that may not be used has an infinite length.
         hub: the design column of each period's hub variables.
         allocation: periods × nodes × hubs of columns, or None for multiple allocation.
     """
 
     flow: np.ndarray
-    legs: Legs
-    reach: float
+    geometry: np.ndarray
     hub: np.ndarray
     allocation: np.ndarray | None
     columns: int
@@ -47,21 +49,9 @@ class Coverage(Block):
     def complete(self) -> bool:
         return True
 
-    @cached_property
-    def geometry(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-        """The three legs and the reach, as kernels take them."""
-        return self.legs.collect, self.legs.transfer, self.legs.distribute, self.reach
-
-    def covers_like(self, other: Coverage) -> bool:
-        """Whether the same routes cover the same pairs in both."""
-        if self.legs is other.legs and self.reach == other.reach:
-            return True
-        same = self.reach == other.reach and self.legs.factors == other.legs.factors
-        return same and np.array_equal(self.legs.distance, other.legs.distance)
-
     def routes(self, x: np.ndarray, t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The length, the first hub and the second hub of each pair's shortest allowed route in a period."""
-        (collect, transfer, distribute, _), n = self.geometry, self.legs.n
+        (collect, transfer, distribute, _), n = self.geometry, self.hub.shape[1]
         nodes = np.arange(n)
         if self.allocation is not None:
             to = x[self.allocation[t]].argmax(1)
@@ -79,12 +69,12 @@ class Coverage(Block):
             second[shorter] = l
         return length, first, second
 
-    def covered(self, x: np.ndarray) -> float:
-        """The flow within reach, over all periods."""
-        return float(sum(flow[self.routes(x, t)[0] <= self.reach].sum() for t, flow in enumerate(self.flow)))
+    def covered(self, x: np.ndarray) -> np.ndarray:
+        """Marks the pairs that are covered in each period."""
+        return np.array([self.routes(x, t)[0] <= self.geometry[RADIUS] for t in range(len(self.flow))])
 
     def price(self, x: np.ndarray, weights: Weights) -> float:
-        return weights.get("covered", 0.0) * self.covered(x)
+        return weights.get("covered", 0.0) * self.audit(x, {})["covered"]
 
     def plan(self, x: np.ndarray, weights: Weights) -> Plan:
         return {}
@@ -93,25 +83,26 @@ class Coverage(Block):
         return {}
 
     def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
-        return {"covered": self.covered(x)}
+        return {"covered": float(self.flow[self.covered(x)].sum())}
 
     def size(self) -> float:
         return self._size
 
     @cached_property
     def _size(self) -> float:
-        n = self.legs.n
+        n = self.hub.shape[1]
         origins, destinations = np.random.default_rng(0).integers(n, size=(2, 1 + min(50, 500_000 // n**2)))
         covering = self._covers(origins, destinations).sum((1, 2)).mean()
         return float(self.flow.size * (covering + 2 * n) * (1.5 if self.allocation is None else 1))
 
     def _covers(self, origins: np.ndarray, destinations: np.ndarray) -> np.ndarray:
         """For each pair, which first and second hubs cover it."""
-        collect, transfer, distribute, reach = self.geometry
-        return collect[origins, :, None] + transfer + distribute.T[destinations, None, :] <= reach
+        collect, transfer, distribute, radius = self.geometry
+        length = collect[origins, :, None] + transfer + distribute.T[destinations, None, :]
+        return length <= radius[origins, destinations, None, None]
 
     def recourse(self) -> Recourse:
-        builder, n = Builder(self.width), self.legs.n
+        builder, n = Builder(self.width), self.hub.shape[1]
         gains, parts = [], [np.empty(0, np.int64)]
         for i in range(n):
             others = np.flatnonzero(np.arange(n) != i)
@@ -140,7 +131,7 @@ class Coverage(Block):
         self, builder: Builder, t: int, i: int, ends: np.ndarray, covers: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """One variable for each hub that covers the pair alone, and for each two that do so only together."""
-        n, alone = self.legs.n, np.diagonal(covers, axis1=1, axis2=2)
+        n, alone = self.hub.shape[1], np.diagonal(covers, axis1=1, axis2=2)
         needed = np.eye(n, dtype=bool) | ~(alone[:, :, None] | alone[:, None, :])
         pair, k, l = np.nonzero(np.triu((covers | covers.transpose(0, 2, 1)) & needed))
         share, two = builder.columns(len(pair), upper=1.0), k != l
@@ -155,12 +146,14 @@ class Covering:
     """The `Problem.structure` of a covering model: its design as the model made it, and its block.
 
     The design's rows say only that period t has `counts[t]` hubs, that each node uses one of them if there is an
-    "allocation", and that "opened" and "closed" mark the changes from the second period on.
+    "allocation", and that "opened" and "closed" mark the changes from the second period on. Before the first,
+    the hubs are those marked `existing`.
     """
 
     design: Design
     block: Coverage
     counts: tuple[int, ...]
+    existing: np.ndarray
 
     def vector(self, hubs: list[np.ndarray], used: list[np.ndarray]) -> np.ndarray:
         """The design with these hubs in each period. With single allocation, `used` has each node's hub."""
@@ -168,7 +161,57 @@ class Covering:
         for t, chosen in enumerate(hubs):
             x[block.hub[t, chosen]] = 1
             if block.allocation is not None:
-                x[block.allocation[t, np.arange(block.legs.n), used[t]]] = 1
+                x[block.allocation[t, np.arange(len(self.existing)), used[t]]] = 1
         change = np.diff(x[block.hub], axis=0)
         x[self.design["opened"]], x[self.design["closed"]] = change > 0, change < 0
         return x
+
+
+@kernel
+def covers(geometries: np.ndarray, g: int, i: int, k: int, l: int, j: int) -> bool:
+    """Whether the route i → k → l → j covers its pair in geometry g."""
+    length = geometries[g, COLLECT, i, k] + geometries[g, TRANSFER, k, l] + geometries[g, DISTRIBUTE, l, j]
+    return length <= geometries[g, RADIUS, i, j]
+
+
+@kernel
+def covered_by(hubs: np.ndarray, to: np.ndarray, flow: np.ndarray, geometries: np.ndarray) -> float:
+    """The flow that is covered when node i uses `hubs[to[i]]`. Each geometry has its own matrix of `flow`."""
+    total = 0.0
+    for g in range(len(flow)):
+        for i in range(len(to)):
+            for j in range(len(to)):
+                total += flow[g, i, j] * covers(geometries, g, i, hubs[to[i]], hubs[to[j]], j)
+    return total
+
+
+@kernel
+def allocate(hubs: np.ndarray, to: np.ndarray, flow: np.ndarray, geometries: np.ndarray) -> float:
+    """Fill `to` with each node's nearest hub, then move one node at a time to its best. Return `covered_by`."""
+    n, p = len(to), len(hubs)
+    free, collect, distribute = np.ones(n, np.bool_), geometries[0, COLLECT], geometries[0, DISTRIBUTE]
+    for i in range(n):
+        to[i] = 0
+        for a in range(p):
+            k, l = hubs[a], hubs[to[i]]
+            if collect[i, k] + distribute[k, i] < collect[i, l] + distribute[l, i]:
+                to[i] = a
+    for a in range(p):
+        to[hubs[a]], free[hubs[a]] = a, False
+    for _ in range(20):
+        moved = False
+        for i in range(n):
+            best, before = -1.0, to[i]
+            for step in range(p if free[i] else 0):
+                a = (before + step) % p
+                k, gain = hubs[a], 0.0
+                for g in range(len(flow)):
+                    for j in range(n):
+                        gain += flow[g, i, j] * covers(geometries, g, i, k, hubs[to[j]], j)
+                        gain += flow[g, j, i] * covers(geometries, g, j, hubs[to[j]], k, i)
+                if gain > best * (1 + 1e-12):
+                    best, to[i] = gain, a
+            moved |= to[i] != before
+        if not moved:
+            break
+    return covered_by(hubs, to, flow, geometries)

@@ -1,0 +1,146 @@
+"""The covering problem: a Problem whose objective and limits are linear in one cost and one covered flow."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from spokewise import INF, Problem, Term
+from spokewise_plugins.hubs.blocks.coverage import Coverage, Covering
+
+MOST_SETS, MOST_BYTES, MOST_SUBSETS, MOST_WORK = 1.3e7, 3e8, 5e7, 4e9
+"""Limits on the hub sets of all periods, on one table's memory, on ranks of subsets, and on a step between periods."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class HubChoices:
+    """The sets of hubs that the design allows: `must` and `may` are the bounds on each period's hubs."""
+
+    covering: Covering
+    must: np.ndarray
+    may: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem) -> HubChoices:
+        """Read the bounds of the problem's design."""
+        hub = problem.structure.block.hub
+        return cls(problem.structure, problem.design.lower[hub] > 0.5, problem.design.upper[hub] > 0.5)
+
+    @functools.cached_property
+    def sizes(self) -> list[int]:
+        """The number of hub sets in each period."""
+        free, left = (self.may & ~self.must).sum(1), self.covering.counts - self.must.sum(1)
+        possible = (self.must <= self.may).all(1) & (left >= 0)
+        return [math.comb(m, q) if ok else 0 for m, q, ok in zip(free, left, possible, strict=True)]
+
+    def too_large(self, pairs: int, tables: int = 1) -> str:
+        """Why so many tables of bounds, each over so many pairs, would not fit in memory. It is empty if they would."""
+        if tables * sum(self.sizes) > MOST_SETS:
+            return f"the periods have more than {MOST_SETS / tables:,.0f} hub sets"
+        periods, n = self.may.shape
+        bits = max(int(self.may.sum(1).max()) ** 2 / 8, 256 * periods) * pairs
+        losses = 8 * (n * max(self.covering.counts)) ** 2 * (self.covering.block.allocation is not None)
+        if max(bits, losses) > MOST_BYTES:
+            return "its tables of the pairs that each two hubs cover would not fit in memory"
+        return ""
+
+
+@attrs.frozen(eq=False)
+class CoveringProblem:
+    """Minimise `constant + on_cost · cost − on_flow · flow`, with `cost <= most` and `flow >= least`.
+
+    Attributes:
+        geometries: the distinct ones among the scenarios.
+        flow: the demand by period and geometry. Its largest entry is 1, so that multiples of it compare equal.
+        costs: likewise, of opening and of closing, each by period and node.
+    """
+
+    choices: HubChoices
+    geometries: np.ndarray
+    flow: np.ndarray
+    costs: np.ndarray
+    constant: float
+    on_cost: float
+    on_flow: float
+    most: float
+    least: float
+
+    @classmethod
+    @functools.lru_cache(maxsize=1)  # `fit` asks, and then `run`
+    def of(cls, problem: Problem) -> CoveringProblem | str:
+        """The problem in this form, or why it does not have it. The design's rows are not looked at."""
+        covering, terms = problem.structure, [problem.objective.loss, *(limit.term for limit in problem.limits)]
+        blocks = [block for block in problem.directions if isinstance(block, Coverage)]
+        if len(blocks) < len(problem.directions) or any(term.flat.convex for term in terms):
+            return "an objective or a limit is not a weighted sum of cost and covered flow"
+        geometries = {block.geometry.tobytes(): block.geometry for block in blocks or [covering.block]}
+        amounts = zip(*(_split(term, covering, list(geometries)) for term in terms), strict=True)
+        costs, flows, constants = _multiples(next(amounts)), _multiples(next(amounts)), next(amounts)
+        if not costs or not flows:
+            return "the objective and the limits do not share one cost and one flow"
+        most, least, tolerance = INF, 0.0, problem.tolerance
+        for limit, a, b, constant in zip(problem.limits, costs[1][1:], flows[1][1:], constants[1:], strict=True):
+            allowed = limit.value - constant + tolerance * abs(constant)
+            if a and b:
+                return "a limit mixes cost and covered flow"
+            if b:
+                least = max(least, -allowed / (b * (1 + tolerance)))
+            else:
+                most = min(most, allowed / (a * (1 - tolerance)) if a else INF if allowed >= 0 else -1.0)
+        data = HubChoices.of(problem), np.array(list(geometries.values())), flows[0], costs[0]
+        return cls(*data, constants[0], costs[1][0], flows[1][0], most, least)
+
+    def loss(self, cost: np.ndarray, flow: np.ndarray) -> np.ndarray:
+        """The objective at these points."""
+        return self.constant + self.on_cost * cost - self.on_flow * flow
+
+    def too_large(self) -> str:
+        """Why the Pareto search would not fit in memory or in hours. It is empty if it would."""
+        must, may, sizes, counts = self.choices.must, self.choices.may, self.choices.sizes, self.choices.covering.counts
+        if cause := self.choices.too_large(np.count_nonzero(self.flow.any(0))):
+            return cause
+        for s, t in itertools.pairwise(range(len(sizes))):
+            common = int((must[s] & must[t]).sum())
+            nodes = int((may[s] | may[t]).sum()) - common
+            if min(step_work(sizes[s], sizes[t], counts[s] - common, counts[t] - common, nodes)) > MOST_WORK:
+                return "there are too many ways to move hubs between two periods"
+        return ""
+
+
+def step_work(before: int, after: int, p: int, q: int, nodes: int) -> tuple[float, float]:
+    """The work to go from sets of p hubs to sets of q: pair by pair, and through the subsets that are kept."""
+    fits = max(p, q) <= 20 and sum(math.comb(nodes, kept) for kept in range(min(p, q) + 1)) <= MOST_SUBSETS
+    return before * after * (1 + (p + q) / 4), before * 2.0**p + after * 2.0**q if fits else INF
+
+
+def _split(term: Term, covering: Covering, geometries: list[bytes]) -> tuple[np.ndarray, np.ndarray, float]:
+    """The costs, the demand and the constant of a linear term. The costs are NaN if it has any of another kind."""
+    flat, hub, design = term.flat, covering.block.hub, covering.design
+    form, costs = flat.design.dense(len(design)), np.zeros((2, *hub.shape))
+    costs[0, 0], costs[1, 0] = form[hub[0]] * ~covering.existing, -form[hub[0]] * covering.existing
+    costs[0, 1:], costs[1, 1:] = form[design["opened"]], form[design["closed"]]
+    flow = np.zeros((len(hub), len(geometries), *covering.block.flow.shape[1:]))
+    for block, weights in flat.blocks.items():
+        assert isinstance(block, Coverage)
+        flow[:, geometries.index(block.geometry.tobytes())] -= weights["covered"] * block.flow
+    complete = np.count_nonzero(costs) == np.count_nonzero(form)
+    return costs if complete else costs * np.nan, flow, flat.design.constant - costs[1, 0].sum()
+
+
+def _multiples(arrays: Sequence[np.ndarray]) -> tuple[np.ndarray, list[float]] | None:
+    """The array of amounts of which these are all multiples, and the factors."""
+    if not all((array >= 0).all() for array in arrays):
+        return None
+    factors = [float(array.max()) for array in arrays]
+    units = [array / factor for array, factor in zip(arrays, factors, strict=True) if factor] or arrays[:1]
+    return (units[0], factors) if all(alike(unit, units[0]) for unit in units[1:]) else None
+
+
+def alike(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two arrays of amounts differ by round-off at most."""
+    return one.shape == other.shape and bool((np.abs(one - other) <= 1e-13 * other).all())
