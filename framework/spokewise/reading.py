@@ -6,6 +6,7 @@ from spokewise.data.loading import node_names, numbers
 from spokewise.data.names import label, loose, positions
 from spokewise.data.reader import MOST_ENTRIES, MOST_NODES, MOST_SCENARIOS, Cells, check_nodes
 from spokewise.data.recipe import parse_value
+from spokewise.data.scenarios import probabilities
 
 __all__ = [
     "INSTANCE_FORMAT",
@@ -20,5 +21,6 @@ __all__ = [
     "numbers",
     "parse_value",
     "positions",
+    "probabilities",
     "read_cells",
 ]

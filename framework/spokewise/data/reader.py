@@ -130,6 +130,13 @@ class Inputs:
     shared: dict[str, Any] = attrs.field(factory=dict)
     unread: dict[str, str] = attrs.field(factory=dict)
 
+    @property
+    def parameters(self) -> list[str]:
+        """The arrays that the recipe's `[random]` tables name as parameters."""
+        tables = self.recipe.random.values()
+        given = (value for table in tables for key, value in table.items() if key not in ("distribution", "per"))
+        return list(dict.fromkeys(value for value in given if isinstance(value, str)))
+
     def wants(self, name: str) -> bool:
         """Whether to read an array that a file holds. One that is declared `on_request` must be named in `[data]`."""
         if name not in self.arrays or not self.arrays[name].on_request:

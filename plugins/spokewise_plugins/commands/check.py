@@ -27,7 +27,7 @@ def check(registry: Registry, file: str | None, settings: tuple[str, ...], **fla
     with blaming(recipe):
         instance = Study.read(recipe, context)
         for name in {"flow", "distance", "fixed_cost"} & set(instance.arrays):
-            instance.array(name)
+            instance.array(name, infinite=name == "distance")
         notes = "\n".join(f"Note: {show(note)}" for note in instance.notes) or "No warnings."
         click.echo("\n\n".join([*(table.text() for table in _tables(instance)), notes]))
         if is_recipe(file):
@@ -49,6 +49,9 @@ def _tables(instance: Instance) -> list[Table]:
         for name, values in instance.arrays.items()
         if values.size
     ]
+    labels = {kind: some for kinds in instance.axes.values() for kind, some in kinds.items()}
+    labels |= {key: tuple(s.label for s in some) for key, some in instance.scenarios.items() if some and some[0].label}
+    facts += [[f"{kind} labels", ", ".join(some[:8]) + ", ..." * (len(some) > 8)] for kind, some in labels.items()]
     tables = [Table("Arrays", ["array", "shape", "least", "most"], rows)]
     if flow is not None and flow.shape[-2:] == (n, n):
         flow = flow.reshape(-1, n, n).sum(0)

@@ -50,15 +50,34 @@ def ampl_table(file: DataFile, header: re.Match[str]) -> tuple[list[str], list[n
     values = values_of(text, line, file)
     if not len(values) or len(values) % width:
         raise file.error(f"each row of its table needs {width} numbers, and there are {len(values):,} in all")
-    rows = values.reshape(-1, width)
+    return by_pair(values.reshape(-1, width), file)
+
+
+def by_pair(rows: np.ndarray, file: DataFile) -> tuple[list[str], list[np.ndarray]]:
+    """The node names and the matrices in rows of i, j and values. A node's row to itself may be left out."""
     labels, pairs = np.unique(rows[:, :2], return_inverse=True)
     check_nodes(n := len(labels), file.path)
     cells = pairs.reshape(-1, 2) @ (n, 1)
     names, counts = [f"{label:.15g}" for label in labels], np.bincount(cells, minlength=n * n)
-    if (counts != 1).any():
-        i, j = divmod(int((counts != 1).argmax()), n)
+    if (bad := (counts != 1) & ((counts > 0) | ~np.eye(n, dtype=bool).ravel())).any():
+        i, j = divmod(int(bad.argmax()), n)
         raise file.error(f"has {counts[i * n + j]} rows for the pair {names[i]}, {names[j]}, where one is needed")
-    return names, [column[np.argsort(cells)].reshape(n, n) for column in rows[:, 2:].T]
+    return names, [np.bincount(cells, column, n * n).reshape(n, n) for column in rows[:, 2:].T]
+
+
+def line_widths(text: str) -> list[int]:
+    """How many numbers each of the first lines holds."""
+    lines = text[:20_000].splitlines()[: -1 if len(text) > 20_000 else None]
+    return [len(words) for line in lines if (words := line.partition("#")[0].split())]
+
+
+def are_side_by_side(values: np.ndarray, n: int, count: int) -> bool:
+    """Whether `count` matrices have their values side by side, and do not follow one another.
+
+    One of them is the distances, so the reading that gives the matrix most like a metric is the right one.
+    """
+    beside, after = values.reshape(n, n, count).transpose(2, 0, 1), values.reshape(count, n, n)
+    return min(map(_unlike_distances, beside)) <= min(map(_unlike_distances, after))
 
 
 def flows_first(first: np.ndarray, second: np.ndarray) -> Literal["yes", "no", "doubtful", "unknown"]:

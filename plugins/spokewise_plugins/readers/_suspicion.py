@@ -2,38 +2,91 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from spokewise import Instance
-from spokewise_plugins.readers._geography import great_circle
+from spokewise_plugins.readers._geography import COORDINATES, great_circle
+
+_MARKS = re.compile(r"9{3,}|10{4,}|32767|65535|2147483647|4294967295")
+"""Numbers that programs write for "no route"."""
 
 
-def suspicions(instance: Instance) -> Iterator[str]:
-    """What looks wrong. Arrays of the wrong shape are left for the model to refuse."""
+def suspicions(instance: Instance, measured: bool) -> Iterator[str]:
+    """What looks wrong. Arrays of the wrong shape are left for the model to refuse.
+
+    `measured` says that the distances were given, and do not come from the coordinates.
+    """
     n, names = instance.n, instance.names
 
-    def array(name: str, *shape: int) -> np.ndarray | None:
+    def array(name: str, *shape: int, infinite: bool = False) -> np.ndarray | None:
         values = instance.arrays.get(name)
-        return values if values is not None and values.shape == shape and np.isfinite(values).all() else None
+        if values is None or values.shape != shape or not n:
+            return None
+        return values if (~np.isnan(values) if infinite else np.isfinite(values)).all() else None
 
-    distance, flow = array("distance", n, n), array("flow", n, n)
+    distance, flow = array("distance", n, n, infinite=True), array("flow", n, n)
     if flow is not None and not flow.any():
         yield "Every flow is 0."
-    if distance is not None and n:
-        zero = (distance == 0) & ~np.eye(n, dtype=bool)
-        if pairs := int(np.count_nonzero(zero | zero.T)) // 2:
-            i, j = divmod(int(zero.argmax()), n)
-            yield (
-                f'The distance is 0 between {pairs:,} pair{"s" * (pairs > 1)} of different nodes, such as "{names[i]}" '
-                f'and "{names[j]}". Routes may use these as free links; a 0 must not stand for "unknown".'
-            )
-        if (own := distance.diagonal() > 0).any():
-            yield f'The distance from "{names[own.argmax()]}" to itself is not 0, so it pays to reach its own hub.'
-    latitude, longitude = array("latitude", n), array("longitude", n)
-    if latitude is not None and longitude is not None and n:
+    elif flow is not None and (idle := int(np.count_nonzero(flow.sum(0) + flow.sum(1) == 0))) > max(n / 2, 10):
+        yield (
+            f"{idle:,} of the {n:,} sites have no flow, and count as places for a hub. "
+            "If they come from a sites table, used_sites_only = true under [data] leaves them out."
+        )
+    if distance is not None:
+        yield from _free_links(names, distance)
+    for name in ("distance", "time") if measured else ("time",):
+        if (values := array(name, n, n, infinite=True)) is not None:
+            yield from _no_route(names, name, values)
+    latitude, longitude, x, y = (array(name, n) for name in COORDINATES)
+    if latitude is not None and longitude is not None:
         yield from _misplaced(names, latitude, longitude, distance)
+    elif x is not None and y is not None and distance is not None and not measured:
+        yield from _degrees(x, y)
+
+
+def _free_links(names: tuple[str, ...], distance: np.ndarray) -> Iterator[str]:
+    zero = (distance == 0) & ~np.eye(len(names), dtype=bool)
+    if pairs := int(np.count_nonzero(zero | zero.T)) // 2:
+        i, j = divmod(int(zero.argmax()), len(names))
+        yield (
+            f'The distance is 0 between {pairs:,} pair{"s" * (pairs > 1)} of different nodes, such as "{names[i]}" '
+            f'and "{names[j]}". Routes may use these as free links; a 0 must not stand for "unknown".'
+        )
+    if (own := distance.diagonal() > 0).any():
+        yield f'The distance from "{names[own.argmax()]}" to itself is not 0, so it pays to reach its own hub.'
+
+
+def _no_route(names: tuple[str, ...], name: str, values: np.ndarray) -> Iterator[str]:
+    """The largest value is suspect if it is 50 times any other, or 3 times and a number such as 9999."""
+    finite = np.isfinite(values)
+    top = values.max(initial=0, where=finite)
+    far = finite & (values > top / 2.01)  # a path over two such links has twice the value
+    rest, least = values.max(initial=0, where=finite & ~far), values.min(initial=top, where=far)
+    if rest > 0 and least >= (3 if _MARKS.fullmatch(f"{least:.0f}") else 50) * rest:
+        i, j = divmod(int((values == least).argmax()), len(names))
+        yield (
+            f'The {name} from "{names[i]}" to "{names[j]}" is {least:,.15g}, and {int(far.sum()):,} in all are that '
+            f'large, where no other is above {rest:,.6g}. It counts as it stands; for "no route", write inf.'
+        )
+
+
+def _degrees(x: np.ndarray, y: np.ndarray) -> Iterator[str]:
+    """Points on a plane usually start near 0, and seldom have fractions as well as the ranges of degrees."""
+    if np.abs(x).max() > 1e6 and x.max() < 0 < y.min() and max(-x.min() / 2, y.max()) <= 90e6:
+        yield "x and y look like millionths of a degree of longitude and latitude, and are taken as points on a plane."
+        return
+    fractional = len(x) > 2 and ((x % 1 != 0) & (y % 1 != 0)).mean() > 0.7
+    away = any(v.min() < -5 or v.min() > max(5, 0.6 * np.ptp(v)) for v in (x, y))
+    for east, north, headings in ((x, y, 'longitude = "x", latitude = "y"'), (y, x, 'latitude = "x", longitude = "y"')):
+        if fractional and away and np.abs(east).max() <= 180 and np.abs(north).max() <= 90:
+            yield (
+                "x and y look like degrees of longitude and latitude, but are taken as points on a plane, which "
+                f"distorts the distances. If they are degrees, set columns = {{{headings}}} under [data]."
+            )
+            return
 
 
 def _misplaced(
@@ -62,5 +115,5 @@ def _misplaced(
 
 def _misfit(measured: np.ndarray, given: np.ndarray) -> float:
     """How much the ratio of two sets of distances varies, whatever their units."""
-    both = (measured > 0) & (given > 0)
+    both = (measured > 0) & (given > 0) & np.isfinite(given)
     return float(np.std(np.log(measured[both]) - np.log(given[both]))) if both.any() else 0.0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import ClassVar
 
 import attrs
@@ -27,14 +27,24 @@ class Adjust(Reader):
     def adjust(self, instance: Instance, inputs: Inputs) -> Instance:
         if self.first_nodes is not None:
             instance = _first(instance, self.first_nodes, inputs)
+        measured = "distance" in instance
         if "distance" in inputs.arrays:
             instance = with_distances(instance)
+        notes = [*suspicions(instance, measured), *_by_destination(instance, inputs)]
         if self.normalize_flow:
             total = _total_flow(instance)
             instance = _each(instance, lambda name, values: values / total if name == "flow" else values)
         if (scale := self.distance_scale) != 1:
             instance = _each(instance, lambda name, values: values * scale if name == "distance" else values)
-        return attrs.evolve(instance, notes=(*instance.notes, *suspicions(instance)))
+        return attrs.evolve(instance, notes=(*instance.notes, *notes))
+
+
+def _by_destination(instance: Instance, inputs: Inputs) -> Iterator[str]:
+    """Say how a parameter by site spreads over a random array by pair."""
+    for name, table in inputs.recipe.random.items():
+        for value in table.values() if name in inputs.arrays and inputs.arrays[name].node_axes == 2 else ():
+            if isinstance(value, str) and value in instance and instance.arrays[value].shape == (instance.n,):
+                yield f"{value} has a value for each site, so the {name} of each pair takes that of its destination."
 
 
 def _each(instance: Instance, change: Callable[[str, np.ndarray], np.ndarray]) -> Instance:

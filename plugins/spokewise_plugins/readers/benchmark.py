@@ -11,7 +11,17 @@ import numpy as np
 from spokewise import DataFile, InputError, Inputs, Instance, Reader, option, suggest
 from spokewise.reading import check_nodes
 from spokewise_plugins.readers._geography import straight
-from spokewise_plugins.readers._plain import NUMBER, ampl_table, body, flows_first, uncommented, values_of
+from spokewise_plugins.readers._plain import (
+    NUMBER,
+    ampl_table,
+    are_side_by_side,
+    body,
+    by_pair,
+    flows_first,
+    line_widths,
+    uncommented,
+    values_of,
+)
 
 FACTORS = ("collection", "transfer", "distribution")
 AP = ("coordinates", "flow", "hubs", *FACTORS)
@@ -36,6 +46,8 @@ class Benchmark(Reader):
         if _AMPL.search(head):
             return 0.8
         text = body(head)[0]
+        if re.search(r"(?i)(?<!\S)inf(?!\S)", uncommented(text)):
+            return 0.2  # a matrix with "inf" in it is a table
         if not uncommented(head[: len(head) - len(text)]).strip():
             return 0.5 * bool(text)
         # Below a title, one number on a line tells it from a table with a header.
@@ -46,16 +58,29 @@ class Benchmark(Reader):
         if file.part:
             raise file.error(f'is not a workbook, so it has no sheet "{file.part}"')
         if match := _AMPL.search(file.text[:20_000]):
-            return self._ampl(file, match)
+            return self._of_pairs(*ampl_table(file, match), file)
         text, line = body(file.text)
+        widths = line_widths(text)
+        if len(widths) > 1 and set(widths) == {2 + len(self.layout or CAB)} and _lists_pairs(text):
+            rows = values_of(text, line, file)
+            if len(rows) % widths[0] == 0:
+                return self._of_pairs(*by_pair(rows.reshape(-1, widths[0]), file), file)
         n = float(uncommented(text[:20_000]).split(None, 1)[0])
         if not n.is_integer() or n < 1:
             raise file.error(f"must begin with the number of nodes, not {n:g}", f"line {line}")
         check_nodes(n, file.path, f"line {line}")
         values = values_of(text, line, file)[1:]
-        layout = self.layout or _layout(int(n), len(values), text, file)
+        notes, count, widths = _comment(file, text, line), len(self.layout or CAB), widths[1:]
+        if set(widths) == {2 + count} and len(values) in ((2 + count) * n * n, (2 + count) * n * (n - 1)) and n > 2:
+            return self._of_pairs(*by_pair(values.reshape(-1, 2 + count), file), file)
+        if set(widths) == {count} and len(values) == count * n * n and n > count > 1:
+            layout = self.layout or CAB
+            if are_side_by_side(values, int(n), count):
+                values = values.reshape(-1, count).T.ravel()
+                notes.append(f"{file.name}: each line is read as the {count} values of one pair.")
+        else:
+            layout = self.layout or _layout(int(n), len(values), widths, file)
         parts = _split(values, int(n), layout, file, inputs)
-        notes = _comment(file, text, line)
         if self.layout is None and layout[:2] == CAB:
             notes += _put_flows_first(parts, file)
         return _instance(int(n), parts, notes, file)
@@ -83,9 +108,8 @@ class Benchmark(Reader):
             values = values.reshape(-1, width)
         return Instance((), {name: values}, notes=tuple(notes))
 
-    def _ampl(self, file: DataFile, header: re.Match[str]) -> Instance:
-        """Rows of i, j, flow and distance under `param: W C :=`, as in O'Kelly's file of the CAB data."""
-        names, matrices = ampl_table(file, header)
+    def _of_pairs(self, names: list[str], matrices: list[np.ndarray], file: DataFile) -> Instance:
+        """From rows of i, j, flow and distance, such as those under `param: W C :=` in O'Kelly's CAB file."""
         layout = self.layout or CAB
         if len(matrices) != len(layout):
             raise file.error(f"has {len(matrices)} columns of values, for {', '.join(layout)}; name each in `layout`")
@@ -94,17 +118,22 @@ class Benchmark(Reader):
         return Instance(names, parts, notes=tuple(notes))
 
 
+def _lists_pairs(text: str) -> bool:
+    """Whether the first lines begin with pairs of node numbers, from 0 or 1. No file that begins with n does."""
+    ends = [line.split()[:2] for line in uncommented(text[:2000]).strip().splitlines()[:2]]
+    return ends[0][0] in ("0", "1") and all(word.isdigit() for pair in ends for word in pair)
+
+
 def _comment(file: DataFile, text: str, line: int) -> list[str]:
     """A note on the text above the numbers, if there is any."""
     above = uncommented(file.text[: -len(text)]).strip()
     return [f"{file.name}: the text above line {line} is taken as a comment."] * bool(above)
 
 
-def _layout(n: int, count: int, text: str, file: DataFile) -> tuple[str, ...]:
+def _layout(n: int, count: int, widths: list[int], file: DataFile) -> tuple[str, ...]:
     """The one known layout that has this many numbers."""
     known = [(AP, 2 * n + n * n + 4), (CAB, 2 * n * n), (AP[:2], 2 * n + n * n), (AP[:3], 2 * n + n * n + 1)]
-    rows = [words for line in text[:20_000].splitlines() if (words := line.partition("#")[0].split())]
-    width = len(rows[1]) if len(rows) > 1 else 0
+    width = widths[0] if widths else 0
     pairs = width == 2 and n != 2
     for layout, size in known:
         if size == count and not (pairs if layout == CAB else width == n != 2):

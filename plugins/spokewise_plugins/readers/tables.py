@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 
-from spokewise import DataFile, Inputs, Instance, Reader, option
+from spokewise import DataFile, InputError, Inputs, Instance, Reader, option
 
 if TYPE_CHECKING:
     from spokewise.reading import Cells
@@ -23,7 +23,10 @@ class Tables(Reader):
     flows: Any = option(None, help='A table of origin, destination and amount, or a matrix: "book.xlsx#Sheet".')
     sites: Any = option(None, help="A table of sites, with latitude and longitude or x and y, costs and capacities.")
     distances: Any = option(None, help="A table or matrix of distances. Without it, the coordinates give them.")
-    columns: Mapping[str, str] | None = option(None, help='Headings that are not the usual ones: {origin = "Depot"}.')
+    columns: Mapping[str, str | tuple[str, ...] | Mapping[str, float]] | None = option(
+        None, help='Headings that are not the usual ones: {origin = "Depot", scenario = ["low", "high"]}.'
+    )
+    used_sites_only: bool = option(False, help="Leave out the sites that the flows do not mention.")
     decimal: Literal[".", ","] | None = option(None, help='The decimal mark, where "1,234" could be read both ways.')
     encoding: str | None = option(None, help='The code page of text files that are not Unicode, such as "cp1254".')
 
@@ -37,12 +40,12 @@ class Tables(Reader):
     def read(self, file: DataFile, inputs: Inputs) -> Instance:
         if self.flows is not None:
             raise file.error("is a table, and so is `flows`; give each table as `flows`, `sites` or `distances`")
-        return self._session(inputs).assemble(None, {**self._opened(inputs), "flows": file})
+        return self._assembled(None, {**self._opened(inputs), "flows": file}, inputs)
 
     def assemble(self, instance: Instance | None, inputs: Inputs) -> Instance | None:
         if self.name in inputs.shared or all(table is None for table in (self.flows, self.sites, self.distances)):
             return instance
-        return self._session(inputs).assemble(instance, self._opened(inputs))
+        return self._assembled(instance, self._opened(inputs), inputs)
 
     def read_array(self, file: DataFile, name: str, nodes: tuple[str, ...], inputs: Inputs) -> Instance:
         return self._session(inputs).single(file, name, nodes)
@@ -59,6 +62,29 @@ class Tables(Reader):
     def adjust(self, instance: Instance, inputs: Inputs) -> Instance:
         return self._session(inputs).finish(instance) if self.name in inputs.shared or self.columns else instance
 
+    def _assembled(self, base: Instance | None, tables: dict[str, Any], inputs: Inputs) -> Instance:
+        """Where the sites cannot all be nodes and the flows use half of them at most, they are a master list."""
+        try:
+            return self._session(inputs).assemble(base, tables)
+        except InputError as error:
+            listed = "sites" in tables or any(map(is_workbook, tables.values()))
+            if self.used_sites_only or self.name not in inputs.shared or not listed or (base and base.names):
+                raise
+            first = error
+        del inputs.shared[self.name]
+        session = attrs.evolve(self, used_sites_only=True)._session(inputs)
+        try:
+            instance = session.assemble(base, tables)
+        except InputError:
+            if session.has_master_list:
+                raise
+        if not session.has_master_list:
+            raise first
+        note = (
+            f"Only the {instance.n:,} sites that the flows use are nodes, as the others cannot all be: {first.cause}."
+        )
+        return attrs.evolve(instance, notes=(*instance.notes, note))
+
     def _opened(self, inputs: Inputs) -> dict[str, Any]:
         tables = {"flows": self.flows, "sites": self.sites, "distances": self.distances}
         return {key: inputs.open(key, value) for key, value in tables.items() if value is not None}
@@ -67,7 +93,9 @@ class Tables(Reader):
         from spokewise_plugins.readers._tables.session import Session
 
         if self.name not in inputs.shared:
-            inputs.shared[self.name] = Session(inputs, self.columns or {}, self.decimal, self.encoding)
+            inputs.shared[self.name] = Session(
+                inputs, self.columns or {}, self.decimal, self.encoding, self.used_sites_only
+            )
         return inputs.shared[self.name]
 
 

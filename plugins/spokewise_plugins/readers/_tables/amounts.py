@@ -23,6 +23,11 @@ _FORMS = {
 }
 _DROPPED = {mark: str.maketrans(mark, ".", f"{other} '’") for mark, other in (".,", ",.")}
 _BLANK = ("", "-", "–", "—")
+_ABSENT = {"na", "n/a", "n.a.", "n.a", "null", "none", ":", ".."}
+_ENDLESS = {"inf", "+inf", "infinity", "infinite", "∞", "unlimited", "no limit", "no promise", "unreachable"}
+_ENDLESS |= {f"no {what}" for what in ("road", "route", "link", "path", "connection")}
+UNBOUNDED = ("distance", "time", "promise", "capacity")
+"""The arrays in which a value may be infinite."""
 
 
 def readings(cell: Any) -> tuple[float | None, float | None]:
@@ -52,15 +57,28 @@ def is_text(cell: Any) -> bool:
     return readings(cell) == (None, None)
 
 
-def parse(sheet: Sheet, cells: Sequence[Any], where: Where, decimal: str | None, small: bool = False) -> np.ndarray:
-    """The cells as numbers under one decimal mark, with NaN for blanks.
+def is_value(cell: Any) -> bool:
+    """Whether a cell holds a number, or a word such as "NA" or "no road" that may stand for one."""
+    return is_number(cell) or (text := label(cell).lower()) in _ABSENT or text in _ENDLESS
 
-    `where` gives the row and column of a cell. `decimal` settles what the cells leave open, and so does `small`, which
-    says that no value reaches a thousand.
+
+def parse(sheet: Sheet, cells: Sequence[Any], where: Where, decimal: str | None, name: str = "") -> np.ndarray:
+    """The cells as numbers of the named array under one decimal mark, with NaN for blanks.
+
+    `where` gives the row and column of a cell. `decimal` settles what the cells leave open.
     """
     if (plain := _plain(cells)) is not None:
         return plain
     known = {cell: readings(cell) for cell in dict.fromkeys(cells)}
+    small, endless = name in ("latitude", "longitude", "probability"), set()  # small values never reach a thousand
+    for cell in [cell for cell, (point, comma) in known.items() if point == comma and point in (None, math.inf)]:
+        text = label(cell).lower()
+        if name in UNBOUNDED and text in _ENDLESS:
+            endless.add(cell)
+        if text in _ABSENT or cell in endless:
+            known[cell] = math.nan, math.nan
+        elif name == "probability" and text.endswith("%"):
+            known[cell] = readings(text[:-1].strip())
 
     def refuse(cell: Any, cause: str) -> Exception:
         return sheet.error(f'"{label(cell)[:60]}" {cause}', *where(cells.index(cell)))
@@ -78,7 +96,7 @@ def parse(sheet: Sheet, cells: Sequence[Any], where: Where, decimal: str | None,
         if not mark:
             point, comma = known[unsure]
             raise refuse(unsure, f'may be {point:g} or {comma:g}; set decimal = "." or decimal = "," under [data]')
-    values = {cell: pair[mark == ","] for cell, pair in known.items()}
+    values = {cell: math.inf if cell in endless else pair[mark == ","] for cell, pair in known.items()}
     return np.fromiter(map(values.__getitem__, cells), float, len(cells))
 
 

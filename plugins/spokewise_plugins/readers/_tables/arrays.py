@@ -8,12 +8,14 @@ import re
 import numpy as np
 
 from spokewise import Instance, Scenario
-from spokewise.reading import MOST_ENTRIES, MOST_SCENARIOS, loose
+from spokewise.reading import MOST_ENTRIES, MOST_SCENARIOS, loose, probabilities
 from spokewise_plugins.readers._tables.amounts import readings
 from spokewise_plugins.readers._tables.entries import Axis, Entries, Nodes
+from spokewise_plugins.readers._tables.headings import TIMES
 from spokewise_plugins.readers._tables.sheet import count, listing
 
-NOT_NEGATIVE = ("flow", "distance", "fixed_cost", "capacity")
+NOT_NEGATIVE = ("flow", "distance", "fixed_cost", "capacity", *TIMES)
+_IF_MISSING = {"promise": math.inf, "handling_time": 0.0, "handling_cost": 0.0, "open_cost": 0.0, "close_cost": 0.0}
 
 
 def arrange(entries: Entries, name: str, nodes: Nodes) -> Instance:
@@ -30,8 +32,8 @@ def arrange(entries: Entries, name: str, nodes: Nodes) -> Instance:
         limits = f"the limits are {MOST_ENTRIES:,} values and {MOST_SCENARIOS:,} along an axis"
         raise sheet.error(f"makes an array of {' × '.join(map(str, shape))}, and {limits}; group or drop some rows")
     for role, (labels, _) in layers.items():
-        summed = f'; columns.{role} = "" under [data] sums over them' * (name == "flow")
-        sheet.note(f"the {role} column has {listing(labels)}, taken in this order{summed}")
+        summed = f'; columns.{role} = "" under [data] sums over them' * (name == "flow" and bool(entries.heading))
+        sheet.note(f"the {role} axis has {listing(labels)}{summed}")
     places = [nodes.match(axis, sheet, spare=name != "flow") for axis in entries.nodes]
     kept = np.flatnonzero(~np.isnan(values) & (np.min(places, axis=0) >= 0))
     cells = np.ravel_multi_index([index[kept] for index in (*(index for _, index in layers.values()), *places)], shape)
@@ -39,10 +41,10 @@ def arrange(entries: Entries, name: str, nodes: Nodes) -> Instance:
     if name != "flow":
         return Instance(names, {name: _once(entries, name, names, kept, cells, shape)}, axes=axes)
 
-    if blanks := int((np.isnan(values) & (places[0] != places[-1])).sum()):
-        first = sheet.place(*entries.where(int((np.isnan(values) & (places[0] != places[-1])).argmax())))
-        what = "blank or error cell" if (sheet.file or "").lower().endswith((".xls", ".xlsb", ".ods")) else "blank cell"
-        sheet.note(f"no flow is taken for {count(blanks, what)}, the first at {first}")
+    if (blank := np.isnan(values) & (places[0] != places[-1])).any():
+        first = sheet.place(*entries.where(int(blank.argmax())))
+        what = "blank or error cell" if (sheet.file or "").lower().endswith((".xls", ".xlsb")) else "blank cell"
+        sheet.note(f"no flow is taken for {count(int(blank.sum()), what)}, the first at {first}")
     if repeats := int(np.count_nonzero(np.diff(np.sort(cells)) == 0)):
         sheet.note(f"a pair comes again in {count(repeats, 'row')}; the amounts are summed")
     flow = np.bincount(cells, values[kept], math.prod(shape)).reshape(shape)
@@ -78,9 +80,11 @@ def _chances(entries: Entries, labels: list[str], index: np.ndarray) -> np.ndarr
     if (bad := (stated & (given != chances[index])) | ~(chances[index] >= 0)).any():
         cause = f'the scenario "{labels[index[bad.argmax()]]}" needs one probability, of at least 0'
         raise entries.sheet.error(cause, entries.where(int(bad.argmax()))[0])
-    if abs(chances.sum() - 1) > 1e-6:
+    if (scaled := probabilities(chances)) is None:
         raise entries.sheet.error(f"the probabilities of the scenarios sum to {chances.sum():.9g}, and not to 1")
-    return chances
+    if scaled is not chances:
+        entries.sheet.note(f"the weights of the scenarios sum to {chances.sum():g}, and are scaled to sum to 1")
+    return scaled
 
 
 def _once(
@@ -97,10 +101,14 @@ def _once(
         cause = f"the {name} of {whose(cells[k])} is {values[k]:g} here, but {array.flat[cells[k]]:g} earlier"
         raise sheet.error(cause, *entries.where(int(kept[k])))
     if len(entries.nodes) == 2:
-        array[np.isnan(array) & np.eye(len(names), dtype=bool)] = 0
+        array[np.isnan(array) & np.eye(len(names), dtype=bool)] = _IF_MISSING.get(name, 0)
         if (mirrored := np.isnan(array) & ~np.isnan(back := array.swapaxes(-1, -2))).any():
             sheet.note(f"the {name} of the way back is taken for {count(int(mirrored.sum()), 'pair')} given one way")
             array = np.where(mirrored, back, array)
+    if name in _IF_MISSING and len(kept) and (missing := np.isnan(array)).any():
+        more = f" and {int(missing.sum()) - 1:,} more" * int(missing.sum() > 1)
+        sheet.note(f"has no {name} for {whose(int(missing.argmax()))}{more}, which is taken to mean none")
+        array[missing] = _IF_MISSING[name]
     if (missing := np.isnan(array)).any():
         more = f", nor for {int(missing.sum()) - 1:,} more" * int(missing.sum() > 1)
         blank = np.isnan(entries.values) if len(entries.nodes) == 1 else np.zeros(1, bool)

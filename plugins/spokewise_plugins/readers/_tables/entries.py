@@ -22,11 +22,18 @@ class Axis:
         sets: the distinct labels. A table that has both numbers and names has two lists, of one length.
         index: for each entry, the position of its label in these lists.
         where: the row and column of the label at a position.
+        labelled: false if the table has no labels here, so that `sets` only counts from 1.
     """
 
     sets: list[list[str]]
     index: np.ndarray
     where: Where
+    labelled: bool = True
+
+    @classmethod
+    def numbered(cls, size: int, index: np.ndarray) -> Axis:
+        """An axis without labels."""
+        return cls([[str(k + 1) for k in range(size)]], index, lambda _: (None, None), labelled=False)
 
     @classmethod
     def of(cls, sheet: Sheet, column: int, rows: Sequence[int]) -> Axis:
@@ -50,6 +57,7 @@ class Entries:
         layers: the period, class and scenario axes that the table has.
         where: the row and column of an entry.
         probability: that of each entry's scenario, if the table says.
+        heading: that of the values' column, if they have one.
     """
 
     sheet: Sheet
@@ -58,6 +66,12 @@ class Entries:
     where: Where
     layers: dict[str, Axis] = attrs.field(factory=dict)
     probability: np.ndarray | None = None
+    heading: str = ""
+
+    @property
+    def labelled(self) -> bool:
+        """Whether labels say which node an entry belongs to."""
+        return self.nodes[0].labelled
 
 
 def names_first(sets: list[list[str]]) -> list[list[str]]:
@@ -92,8 +106,18 @@ class Nodes:
                 sheet.note(f"taken as sites, although they have only a row or only a column: {listing(lone)}")
         return cls(sets if list(names.values()) == sets[0] else [list(names.values())], sheet.title)
 
+    def also_called(self, sets: list[list[str]]) -> Nodes:
+        """The nodes with a table's other lists of labels, if one of its lists has them all."""
+        for labels in sets:
+            if ((order := positions(self.sets[0], labels)) >= 0).all():
+                others = [[other[k] for k in order] for other in sets if other is not labels]
+                return Nodes([*self.sets, *others], self.source)
+        return self
+
     def match(self, axis: Axis, sheet: Sheet, spare: bool = False) -> np.ndarray:
         """The node of each entry. A label that is no node is an error, or with `spare` gives -1."""
+        if not axis.labelled:
+            return self._in_order(axis, sheet)
         tries = [(labels, known, positions(labels, known)) for labels in names_first(axis.sets) for known in self.sets]
         labels, known, found = max(tries, key=lambda attempt: (attempt[2] >= 0).sum())
         if (found < 0).any() and (not spare or (found < 0).all() or len(set(found[found >= 0])) < len(known)):
@@ -114,3 +138,12 @@ class Nodes:
             more = f", and likewise {len(respelt) - 1:,} more" * (len(respelt) > 1)
             sheet.note(f'"{respelt[0][0]}" is taken for "{respelt[0][1]}"{more}')
         return found[axis.index]
+
+    def _in_order(self, axis: Axis, sheet: Sheet) -> np.ndarray:
+        names = self.sets[0]
+        if len(axis.sets[0]) != len(names):
+            sizes = f"{count(len(axis.sets[0]), 'site')}, where {self.source} has {len(names):,}"
+            raise sheet.error(f"has no labels, and values for {sizes}")
+        if self.source != sheet.title and axis.sets[0] != names:
+            sheet.note(f"has no labels, so its values are taken in the order of {self.source}: {listing(names, 3)}")
+        return axis.index

@@ -1,4 +1,4 @@
-"""Matrices with one or two header rows, and as many columns of labels."""
+"""Matrices with one or two header rows and as many columns of labels, with labels on one side, or with none."""
 
 from __future__ import annotations
 
@@ -7,13 +7,15 @@ from collections.abc import Collection
 import numpy as np
 
 from spokewise.reading import check_nodes, label, loose
-from spokewise_plugins.readers._tables.amounts import is_number, is_text, parse
+from spokewise_plugins.readers._tables.amounts import is_number, is_text, is_value, parse
 from spokewise_plugins.readers._tables.entries import Axis, Entries
 from spokewise_plugins.readers._tables.headings import is_total
-from spokewise_plugins.readers._tables.sheet import Sheet
+from spokewise_plugins.readers._tables.sheet import UNCALCULATED, Sheet
+
+_CROSSED = ("x", "*")
 
 
-def read_matrix(sheet: Sheet, decimal: str | None, known: Collection[str]) -> Entries | None:
+def read_matrix(sheet: Sheet, name: str, decimal: str | None, known: Collection[str]) -> Entries | None:
     """The entries, if the labels along a row come again down a column. `known` holds labels that are surely sites."""
     if not (frame := _frame(sheet, known)):
         return None
@@ -50,9 +52,12 @@ def read_matrix(sheet: Sheet, decimal: str | None, known: Collection[str]) -> En
     cells = [sheet.cell(row, k) for row in rows for k in columns]
     for i, row in enumerate(rows):  # people cross out the diagonal
         for j in (j for j, k in enumerate(columns) if across[k][0] in down[row]):
-            if label(cells[i * len(columns) + j]).lower() in ("x", "n/a", "na", "*"):
+            if label(cells[i * len(columns) + j]).lower() in _CROSSED:
                 cells[i * len(columns) + j] = ""
-    values = parse(sheet, cells, at, decimal).reshape(len(rows), len(columns))
+    for k in (k for k, cell in enumerate(cells) if cell == UNCALCULATED) if UNCALCULATED in cells else ():
+        if any(map(is_total, [*down[at(k)[0]], *across[at(k)[1]]])):
+            cells[k] = ""
+    values = parse(sheet, cells, at, decimal, name).reshape(len(rows), len(columns))
     tall = _without_totals(sheet, values, [down[row] for row in rows], [(row, None) for row in rows], known, names)
     wide = _without_totals(sheet, values.T, [across[k] for k in columns], [(None, k) for k in columns], known, beside)
     rows, columns = [rows[i] for i in tall], [columns[j] for j in wide]
@@ -64,6 +69,59 @@ def read_matrix(sheet: Sheet, decimal: str | None, known: Collection[str]) -> En
         _axis(sheet, [across[k] for k in columns], destination, [(heads[0], k) for k in columns]),
     ]
     return Entries(sheet, axes, values[np.ix_(tall, wide)].ravel(), at)
+
+
+def bare_matrix(sheet: Sheet, name: str, decimal: str | None, size: int | None) -> Entries | None:
+    """The entries of a square of numbers that has labels on one side at most. `size` is the number of nodes."""
+    lines = {row: cells for row in range(len(sheet.rows)) if sum(map(bool, cells := sheet.labels(row))) > 0}
+    rows = [row for row, cells in lines.items() if any(map(is_number, cells))]
+    if len(rows) > 3 and list(filter(None, lines[rows[0]])) == [str(len(rows) - 1)] and len(lines[rows[-1]]) > 1:
+        rows = rows[1:]  # the number of nodes
+    if len(rows) < 2:
+        return None
+    left = min(next(k for k, cell in enumerate(lines[row]) if cell) for row in rows)
+    columns = list(range(left, max(len(lines[row]) for row in rows)))
+    above = [row for row in lines if row < rows[0]][-1:]
+    side, top = [label(cell) for cell in sheet.column(left, rows)], lines[rows[0]][left:]
+    head: int | None = None
+    if len(columns) == len(rows) + 1 and _are_labels(side):
+        labels, columns = side, columns[1:]
+    elif len(columns) == len(rows) - 1 and _are_labels(top):
+        labels, head, rows = top, rows[0], rows[1:]
+    elif len(columns) != len(rows):
+        return None
+    elif above and len(names := list(filter(None, lines[above[0]]))) == len(rows) and _are_labels(names):
+        labels, head = names, above[0]
+    elif top[1:] == side[1:] and _are_labels(top[1:]) and size != len(rows):
+        return None  # the first row and column may be labels around a corner that holds a number
+    else:
+        labels = []
+    check_nodes(n := len(rows), sheet.file, sheet.name)
+    cells = [sheet.cell(row, k) for row in rows for k in columns]
+    cells[:: n + 1] = ["" if label(cell).lower() in _CROSSED else cell for cell in cells[:: n + 1]]
+    if any(is_text(cell) and not is_value(cell) for cell in cells[::n]):
+        return None
+
+    def at(k: int) -> tuple[int, int]:
+        return rows[k // n], columns[k % n]
+
+    def where(k: int) -> tuple[int, int]:
+        return (rows[k], left) if head is None else (head, columns[k])
+
+    sheet.skip(sorted(set(lines) - {*rows, head}), "not part of the matrix")
+    if labels:
+        sheet.note("has labels on one side only, so its rows and columns are taken to be in one order")
+    indices = np.divmod(np.arange(n * n), n)
+    axes = [Axis([labels], index, where) if labels else Axis.numbered(n, index) for index in indices]
+    return Entries(sheet, axes, parse(sheet, cells, at, decimal, name), at)
+
+
+def _are_labels(cells: list[str]) -> bool:
+    """Whether cells are distinct names, or count up from 0 or 1."""
+    counting = any(cells == [str(k) for k in range(start, start + len(cells))] for start in (0, 1))
+    return counting or (
+        all(cells) and len(set(cells)) == len(cells) and any(is_text(c) and not is_value(c) for c in cells)
+    )
 
 
 def _frame(sheet: Sheet, known: Collection[str]) -> tuple[list[int], list[int]] | None:
@@ -94,7 +152,8 @@ def _frame(sheet: Sheet, known: Collection[str]) -> tuple[list[int], list[int]] 
             return [head], [margin, margin + 1]  # the header repeats one of two columns of labels
         labels = {loose(name) for name in cells[margin + 1 :]}
         alike = _alike(labels, sides[0]) or (_alike(labels, sure) and len(labels) > 1)
-        worded = sum(map(is_text, sheet.labels(top[position + 1])[margin + 1 :])) > max(1, len(labels) // 2)
+        texts = [cell for cell in sheet.labels(top[position + 1])[margin + 1 :] if is_text(cell) and not is_value(cell)]
+        worded = len(texts) > max(1, len(labels) // 2)
         if alike and not worded and not is_number(corner[0]):
             return [head], [margin]
     return None

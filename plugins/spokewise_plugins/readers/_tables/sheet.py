@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,6 +13,8 @@ from spokewise import InputError
 from spokewise.reading import label, loose
 
 MOST_CELLS = 30_000_000
+UNCALCULATED = "#NOT CALCULATED"
+"""Stands in the cell of a formula that has no saved value."""
 Where = Callable[[int], tuple[int | None, int | None]]
 """From a position in a list to the row and the column of its cell."""
 
@@ -42,6 +45,7 @@ class Sheet:
         name: the sheet of a workbook, or the key of a table in memory.
         delimiter: what parts the cells of a text file.
         notes: what the user should know about how it was read.
+        turned: whether `rows` holds the file's columns.
     """
 
     rows: list[Sequence[Any]]
@@ -49,6 +53,12 @@ class Sheet:
     name: str = ""
     delimiter: str = ""
     notes: list[str] = attrs.field(factory=list)
+    turned: bool = False
+
+    @property
+    def path(self) -> str:
+        """How a recipe names the sheet."""
+        return "#".join(filter(None, [self.file, self.name]))
 
     @property
     def title(self) -> str:
@@ -80,8 +90,16 @@ class Sheet:
                     break
         return found
 
+    def turn(self) -> None:
+        """Exchange rows and columns, leaving out titles and footers. Messages still name the cells as the file does."""
+        lone = [row for row in range(len(self.rows)) if sum(map(bool, self.labels(row))) == 1]
+        self.skip(lone, "text")
+        lines = [() if row in lone else cells for row, cells in enumerate(self.rows)]
+        self.rows, self.turned = list(itertools.zip_longest(*lines, fillvalue="")), not self.turned
+
     def place(self, row: int | None = None, column: int | None = None) -> str:
         """A position as a spreadsheet shows it."""
+        row, column = (column, row) if self.turned else (row, column)
         letters, rest = "", 0 if column is None else column + 1
         while rest:
             rest, digit = divmod(rest - 1, 26)
@@ -101,5 +119,13 @@ class Sheet:
     def skip(self, rows: Sequence[int], what: str) -> None:
         """Tell the user of rows that hold no data."""
         if len(rows):
-            numbers = ", ".join(str(row + 1) for row in rows[:5]) + f" and {len(rows) - 5:,} more" * (len(rows) > 5)
-            self.note(f"left out as {what}: row{'s' * (len(rows) > 1)} {numbers}")
+            lines, places = zip(*(self.place(row).split() for row in rows[:5]), strict=True)
+            more = f" and {len(rows) - 5:,} more" * (len(rows) > 5)
+            self.note(f"left out as {what}: {lines[0]}{'s' * (len(rows) > 1)} {', '.join(places)}{more}")
+
+    def check_calculated(self) -> None:
+        """Refuse the sheet if a formula in it has no value."""
+        for row, cells in enumerate(self.rows):
+            if UNCALCULATED in cells:
+                cause = "is a formula that was never calculated; open the workbook, recalculate it and save it again"
+                raise self.error(cause, row, cells.index(UNCALCULATED))

@@ -36,8 +36,8 @@ def read_text(file: DataFile, encoding: str | None) -> Sheet:
     text = file.unicode if file.unicode is not None else _decode(file, encoding, sheet)
     if "\0" in (text := text.rstrip("\0\x1a")):
         raise file.error("is not text, and not a workbook; save it as CSV or xlsx")
-    if file.name.lower().endswith(".tntp"):
-        text = re.sub(r";[ \t]*(?=[\r\n]|\Z)", "", text)
+    if file.name.lower().endswith(".tntp") or re.match(r"(?i)\s*node[ \t]+x[ \t]+y[ \t]*;", text):
+        text = _unpadded(text)
     stated = re.match(r'"?sep=([^\r\n"])"?(?=[\r\n])', text, re.IGNORECASE)
     text = text[stated.end() :] if stated else text
     sheet.delimiter = stated[1] if stated else _delimiter(re.sub(r"[\r\n]+", "\n", text.lstrip("\r\n")[:200_000]))
@@ -58,6 +58,15 @@ def read_text(file: DataFile, encoding: str | None) -> Sheet:
     if max(map(len, sheet.rows), default=0) > MOST_COLUMNS:
         raise file.error(f"has more than {MOST_COLUMNS:,} columns, which is the limit")
     return sheet
+
+
+def _unpadded(text: str) -> str:
+    """A TNTP node table without its comments, its closing semicolons and the spaces and tabs that align it."""
+    lines = [
+        re.sub(r"^\s*<.*|^\s*~(?!\s*node).*|^\s*~|;\s*$", "", line, flags=re.IGNORECASE) for line in text.splitlines()
+    ]
+    aligned = len({len(line.split()) for line in lines} - {0}) == 1 and not re.search("[,;]", "".join(lines))
+    return "\n".join("\t".join(line.split()) if aligned else line for line in lines)
 
 
 def _rows(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:

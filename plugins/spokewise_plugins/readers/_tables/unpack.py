@@ -13,30 +13,76 @@ import zipfile
 from typing import Any
 
 MOST_MEMORY = 4 << 30
+_FORMULA = re.compile(
+    rb"<(?P<ns>(?:\w+:)?)c(?P<keys>(?: [^<>]*)?)(?<!/)>\s*<(?P=ns)f\b[^<>]*(?:/>|>[^<]*</(?P=ns)f>)\s*"
+    rb"(?:<(?P=ns)v\b[^<>]*>(?P<value>[^<]*)(?:</(?P=ns)v>)?)?\s*</(?P=ns)c>"
+)
+_ODS_FORMULA = re.compile(
+    rb'<table:table-cell(?P<keys>(?=[^<]* table:formula=)(?: [\w:-]+="[^"]*")+)\s*'
+    rb"(?:/>|>(?P<inner>.*?)</table:table-cell>)",
+    re.DOTALL,
+)
 
 
 def _cell(cell: Any) -> float | str:
     return float(cell) if type(cell) in (int, float) else sys.intern(str(cell))
 
 
-def _with_errors_as_text(content: bytes) -> io.BytesIO:
-    """The parser gives a cell such as #DIV/0! as a blank, which would pass for no flow. So mark it as text in xlsx."""
+def _marked(content: bytes, uncalculated: bytes) -> io.BytesIO:
+    """An xlsx or ods workbook with text in the cells that would otherwise pass for no flow.
+
+    The parser gives an error such as #DIV/0! as a blank, and a formula that was never calculated as a blank or as 0.
+    """
     if not content.startswith(b"PK"):
         return io.BytesIO(content)
     with zipfile.ZipFile(io.BytesIO(content)) as old:
-        if not any(b' t="e"' in old.read(name) for name in old.namelist() if "worksheets/" in name):
+        parts = {name: old.read(name) for name in old.namelist() if re.search(r"worksheets/.*xml$|^content.xml", name)}
+        parts = {name: xml for name, xml in parts.items() if re.search(rb't="e"|<(\w+:)?f[ >]|:formula=', xml)}
+        if not parts:
             return io.BytesIO(content)
+        # Programs that write formulas save them without a value, or all with 0 and a request to calculate on opening.
+        asks = any(re.search(rb'fullCalcOnLoad="(1|true)"', old.read(n)) for n in old.namelist() if "workbook.xml" in n)
+        zeros = asks and all(
+            cell["value"] in (None, b"", b"0") for xml in parts.values() for cell in _FORMULA.finditer(xml)
+        )
+
+        def xlsx(cell: re.Match[bytes]) -> bytes:
+            empty = cell["value"] is None or (not cell["value"] and b't="str"' not in cell["keys"])
+            if not empty and not (zeros and cell["value"]):
+                return cell[0]
+            keys = re.sub(rb' t="\w+"', b"", cell["keys"])
+            return b'<%bc%b t="str"><%bv>%b</%bv></%bc>' % (
+                cell["ns"],
+                keys,
+                cell["ns"],
+                uncalculated,
+                cell["ns"],
+                cell["ns"],
+            )
+
+        def ods(cell: re.Match[bytes]) -> bytes:
+            error = b'value-type="error"' in cell["keys"]
+            if not error and (b"value-type=" in cell["keys"] or b"<text:p" in (cell["inner"] or b"")):
+                return cell[0]
+            keys = b"".join(re.findall(rb' table:number-[\w-]+="\d+"', cell["keys"]))
+            inner = cell["inner"] if error and cell["inner"] else b"<text:p>%b</text:p>" % uncalculated
+            return b'<table:table-cell%b office:value-type="string">%b</table:table-cell>' % (keys, inner)
+
         with zipfile.ZipFile(changed := io.BytesIO(), "w") as new:
             for name in old.namelist():
-                new.writestr(name, re.sub(rb'(<(?:\w+:)?c\b[^<>]*) t="e"', rb'\1 t="str"', old.read(name)))
+                xml = parts.get(name) or old.read(name)
+                if name in parts:
+                    xml = _ODS_FORMULA.sub(ods, xml) if name == "content.xml" else _FORMULA.sub(xlsx, xml)
+                    xml = re.sub(rb'(<(?:\w+:)?c\b[^<>]*) t="e"', rb'\1 t="str"', xml)
+                new.writestr(name, xml)
     return io.BytesIO(changed.getvalue())
 
 
-def sheets(content: bytes, wanted: str, most_cells: int) -> dict[str, Any]:
+def sheets(content: bytes, wanted: str, most_cells: int, uncalculated: bytes) -> dict[str, Any]:
     """The rows of each sheet by name: None if another sheet is wanted, and False if it is too large."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    book, found = CalamineWorkbook.from_filelike(_with_errors_as_text(content)), dict[str, Any]()
+    book, found = CalamineWorkbook.from_filelike(_marked(content, uncalculated)), dict[str, Any]()
     for name in (about.name for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet):
         found[name] = None
         if not wanted or wanted == name:

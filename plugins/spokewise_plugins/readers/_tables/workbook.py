@@ -10,7 +10,7 @@ from typing import Any
 
 from spokewise import DataFile, suggest
 from spokewise.reading import label, loose
-from spokewise_plugins.readers._tables.sheet import MOST_CELLS, Sheet
+from spokewise_plugins.readers._tables.sheet import MOST_CELLS, UNCALCULATED, Sheet
 
 
 def read_workbook(file: DataFile) -> list[Sheet]:
@@ -35,7 +35,9 @@ def read_workbook(file: DataFile) -> list[Sheet]:
 
 def _unpack(file: DataFile, wanted: str) -> dict[str, Any]:
     command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("unpack.py"))]
-    request = marshal.dumps(([str(path) for path in sys.path if path], file.content, wanted, MOST_CELLS))
+    request = marshal.dumps(
+        ([str(path) for path in sys.path if path], file.content, wanted, MOST_CELLS, UNCALCULATED.encode())
+    )
     try:
         child = subprocess.run(command, input=request, capture_output=True, timeout=30 + len(file.content) / 1e5)
     except subprocess.TimeoutExpired:
