@@ -56,7 +56,7 @@ class Tables(Reader):
         return self._session(inputs).single(value, name, nodes)
 
     def cells(self, value: Any, key: str, inputs: Inputs) -> Cells:
-        sheet = self._session(inputs).sheet(value, key.rpartition(".")[2].lstrip("-"))
+        sheet = self._session(inputs).library.sheet(value, key.rpartition(".")[2].lstrip("-"))
         return sheet if sheet.file else attrs.evolve(sheet, name=key)
 
     def adjust(self, instance: Instance, inputs: Inputs) -> Instance:

@@ -14,6 +14,7 @@ from spokewise_plugins.readers._tables.entries import Axis, Entries
 from spokewise_plugins.readers._tables.headings import (
     LAYERS,
     is_total,
+    is_weight,
     kind_of,
     likeness,
     may_be_flow,
@@ -50,9 +51,9 @@ def _spread(table: Listing, handled: bool) -> tuple[str, list[int]] | None:
     measures = any(likeness(headings[k], "flow") > 1 for k in columns)  # such as "kg" beside "pallets"
     if kinds != {"period"} and (table.weights is not None or (handled and not measures)):
         kinds = {"scenario"}
-    if len(columns) < 2 or len(kinds) > 1 or not (kind := kinds.pop()) or kind in table.layer_columns():
+    if len(columns) < 2 or len(kinds) > 1 or not (shared := kinds.pop()) or shared in table.layer_columns():
         return None
-    return kind, columns
+    return shared, columns
 
 
 def _from_columns(table: Listing, kind: str, columns: list[int]) -> Entries:
@@ -96,9 +97,10 @@ def _drop_totals(table: Listing, amounts: list[int]) -> None:
         values = np.nansum([table.numbers(k, "flow") for k in amounts], axis=0)
         if (totals := _totals(table, Axis.of(sheet, column, table.rows), values, column)).any():
             sheet.skip(
-                [table.rows[k] for k in np.flatnonzero(totals)], f'totals, by the column "{table.headings[column]}"'
+                [table.rows[k] for k in np.flatnonzero(totals).tolist()],
+                f'totals, by the column "{table.headings[column]}"',
             )
-            table.rows = [table.rows[k] for k in np.flatnonzero(~totals)]
+            table.rows = [table.rows[k] for k in np.flatnonzero(~totals).tolist()]
             table.nodes = [attrs.evolve(axis, index=axis.index[~totals]) for axis in table.nodes]
 
 

@@ -70,6 +70,8 @@ class Library:
 
     def book(self, file: DataFile) -> list[Sheet]:
         """The sheets of a file. A text file has one."""
+        if known := [sheet for sheet in self.books.get((file.path, None), ()) if sheet.name == file.part]:
+            return known
         if (key := (file.path, file.part)) not in self.books:
             if is_workbook(file):
                 from spokewise_plugins.readers._tables.workbook import read_workbook
