@@ -36,3 +36,9 @@ def test_a_change_in_another_file_renews_the_caller(tmp_path, call):
     assert run("# only a comment\n", factor=2, step=1) == ["21", "False"]
     assert run(factor=3, step=1) == ["31", "True"]
     assert run(factor=3, step=2) == ["32", "True"]
+
+
+def test_the_fingerprint_of_a_kernel_with_a_set_of_options_is_the_same_in_every_process():
+    code = "import spokewise.ascent as a, spokewise.base.fingerprint as f; print(f.fingerprint(a.absorb))"
+    runs = [{**os.environ, "PYTHONHASHSEED": str(seed)} for seed in range(3)]
+    assert len({subprocess.check_output([sys.executable, "-c", code], env=run) for run in runs}) == 1

@@ -20,8 +20,8 @@ def _contents(value: Any, seen: set[int]) -> Iterator[bytes]:
         yield f"{type(value).__name__} of {len(value)}".encode()
         for item in value:
             yield from _contents(item, seen)
-    elif isinstance(value, int | float | complex | str | bytes | frozenset) or value is None:
-        yield repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value).encode()
+    elif isinstance(value, int | float | complex | str | bytes | set | frozenset) or value is None:
+        yield repr(sorted(map(repr, value)) if isinstance(value, set | frozenset) else value).encode()
     elif isinstance(value, CodeType):
         yield value.co_code
         yield from _contents((value.co_names, value.co_varnames, value.co_consts), seen)
@@ -35,7 +35,7 @@ def _contents(value: Any, seen: set[int]) -> Iterator[bytes]:
             seen.add(id(function))
             cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
             reached = tuple(_reached(function.__globals__, sorted(_names(function.__code__)), set()))
-            options = repr(getattr(value, "targetoptions", None))
+            options = tuple(sorted(getattr(value, "targetoptions", {}).items()))
             yield from _contents((options, function.__code__, function.__defaults__, cells, reached), seen)
 
 
