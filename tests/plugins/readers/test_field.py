@@ -193,6 +193,13 @@ def test_a_symmetric_matrix_is_not_labelled_by_its_first_row(tmp_path):
     np.testing.assert_array_equal(instance.arrays["distance"], DISTANCE)
 
 
+def test_a_symmetric_matrix_with_a_blank_diagonal_has_one_header(tmp_path):
+    table = text(matrix(DISTANCE), number=lambda v: f"{v or ''}")
+    instance = load_files(tmp_path, {"flows": table, "distances": table})
+    assert instance.names == NAMES
+    np.testing.assert_array_equal(instance.arrays["distance"], DISTANCE)
+
+
 def test_a_workbook_without_any_label(tmp_path):
     sheets = {"Flow": FLOW.tolist(), "Coordinates": [[0, 0], [3, 0], [3, 4], [0, 4]], "Cap": [[9, 8, 7, 6]]}
     book = workbook(tmp_path / "b.xlsx", sheets | {"f": [["Kosten"], [1], [2], [3], [4]]})

@@ -143,6 +143,8 @@ def _frame(sheet: Sheet, known: Collection[str]) -> tuple[list[int], list[int]] 
         first, second = ({loose(name) for name in sheet.labels(row)[margin + 2 :]} for row in top[position:][:2])
         corner = [sheet.cell(row, k) for row in top[position:][:2] for k in (margin, margin + 1)]
         blank = not any(is_number(cell) or loose(label(cell)) in {*first, *second} - {""} for cell in corner)
+        # In a symmetric matrix with a blank diagonal, the first row of values comes again down the first column.
+        blank = blank and not (label(corner[1]) and loose(label(corner[1])) == loose(label(corner[2])))
         if blank and any(_alike(first, a) and _alike(second, b) for a, b in (sides, sides[::-1])):
             return [head, top[position + 1]], [margin, margin + 1]
         beside = loose(label(corner[1]))

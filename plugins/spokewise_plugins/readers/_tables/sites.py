@@ -54,7 +54,7 @@ def _runs_across(sheet: Sheet, finder: Headings, arrays: Collection[str]) -> boo
     def found(headings: list[str]) -> int:
         return sum(bool(finder.candidates(headings[:200], role)) for role in [*COORDINATES, *arrays])
 
-    if not any(all(map(is_value, cells[1:])) for cells in lines):
+    if not lines:
         return False
     across = max(found(cells) for cells in lines[:5])
     if found([cells[0] for cells in lines if any(map(is_value, cells[1:]))]) > across:
@@ -137,7 +137,9 @@ def _site_rows(table: Listing, rows: list[int]) -> list[int]:
             or (row == last and is_total(first, surely=False) and table.sums(row, list(kept.values()), first))
         ):
             what = "totals"
-        elif sizes[row] == 1 and len(table.headings) > 1 and is_remark(cells, row > last):
+        elif (sizes[row] == 1 and len(table.headings) > 1 and is_remark(cells, row > last)) or (
+            sheet.turned and row == last and all(is_text(cell) for cell in cells[1:] if cell)
+        ):
             what = "text"
         elif kept.setdefault(tuple(cells), row) != row:
             what = "a copy of an earlier row"
