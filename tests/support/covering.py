@@ -63,6 +63,26 @@ def points(arrays, model, allowed=lambda hubs: True):
     return np.column_stack([cost, flow])
 
 
+def designs(arrays, model, distances):
+    """Every plan with every allocation: its hubs, its cost, and the pairs that it covers under each distance."""
+    n, nodes, options = len(arrays["distance"]), np.arange(len(arrays["distance"])), []
+    short = np.array([d[:, None, :, None] + model["transfer"] * d + d.T[:, None] <= model["radius"] for d in distances])
+    for count in model["hubs"]:
+        options.append([])
+        for hubs in map(list, itertools.combinations(nodes, count)):
+            if model["allocation"] == "multiple":
+                found = [short[..., hubs, :][..., hubs].any((3, 4))]
+            else:
+                every = map(np.array, itertools.product(*([i] if i in hubs else hubs for i in nodes)))
+                found = [short[:, nodes[:, None], nodes, to[:, None], to] for to in every]
+            options[-1] += [(np.isin(nodes, hubs), covered & ~np.eye(n, dtype=bool)) for covered in found]
+    hubs, covered = (np.array([[one[k] for one in plan] for plan in itertools.product(*options)]) for k in (0, 1))
+    before = np.isin(nodes + 1, model.get("existing", ()))
+    change = np.diff(hubs * 1, axis=1, prepend=np.broadcast_to(before, (len(hubs), 1, n)))
+    cost = ((change > 0) * arrays["open_cost"] + (change < 0) * arrays["close_cost"]).sum((1, 2))
+    return hubs, cost, covered.swapaxes(1, 2)
+
+
 def front(pairs):
     """The non-dominated (cost, flow), by rising cost."""
     pairs, kept = np.round(pairs, 7), []

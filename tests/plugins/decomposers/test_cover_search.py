@@ -1,14 +1,15 @@
 import itertools
 import time
 
+import attrs
 import numpy as np
 import pytest
 
 import spokewise
-from spokewise import Clock, Refusal, Scenario, Stopped
-from spokewise_plugins.decomposers.cover_search import pareto_search, paths
+from spokewise import Clock, Context, Objective, Rows, Scenario, Stopped, Study
+from spokewise_plugins.decomposers.cover_search import CoverSearch, pareto_search, paths, tree
 from spokewise_plugins.decomposers.cover_search.allocation import allocate_exactly
-from support.covering import assert_front, best_cover, draw, front, front_in, points, recipe, solve
+from support.covering import assert_front, best_cover, designs, draw, front, front_in, points, recipe, solve
 
 
 @pytest.fixture
@@ -95,11 +96,66 @@ def test_the_allocation_search_brackets_the_best_allocation(effort):
     assert beaten  # the local search alone does not suffice
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_fronts_under_a_stack_match_exhaustive_search(seed, monkeypatch):
+    monkeypatch.setattr(tree, "BATCH", 2)
+    (arrays, model), others = draw(seed, 5, 2), [draw(seed + 12 * k, 5, 2)[0] for k in (1, 2, 3)]
+    changed = [{name: other[name] for name in ("flow", "distance")[: 1 + (seed % 3 < 2)]} for other in others]
+    cases, chances = [arrays | own for own in changed], np.array([0.5, 0.3, 0.2])
+    _, cost, covered = designs(arrays, model, [case["distance"] for case in cases])
+    flows = (covered * [case["flow"] for case in cases]).sum((2, 3, 4))
+    handler, flow = [
+        ({"use": "expected"}, flows @ chances),
+        ({"use": "worst-case"}, flows.min(1)),
+        ({"use": "regret", "objective": "covered_flow"}, (flows - flows.max(0)).min(1)),
+        ({"use": "cvar", "alpha": 0.4}, (flows.T - (flows.T[:, :, None] - flows).clip(0) @ chances / 0.6).max(0)),
+    ][seed % 4]
+    result = solve(arrays, model, scenarios=map(Scenario, chances, changed), uncertainty=[handler])
+    assert result.method == "cover-search"
+    assert_front(result, np.abs(front(np.column_stack([cost, flow]))))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_fronts_under_a_budget_match_exhaustive_search(seed):
+    (arrays, model), gamma = draw(seed, 5, 2), 1.5 + 2 * seed
+    _, cost, covered = designs(arrays, model, [arrays["distance"]])
+    flows = -np.sort(-(covered * arrays["flow"]).reshape(len(cost), -1))
+    flow = flows @ (1 - 0.8 * np.clip(gamma - np.arange(flows.shape[1]), 0, 1))
+    budget = {"use": "budget", "on": "flow", "deviation": 0.8, "gamma": gamma}
+    result = solve(arrays, model, uncertainty=[budget])
+    assert result.method == "cover-search"
+    assert_front(result, front(np.column_stack([cost, flow])))
+    assert spokewise.verify(result)
+    if seed < 2:
+        assert solve(arrays, model, None, uncertainty=[budget], decomposer="direct").objective == pytest.approx(
+            flow.max()
+        )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_further_rows_on_the_hubs_are_enforced(seed):
+    (arrays, model), context = draw(seed, 5, 2), Context()
+    problem = Study.of(recipe(arrays, model), context).problem(context)
+    hub, (hubs, cost, covered) = problem.design["hub"], designs(arrays, model, [arrays["distance"]])
+    rows = Rows.of(hub[:, :3].T, lower=[1, 0, 0], upper=1), Rows.of([hub[0, 3], hub[1, 4]], [1, -1], lower=0)
+    used = hubs.sum(1)
+    allowed = (used[:, 0] == 1) & (used[:, :3] <= 1).all(1) & (hubs[:, 0, 3] >= hubs[:, 1, 4])
+    loss = (50 * cost - (covered * arrays["flow"]).sum((1, 2, 3, 4)))[allowed].min(initial=np.inf)
+    goal = problem.objectives["covered_flow"].loss + 50 * problem.objectives["cost"].loss
+    found = context.solve(attrs.evolve(problem, design=problem.design.require(Rows.stack(rows))).aim(Objective(goal)))
+    assert (found.fields["method"], found.value, found.bound) == ("cover-search", *2 * [pytest.approx(loss, 1e-5)])
+
+
 def test_it_declines_what_it_cannot_prove():
-    arrays, model = draw(1)
-    scenarios = [Scenario(0.5), Scenario(0.5, {"flow": 2 * arrays["flow"][::-1]})]
-    with pytest.raises(Refusal, match=r"not a weighted sum.*benders"):
-        solve(arrays, model, scenarios=scenarios, uncertainty=["worst-case"], decomposer="cover-search")
+    (arrays, model), context = draw(1), Context()
+    problem = Study.of(recipe(arrays, model | {"allocation": "single"}), context).problem(context)
+    design = problem.design
+    for changed, cause in (
+        (design.require(Rows.of(design["allocation"][0, :, 0], upper=2)), "further rows on the allocation"),
+        (attrs.evolve(design, rows=design.rows.take(np.arange(len(design.rows) - 1))), "lacks the model's own rows"),
+        (design.fix([design["allocation"][0, 1, 0]], [1]), "more of the design is given"),
+    ):
+        assert cause in CoverSearch().fit(attrs.evolve(problem, design=changed), context).reason
 
 
 @pytest.mark.parametrize(("n", "hubs", "method"), [(40, 5, "cover-search"), (40, 9, "benders")])

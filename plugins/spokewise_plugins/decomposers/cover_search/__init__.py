@@ -1,4 +1,4 @@
-"""The specialist for multi-period covering. Periods meet only through cost, so one search gives a whole front."""
+"""The specialist for multi-period covering, which bounds the flow that each set of hubs covers."""
 
 from __future__ import annotations
 
@@ -6,35 +6,28 @@ from typing import ClassVar
 
 import attrs
 
-from spokewise import INF, Context, Decomposer, Fit, Problem, Search
+from spokewise import Context, Decomposer, Fit, Problem, Search
 from spokewise_plugins.hubs.blocks.coverage import Covering
 
 
 @attrs.frozen
 class CoverSearch(Decomposer):
-    """Bound every hub set of every period, and join those that can matter by dynamic programming."""
+    """Bound every hub set of every period, and join those that can matter by dynamic programming or by branching."""
 
     name: ClassVar[str] = "cover-search"
 
     def fit(self, problem: Problem, context: Context) -> Fit:
         if not isinstance(problem.structure, Covering):
             return Fit.no("the model does not cover flow within a radius")
-        from spokewise_plugins.decomposers.cover_search.problem import CoveringProblem
+        from spokewise_plugins.decomposers.cover_search.choice import choose
 
-        design, declared = problem.design, problem.structure.design
-        if (added := design.added_to(declared)) is None or len(added):
-            return Fit.no("the design has further variables or rows")
-        given = (design.lower != declared.lower) | (design.upper != declared.upper)
-        if given.sum() > given[declared["hub"]].sum():
-            return Fit.no("more of the design is given than its hubs")
-        linear = CoveringProblem.of(problem)
-        reason = linear if isinstance(linear, str) else all(linear.choices.sizes) and linear.too_large()
-        return Fit.no(reason) if reason else Fit(100)
+        method = choose(problem)
+        return Fit.no(method) if isinstance(method, str) else Fit(method.rank)
 
     def run(self, search: Search) -> None:
-        from spokewise_plugins.decomposers.cover_search.linear import solve_linear
-        from spokewise_plugins.decomposers.cover_search.problem import CoveringProblem
+        from spokewise_plugins.decomposers.cover_search.choice import choose
 
-        linear = CoveringProblem.of(search.problem)
-        assert isinstance(linear, CoveringProblem)
-        solve_linear(search, linear) if all(linear.choices.sizes) else search.prove(INF)
+        method = choose(search.problem)
+        assert not isinstance(method, str)
+        exact = attrs.evolve(self, gap=0.0)
+        method.run(search, search.context.within("relaxation", decomposer=exact, start=(), listeners=()))

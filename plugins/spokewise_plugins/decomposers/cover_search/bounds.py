@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from spokewise_plugins.hubs.blocks.coverage import covers
 
 BRIEF, ENDLESS = 500, 2**62
 """The nodes of an allocation search at the first try, and later."""
+
+
+class Local(list[Any]):
+    """What is kept from one solve to the next, and is too large to send to another process."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Local, ()
 
 
 class SetBounds:
@@ -104,6 +112,11 @@ class SetBounds:
         """The hubs of one set of each period, and the hub that each node uses, as `Covering.vector` takes them."""
         hubs = [sets[m].astype(np.int64) for sets, m in zip(self.sets, picks, strict=True)]
         return hubs, [hubs[t][self.used[t][m]] for t, m in enumerate(picks) if self.single]
+
+
+def largest(amounts: np.ndarray, count: int) -> np.ndarray:
+    """The positions of the largest amounts, in any order."""
+    return np.argpartition(-amounts, count)[:count] if len(amounts) > count else np.arange(len(amounts))
 
 
 def _combinations(must: np.ndarray, may: np.ndarray, count: int) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from spokewise import INF, Search
 from spokewise_plugins.decomposers.cover_search.archive import ParetoArchive
-from spokewise_plugins.decomposers.cover_search.bounds import SetBounds
+from spokewise_plugins.decomposers.cover_search.bounds import Local, SetBounds
 from spokewise_plugins.decomposers.cover_search.pareto_search import ParetoSearch
 from spokewise_plugins.decomposers.cover_search.problem import CoveringProblem, alike
 
@@ -26,14 +26,9 @@ class _Kept:
     searches: list[ParetoSearch] = attrs.field(factory=list)
 
 
-class _Memory(list[_Kept]):
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Memory, ()  # too large to send to another process
-
-
 def solve_linear(search: Search, problem: CoveringProblem) -> None:
     """Offer the best plan and prove it. If the clock stops that, offer the best known and prove a bound."""
-    pareto = _search_for(problem, search.context.memory.setdefault("cover-search", _Memory()))
+    pareto = _search_for(problem, search.context.memory.setdefault("cover-search", Local()))
     if not pareto.done and problem.flow.any() and sum(problem.choices.sizes) * problem.flow[0].size > SLOW:
         search.seed()
     try:
@@ -49,7 +44,7 @@ def solve_linear(search: Search, problem: CoveringProblem) -> None:
         search.prove(min(losses.min(initial=INF), INF if pareto.done else _bound(problem, pareto)))
 
 
-def _search_for(problem: CoveringProblem, memory: _Memory) -> ParetoSearch:
+def _search_for(problem: CoveringProblem, memory: list[_Kept]) -> ParetoSearch:
     """An earlier search that holds the answer, or a new one.
 
     One problem about an end of the front gets a search for that end. A second limit on cost is taken as the start of

@@ -15,7 +15,7 @@ import numpy as np
 
 from spokewise import INF, Clock, spread
 from spokewise_plugins.decomposers.cover_search.archive import ParetoArchive, undominated
-from spokewise_plugins.decomposers.cover_search.bounds import BRIEF, ENDLESS
+from spokewise_plugins.decomposers.cover_search.bounds import BRIEF, ENDLESS, largest
 from spokewise_plugins.decomposers.cover_search.paths import Paths, extend, slacks
 
 Aim: TypeAlias = Literal["front", "most flow", "least cost"]
@@ -77,7 +77,7 @@ class ParetoSearch:
             useful = useful[opening[useful] <= opening[total.argmax()]]
             steady = useful[undominated(opening[useful], total[useful])]
             for t in periods:
-                picked[t] = np.union1d(_spaced(steady, FIRST_BATCH), _largest(bounds.high[t], 4))
+                picked[t] = np.union1d(_spaced(steady, FIRST_BATCH), largest(bounds.high[t], 4))
                 bounds.tighten(t, picked[t], np.full(len(picked[t]), -1.0), BRIEF, self._clock, self._workers)
         self._join([picked[t] for t in range(len(picked))], np.eye(2), seeding=True)
         self._seeded = True
@@ -93,7 +93,7 @@ class ParetoSearch:
         fresh = any(not tried[alive].all() for tried, alive in zip(self._tried, self._alive, strict=True))
         for t, (alive, spare) in enumerate(zip(self._alive, spares, strict=True)):
             waiting = np.flatnonzero(~(self._tried if fresh else self._joined)[t][alive])
-            chosen = waiting[_largest(spare[waiting], self._batch if fresh else max(4, len(waiting) // 4))]
+            chosen = waiting[largest(spare[waiting], self._batch if fresh else max(4, len(waiting) // 4))]
             if scores and fresh and len(chosen) < len(waiting):  # and the best set under each weighting
                 chosen = np.union1d(chosen, waiting[scores[t][waiting].argmax(0)])
             picked = alive[chosen]
@@ -190,10 +190,6 @@ class ParetoSearch:
 def _needs(corners: np.ndarray, weightings: np.ndarray) -> np.ndarray:
     """The score of each corner under each weighting."""
     return np.outer(corners[:, 1], weightings[0]) - np.outer(corners[:, 0], weightings[1])
-
-
-def _largest(amounts: np.ndarray, count: int) -> np.ndarray:
-    return np.argpartition(-amounts, count)[:count] if len(amounts) > count else np.arange(len(amounts))
 
 
 def _spaced(items: np.ndarray, count: int) -> np.ndarray:

@@ -71,23 +71,22 @@ class CoveringProblem:
     least: float
 
     @classmethod
-    @functools.lru_cache(maxsize=1)  # `fit` asks, and then `run`
-    def of(cls, problem: Problem) -> CoveringProblem | str:
-        """The problem in this form, or why it does not have it. The design's rows are not looked at."""
+    def of(cls, problem: Problem) -> CoveringProblem | None:
+        """A problem over blocks of covered flow in this form, if it has it. The design's rows are not looked at."""
         covering, terms = problem.structure, [problem.objective.loss, *(limit.term for limit in problem.limits)]
+        if any(term.flat.convex for term in terms):
+            return None
         blocks = [block for block in problem.directions if isinstance(block, Coverage)]
-        if len(blocks) < len(problem.directions) or any(term.flat.convex for term in terms):
-            return "an objective or a limit is not a weighted sum of cost and covered flow"
         geometries = {block.geometry.tobytes(): block.geometry for block in blocks or [covering.block]}
         amounts = zip(*(_split(term, covering, list(geometries)) for term in terms), strict=True)
         costs, flows, constants = _multiples(next(amounts)), _multiples(next(amounts)), next(amounts)
         if not costs or not flows:
-            return "the objective and the limits do not share one cost and one flow"
+            return None
         most, least, tolerance = INF, 0.0, problem.tolerance
         for limit, a, b, constant in zip(problem.limits, costs[1][1:], flows[1][1:], constants[1:], strict=True):
             allowed = limit.value - constant + tolerance * abs(constant)
             if a and b:
-                return "a limit mixes cost and covered flow"
+                return None
             if b:
                 least = max(least, -allowed / (b * (1 + tolerance)))
             else:

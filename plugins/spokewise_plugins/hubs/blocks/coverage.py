@@ -2,20 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import attrs
 import numpy as np
 
-from spokewise import Block, Builder, Design, Linear, Plan, Recourse, Rows, Weights, kernel
+from spokewise import Block, Budget, Builder, Design, Linear, Plan, Recourse, Rows, Weights, kernel
 
 COLLECT, TRANSFER, DISTRIBUTE, RADIUS = range(4)
 """A geometry is four matrices: the length of each of a route's three legs, and the radius of each pair."""
 
 
+class _Implied(Block):
+    """A block whose outputs follow from the design, so that a plan is empty."""
+
+    @property
+    def integer(self) -> bool:
+        return False
+
+    @property
+    def complete(self) -> bool:
+        return True
+
+    def price(self, x: np.ndarray, weights: Weights) -> float:
+        return sum(weights.get(name, 0.0) * value for name, value in self.audit(x, {}).items())
+
+    def plan(self, x: np.ndarray, weights: Weights) -> Plan:
+        return {}
+
+    def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
+        return {}
+
+
 @attrs.frozen(eq=False, slots=False)
-class Coverage(Block):
-    """Its output "covered" is to be maximised. It follows from the design, so a plan is empty.
+class Coverage(_Implied):
+    """Its output "covered" is to be maximised.
 
     A route covers if `(collect + transfer) + distribute <= radius`. All code adds in this order, so all agrees.
 
@@ -41,14 +63,6 @@ class Coverage(Block):
         """One for each period and origin."""
         return self.hub.size
 
-    @property
-    def integer(self) -> bool:
-        return False
-
-    @property
-    def complete(self) -> bool:
-        return True
-
     def routes(self, x: np.ndarray, t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The length, the first hub and the second hub of each pair's shortest allowed route in a period."""
         (collect, transfer, distribute, _), n = self.geometry, self.hub.shape[1]
@@ -73,17 +87,15 @@ class Coverage(Block):
         """Marks the pairs that are covered in each period."""
         return np.array([self.routes(x, t)[0] <= self.geometry[RADIUS] for t in range(len(self.flow))])
 
-    def price(self, x: np.ndarray, weights: Weights) -> float:
-        return weights.get("covered", 0.0) * self.audit(x, {})["covered"]
-
-    def plan(self, x: np.ndarray, weights: Weights) -> Plan:
-        return {}
-
-    def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
-        return {}
-
     def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
         return {"covered": float(self.flow[self.covered(x)].sum())}
+
+    def under_budget(self, budget: Budget, weights: Weights) -> Block | None:
+        """The tuned worst case, if each entry of the array is one pair's flow in one period and stays at least 0."""
+        if budget.array != "flow" or budget.change.size != self.flow.size or not weights["covered"] < 0:
+            return None
+        within = (self.flow.ravel() + budget.change.ravel() >= 0).all() and (budget.change <= 0).all()
+        return RobustCoverage(self, budget, -weights["covered"]) if within else None
 
     def size(self) -> float:
         return self._size
@@ -102,8 +114,15 @@ class Coverage(Block):
         return length <= radius[origins, destinations, None, None]
 
     def recourse(self) -> Recourse:
-        builder, n = Builder(self.width), self.hub.shape[1]
-        gains, parts = [], [np.empty(0, np.int64)]
+        builder = Builder(self.width)
+        shares, entries = self.write(builder)
+        return Recourse.of(
+            builder, {"covered": Linear.of(shares, self.flow.take(entries))}, entries // len(self.flow[0])
+        )
+
+    def write(self, builder: Builder) -> tuple[np.ndarray, np.ndarray]:
+        """Add the columns for covered shares with their rows. Return them, and the entry of `flow` that each covers."""
+        n, shares, entries = self.hub.shape[1], [], []
         for i in range(n):
             others = np.flatnonzero(np.arange(n) != i)
             covers = self._covers(np.full(n - 1, i), others)
@@ -111,9 +130,9 @@ class Coverage(Block):
             for t in range(len(self.flow)):
                 write = self._by_paths if self.allocation is None else self._by_allocation
                 columns, destinations = write(builder, t, i, others[some], covers[some])
-                gains.append((1.0, Linear.of(columns, self.flow[t, i, destinations])))
-                parts.append(np.full(len(columns), t * n + i))
-        return Recourse.of(builder, {"covered": Linear.combine(gains)}, np.concatenate(parts))
+                shares.append(columns)
+                entries.append((t * n + i) * n + destinations)
+        return np.concatenate(shares), np.concatenate(entries)
 
     def _by_allocation(
         self, builder: Builder, t: int, i: int, ends: np.ndarray, covers: np.ndarray
@@ -142,6 +161,44 @@ class Coverage(Block):
 
 
 @attrs.frozen(eq=False)
+class RobustCoverage(_Implied):
+    """Its output "loss" is `-worth` times the covered flow, after an adversary has lowered flows within a budget."""
+
+    nominal: Coverage
+    budget: Budget
+    worth: float
+
+    @property
+    def width(self) -> int:
+        return self.nominal.width
+
+    def size(self) -> float:
+        return self.nominal.size()
+
+    def recourse(self) -> Recourse:
+        """The adversary's dual is Γ·θ + Σ excess, with `θ + excess >= deviation · share` for each entry."""
+        builder, unit = Builder(self.width), -self.budget.change.min() or 1.0
+        shares, entries = self.nominal.write(builder)
+        level, excess = builder.columns(1), builder.columns(self.budget.change.size)
+        row, fall = np.arange(len(excess)), self.budget.change.take(entries) / unit
+        builder.add(Rows.triplets(len(row), (entries, shares, fall), (row, level, 1), (row, excess, 1), lower=0))
+        forms = Linear.of(shares, -self.nominal.flow.take(entries)), Linear.of(level, unit * self.budget.gamma)
+        loss = Linear.combine((self.worth, form) for form in (*forms, Linear.of(excess, unit)))
+        return Recourse.of(builder, {"loss": loss})
+
+    def harm(self, x: np.ndarray, plan: Plan) -> np.ndarray:
+        """What the full fall of each flow adds to the loss."""
+        return -self.worth * self.budget.change * self.nominal.covered(x).reshape(self.budget.change.shape)
+
+    def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
+        harm = self.harm(x, plan)
+        return {"loss": float(np.vdot(self.budget.worst(harm), harm)) + self.nominal.price(x, {"covered": -self.worth})}
+
+    def unwrap(self, plan: Plan) -> Mapping[Block, Plan]:
+        return {self.nominal: {}}
+
+
+@attrs.frozen(eq=False)
 class Covering:
     """The `Problem.structure` of a covering model: its design as the model made it, and its block.
 
@@ -155,12 +212,12 @@ class Covering:
     counts: tuple[int, ...]
     existing: np.ndarray
 
-    def vector(self, hubs: list[np.ndarray], used: list[np.ndarray]) -> np.ndarray:
+    def vector(self, hubs: Sequence[np.ndarray], used: Sequence[np.ndarray] = ()) -> np.ndarray:
         """The design with these hubs in each period. With single allocation, `used` has each node's hub."""
         block, x = self.block, np.zeros(len(self.design))
         for t, chosen in enumerate(hubs):
             x[block.hub[t, chosen]] = 1
-            if block.allocation is not None:
+            if block.allocation is not None and used:
                 x[block.allocation[t, np.arange(len(self.existing)), used[t]]] = 1
         change = np.diff(x[block.hub], axis=0)
         x[self.design["opened"]], x[self.design["closed"]] = change > 0, change < 0
