@@ -9,8 +9,7 @@ import attrs
 import numpy as np
 
 from spokewise import Context, Decomposer, Fit, Objective, OnDesign, Output, Problem, Search, option
-from spokewise_plugins.hubs.blocks.balanced import Balanced
-from spokewise_plugins.hubs.blocks.balanced.search import NEEDS, sole_block
+from spokewise_plugins.hubs.blocks.balanced.underestimator import Underestimator, obstacle, tangent
 
 
 @attrs.frozen
@@ -24,23 +23,23 @@ class SizeReduction(Decomposer):
     then: Mapping[str, Any] | None = option(None, help="The decomposer table for the smaller problem.")
 
     def fit(self, problem: Problem, context: Context) -> Fit:
-        return Fit(0) if sole_block(problem) else Fit.no(NEEDS)
+        cause = obstacle(problem) or (None if any(problem.objective.loss.uses()) else "the objective has no routing")
+        return Fit.no(cause) if cause else Fit(0)
 
     def run(self, search: Search) -> None:
-        problem, context, found = search.problem, search.context, sole_block(search.problem)
-        assert found
-        (block, weight), design, form = found, problem.design, problem.objective.loss.flat.design
+        problem, context, design = search.problem, search.context, search.problem.design
+        under = Underestimator.of(tangent(problem.objective.loss, design.lower, lambda *_: 0.0), len(design))
         search.reason = "size reduction leaves out most designs, so it gives no bound"
-        flow, legs, own = block.routing.flow, block.routing.legs, {"solver": self.solver, "gap": self.gap}
-        longest = attrs.evolve(block.routing, legs=attrs.evolve(legs, distance=legs.distance + block.growth))
-        loss = OnDesign(form) + weight * Output(Balanced(longest, block.penalty, block.count), "cost")
+        block, own = under.mean, {"solver": self.solver, "gap": self.gap}
+        flow, longest = block.flow, attrs.evolve(block.on(block.flow, block.legs.distance + block.growth), budget=None)
+        loss = OnDesign.of(np.arange(len(design)), under.fixed) + Output(longest, "cost")
         worst = Problem(design, {"cost": Objective(loss)})
         first = context.within("longest distances", decomposer=own, clock=search.clock.share(0.5)).solve(worst)
         if first.x is None:
             search.prove(np.inf if first.status == "infeasible" else -np.inf)
             return
         kept, may = first.x > 0.5, np.flatnonzero(design.upper > 0.5)
-        for score in (-flow.sum(0) - flow.sum(1), form.dense(len(design))):
+        for score in (-flow.sum(0) - flow.sum(1), under.fixed):
             kept[may[np.argsort(score[may], kind="stable")[: round(self.keep * len(may))]]] = True
         search.counts["candidates"] = int(kept.sum())
         smaller = attrs.evolve(problem, design=design.fix(np.flatnonzero(~kept), 0))

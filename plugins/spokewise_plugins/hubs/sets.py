@@ -8,7 +8,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from spokewise import INF, Clock, Design, Search
+from spokewise import INF, Clock, Design, Problem, Search
 
 Scan: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Given some hubs and some other nodes, the cost of those hubs together with each one of the nodes."""
@@ -75,6 +75,44 @@ class HubSets:
             else:
                 failures += 1
         return np.sort(hubs)
+
+
+@attrs.frozen(eq=False)
+class HubRows:
+    """The rows and the limits without recourse of a design that is nothing but hubs, as `matrix · z <= side`."""
+
+    matrix: np.ndarray
+    side: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem) -> HubRows:
+        """Those of a problem, loosened by more than any tolerance."""
+        n, rows = len(problem.design), problem.design.all_rows()
+        dense = np.zeros((len(rows), n))
+        np.add.at(dense, (rows.owner, rows.indices), rows.values)
+        flats = [(limit.term.flat, limit.value) for limit in problem.limits]
+        forms = [(flat.design, most) for flat, most in flats if not (flat.blocks or flat.convex)]
+        matrix = np.vstack([dense, -dense, *(form.dense(n) for form, _ in forms)])
+        side = np.concatenate([rows.upper, -rows.lower, [most - form.constant for form, most in forms]])
+        size = np.append(np.zeros(2 * len(rows)), [abs(form.constant) for form, _ in forms]) + np.abs(side)
+        finite = side < INF
+        return cls(matrix[finite], (side + 1e-7 * (size + np.abs(matrix).sum(1)))[finite])
+
+    def admit(self, hubs: np.ndarray, is_open: np.ndarray, count: int) -> bool:
+        """Whether each row is met by some set of `count` among `hubs` that holds those marked `is_open`."""
+        return bool((least_sum(self.matrix, hubs, is_open, count) <= self.side).all())
+
+    def counts(self, sets: HubSets) -> range:
+        """The numbers of hubs, from 1, that the rows admit. A row's least sum is convex in it, so they have no gaps."""
+        hubs = np.flatnonzero(sets.may)
+        found = [p for p in range(max(1, sets.must.sum()), len(hubs) + 1) if self.admit(hubs, sets.must[hubs], p)]
+        return range(found[0], found[-1] + 1) if found else range(0)
+
+
+def least_sum(values: np.ndarray, hubs: np.ndarray, is_open: np.ndarray, count: int) -> np.ndarray:
+    """The least sum of `values[..., hub]` over the sets of `count` among `hubs` that hold those marked `is_open`."""
+    free = np.sort(values[..., hubs[~is_open]])[..., : count - is_open.sum()]
+    return values[..., hubs[is_open]].sum(-1) + free.sum(-1)
 
 
 def offer_hubs(search: Search, hubs: np.ndarray) -> float:

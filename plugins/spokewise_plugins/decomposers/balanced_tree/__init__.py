@@ -7,7 +7,7 @@ from typing import ClassVar
 import attrs
 
 from spokewise import Context, Decomposer, Fit, Problem, Search, option
-from spokewise_plugins.hubs.blocks.balanced.search import NEEDS, sole_block
+from spokewise_plugins.hubs.blocks.balanced.underestimator import obstacle
 
 MOST_NODES = 300
 """One step of ascent takes n⁴ operations, and at this size about a second."""
@@ -22,8 +22,8 @@ class BalancedTree(Decomposer):
     memory: float = option(2000.0, help="Megabytes for the multipliers that waiting nodes start from.", minimum=0)
 
     def fit(self, problem: Problem, context: Context) -> Fit:
-        if not sole_block(problem):
-            return Fit.no(NEEDS)
+        if cause := obstacle(problem):
+            return Fit.no(cause)
         design = problem.design
         if len(design) * design.upper.sum() > MOST_NODES**2:
             return Fit.no(f"nodes times candidates is above {MOST_NODES**2:,}; name fewer `candidates`")

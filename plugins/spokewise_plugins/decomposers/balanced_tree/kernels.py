@@ -41,38 +41,44 @@ def climb(
 
     Args:
         vectors: the point, the best point, the gradient, the direction, the scale and the two sides of the box.
-        length, growth: each leg's cost per unit of flow and what the adversary may add, laid out like the shares.
+        flow, length, growth: for each layer, the flow, each leg's cost per unit and what the adversary may add to it.
+            The last two are laid out like the shares.
         levels: the two ends of the interval of θ.
         opened: the running mean of the relaxed hubs, at each end.
         forced: the best bound so far with each free hub closed, and with it open.
     """
     point, centre, gradient, direction = vectors[0], vectors[1], vectors[2], vectors[3]
-    c, n = len(hubs), len(flow)
+    c, n = len(hubs), flow.shape[1]
     links, wide, tall = c * n * n, -(-n * n // 32) * 32, -(-c // 4) * 4
     legs = np.zeros((3, tall, wide), np.float32)
     between = np.full((c, tall), NEVER, np.float32)
     least, code = np.zeros(wide, np.float32), np.zeros(wide, np.int32)
-    amount, now = flow.reshape(n * n), np.zeros(len(length), np.float32)
+    amounts, now = flow.reshape(-1, n * n), np.zeros(length.shape[1], np.float32)
     credit, partner, cost, chosen = np.zeros(c), np.zeros((c, c)), np.zeros(c), np.zeros((2, c))
     paid, bounds, given = np.zeros(c), np.zeros(2), np.zeros((2, 2, c))
-    shares, slopes, total = point[links:], gradient[links:], amount.sum()
+    shares, slopes, total = point[len(flow) * links :], gradient[len(flow) * links :], amounts.sum()
     inflows = len(shares) - c
     for _ in range(steps):
-        for a in range(len(length)):
-            now[a] = length[a] + growth[a] * np.float64(shares[a])
-        lowest = np.inf
+        lowest, routed = np.inf, 0.0
         for k in range(c):
             lowest = min(lowest, shares[inflows + k])
         for k in range(c):
-            dual = np.float64(shares[inflows + k]) - lowest
-            paid[k] = _lay(point[k * n * n :], amount, now[k * n :], now[(c + k) * n :], dual, n, legs, k)
-            paid[k] += dual * total / count
-            for l in range(c):
-                between[k, l] = now[2 * c * n + k * c + l] if k != l else NEVER
-        _cheapest(legs, between, now[2 * c * n :], least, code)
-        routed = 0.0
-        for q in range(n * n):
-            routed += amount[q] * least[q]
+            paid[k] = (np.float64(shares[inflows + k]) - lowest) * total / count
+        for a in range(len(gradient)):
+            gradient[a] = 0
+        for s in range(len(flow)):
+            amount = amounts[s]
+            for a in range(len(now)):
+                now[a] = length[s, a] + growth[s, a] * np.float64(shares[a])
+            for k in range(c):
+                link, dual = point[s * links + k * n * n :], np.float64(shares[inflows + k]) - lowest
+                paid[k] += _lay(link, amount, now[k * n :], now[(c + k) * n :], dual, n, legs, k)
+                for l in range(c):
+                    between[k, l] = now[2 * c * n + k * c + l] if k != l else NEVER
+            _cheapest(legs, between, now[2 * c * n :], least, code)
+            for q in range(n * n):
+                routed += amount[q] * least[q]
+            _load(legs, between, code, flow[s], growth[s], gradient[s * links :], slopes)
         _credit(shares, hubs, is_open, count, n, credit, partner)
         for end in range(2):
             for k in range(c):
@@ -83,10 +89,10 @@ def climb(
         for k in range(c):
             for way in range(2):
                 forced[way, k] = max(forced[way, k], min(given[0, way, k], given[1, way, k]))
-            row, used = gradient[k * n * n : (k + 1) * n * n], chosen[end, k]
-            for q in range(n * n):
-                row[q] = -used * amount[q]
-        _load(legs, between, code, flow, growth, gradient, slopes)
+            for s in range(len(flow) if chosen[end, k] else 0):
+                row = gradient[s * links + k * n * n :]
+                for q in range(n * n):
+                    row[q] -= np.float32(amounts[s, q])
         _charge(shares, hubs, is_open, n, chosen[end], partner, levels[end], slopes)
         for k in range(c):
             slopes[inflows + k] -= chosen[end, k] * total / count
@@ -167,8 +173,7 @@ def _load(
 ) -> None:
     """Add the cheapest routes to the gradient: their use of hubs, their harm on each leg, and the inflows."""
     c, n = len(between), len(flow)
-    for a in range(len(slopes)):
-        slopes[a] = 0
+    load = np.zeros(len(growth), np.float32)
     for i in range(n):
         for j in range(n):
             q, amount = i * n + j, np.float32(flow[i, j])
@@ -182,14 +187,14 @@ def _load(
                     best = min(best, cost)
                 gradient[l * n * n + q] += amount
             gradient[k * n * n + q] += amount
-            slopes[k * n + i] += amount
-            slopes[(c + l) * n + j] += amount
-            slopes[2 * c * n + k * c + l] += amount
+            load[k * n + i] += amount
+            load[(c + l) * n + j] += amount
+            load[2 * c * n + k * c + l] += amount
     for k in range(c):
         for i in range(n):
-            slopes[len(slopes) - c + k] += slopes[k * n + i]
+            slopes[len(slopes) - c + k] += load[k * n + i]
     for a in range(len(growth)):
-        slopes[a] *= growth[a]
+        slopes[a] += load[a] * growth[a]
 
 
 @kernel

@@ -12,6 +12,7 @@ a bound:
 - inflow duals r[k], at most penalty · p/2 in size, on the difference between k's inflow and the mean.
 
 What is left is a cheapest route for each pair, and the p cheapest hubs. That is concave in θ, so least at an end.
+The layers of an Underestimator have linking duals of their own, and share the rest.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ import numpy as np
 from spokewise import INF, Clock
 from spokewise.ascent import BEST, STEPS, begin
 from spokewise_plugins.decomposers.balanced_tree.kernels import climb
-from spokewise_plugins.hubs.blocks.balanced import Balanced
+from spokewise_plugins.hubs.blocks.balanced.underestimator import Underestimator
 
 ROUND, FEWEST, MOST, HORIZON = 20, 60, 400, 4
 """Steps come in rounds. Between the fewest and the most, they go on while a few more such rounds would prune."""
@@ -38,12 +39,12 @@ class Multipliers:
     hubs: np.ndarray
     values: np.ndarray
 
-    def on(self, hubs: np.ndarray, n: int) -> np.ndarray:
+    def on(self, hubs: np.ndarray, n: int, layers: int) -> np.ndarray:
         """The point for some of those hubs."""
         c, kept = len(self.hubs), np.searchsorted(self.hubs, hubs)
         if len(hubs) == c:
             return self.values
-        *rows, transfer, skew, dual = np.split(self.values, np.cumsum([c * n * n, c * n, c * n, c * c, c * c]))
+        *rows, transfer, skew, dual = np.split(self.values, np.cumsum([c * n * n] * layers + [c * n] * 2 + [c * c] * 2))
         parts = [part.reshape(c, -1)[kept] for part in rows]
         parts += [part.reshape(c, c)[kept][:, kept] for part in (transfer, skew)]
         return np.concatenate([part.ravel() for part in (*parts, dual[kept])])
@@ -66,32 +67,37 @@ class Relaxed:
 
 
 class Relaxation:
-    """Bounds the block's output plus `fixed` for each hub. Inside, flows and distances are in units of their means."""
+    """Bounds an underestimator. Inside, flows and distances are in units of their means."""
 
-    def __init__(self, block: Balanced, fixed: np.ndarray) -> None:
-        flow, legs = block.routing.flow, block.routing.legs
-        flow_unit = float(flow.mean()) or 1.0
-        length_unit = float(np.median(legs.distance + block.growth)) * max(legs.factors) or legs.dearest or 1.0
-        self.unit, self.gamma, self.factors = flow_unit * length_unit, block.gamma, legs.factors
-        self.flow, self.fixed, self.penalty = flow / flow_unit, fixed / self.unit, block.penalty / length_unit
-        self.distance, self.growth = legs.distance / length_unit, block.growth / length_unit
-        self._link_scale = np.where(self.flow > 0, 1 / np.maximum(self.flow, 1e-9), 0).ravel().astype(np.float32)
+    def __init__(self, under: Underestimator) -> None:
+        mean, self.layers, self.constant = under.mean, under.layers, under.constant
+        flow_unit, legs = float(mean.flow.mean()) or 1.0, mean.legs
+        length_unit = float(np.median(legs.distance + mean.growth)) * max(legs.factors) or legs.dearest or 1.0
+        self.unit, self.length_unit = flow_unit * length_unit, length_unit
+        self.flow, self.fixed = np.stack([layer.flow for layer in self.layers]) / flow_unit, under.fixed / self.unit
+        self.gamma = min(layer.gamma for layer in self.layers)
+        self.penalty = min(layer.penalty for layer in self.layers) / length_unit
+        self._link_scale = np.where(self.flow > 0, 1 / np.maximum(self.flow, 1e-9), 0).astype(np.float32)
 
-    def _by_leg(self, matrix: np.ndarray, hubs: np.ndarray) -> np.ndarray:
-        parts = matrix.T[hubs], matrix[hubs], matrix[hubs][:, hubs]
-        factors = self.factors[0], self.factors[2], self.factors[1]
-        return np.concatenate([f * part.ravel() for f, part in zip(factors, parts, strict=True)]).clip(max=LARGE)
+    def _by_leg(self, matrices: list[np.ndarray], hubs: np.ndarray) -> np.ndarray:
+        """For each layer, its matrix as the costs of collection, distribution and transfer."""
+        rows = []
+        for layer, matrix in zip(self.layers, matrices, strict=True):
+            collection, transfer, distribution = layer.legs.factors
+            parts = collection * matrix.T[hubs], distribution * matrix[hubs], transfer * matrix[hubs][:, hubs]
+            rows.append(np.concatenate([part.ravel() for part in parts]))
+        return (np.array(rows) / self.length_unit).clip(max=LARGE)
 
     def _vectors(self, hubs: np.ndarray, growth: np.ndarray, count: int, level: float) -> np.ndarray:
         """The scale and the box, in the rows that `climb` expects. A step moves each route's cost by about as much."""
-        c, n, total = len(hubs), len(self.flow), self.flow.sum() or 1.0
-        links, skews = c * n * n, c * n * n + len(growth)
+        c, (layers, n, _), total = len(hubs), self.flow.shape, self.flow.sum() or 1.0
+        links, skews = layers * c * n * n, layers * c * n * n + growth.shape[1]
         vectors = np.zeros((7, skews + c * c + c), np.float32)
         scale, lower, upper = vectors[4:]
-        scale[:links].reshape(c, -1)[:], upper[:links] = self._link_scale, LARGE
-        reach = [np.tile(self.flow.sum(axis), c) for axis in (1, 0)]
-        reach.append(np.full(c * c, total / count))
-        harm = growth**2 * np.concatenate(reach)
+        scale[:links].reshape(layers, c, n, n)[:], upper[:links] = self._link_scale[:, None], LARGE
+        reach = [np.tile(self.flow.sum(axis), c) for axis in (2, 1)]
+        reach.append(np.tile(self.flow.sum((1, 2))[:, None] / count, c * c))
+        harm = (growth**2 * np.hstack(reach)).sum(0)
         scale[links:skews], upper[links:skews] = 10 * (harm > 0) / np.maximum(harm, 1e-9), harm > 0
         if level:
             scale[skews:-c], lower[skews:-c], upper[skews:-c] = 0.03 * n / max(level, 1e-4) ** 2, -10, 10
@@ -110,15 +116,17 @@ class Relaxation:
         clock: Clock,
     ) -> Relaxed:
         """Raise the bound on the sets of `count` among `hubs` for as long as it may soon reach the cutoff."""
-        c, n, ends, goal = len(hubs), len(self.flow), np.array(levels) / self.unit, cutoff / self.unit
-        length, growth = self._by_leg(self.distance, hubs), self._by_leg(self.growth, hubs)
+        c, (layers, n, _) = len(hubs), self.flow.shape
+        ends, goal = np.array(levels) / self.unit, (cutoff - self.constant) / self.unit
+        length = self._by_leg([layer.legs.distance for layer in self.layers], hubs)
+        growth = self._by_leg([layer.growth for layer in self.layers], hubs)
         vectors = self._vectors(hubs, growth, count, ends[1])
         if start:
-            vectors[0] = start.on(hubs, n)
+            vectors[0] = start.on(hubs, n, layers)
             np.clip(vectors[0], vectors[5], vectors[6], out=vectors[0])
         state, opened, forced = begin(0.1, 0.025, 7.0), np.zeros((2, c)), np.full((2, c), -INF)
         data = self.flow, length, growth, hubs, is_open, self.fixed[hubs], count, self.gamma, ends, opened, forced, goal
-        burst, fewest = int(np.clip(2e9 / (c * n) ** 2, 1, ROUND)), FEWEST * (1 if start else 2)
+        burst, fewest = int(np.clip(2e9 / layers / (c * n) ** 2, 1, ROUND)), FEWEST * (1 if start else 2)
         going, gain = climb(1, state, vectors, *data), INF
         while going and state[STEPS] < MOST and (state[STEPS] < fewest or state[BEST] + HORIZON * gain > goal):
             before = state[BEST]
@@ -126,4 +134,5 @@ class Relaxation:
                 going = going and not clock.expired and climb(burst, state, vectors, *data)
             gain = state[BEST] - before
         kept = Multipliers(hubs, vectors[1].clip(-6e4, 6e4).astype(np.float16))
-        return Relaxed(state[BEST] * self.unit, opened, forced * self.unit, kept, int(state[STEPS]))
+        bound, forced = self.constant + state[BEST] * self.unit, self.constant + forced * self.unit
+        return Relaxed(bound, opened, forced, kept, int(state[STEPS]))

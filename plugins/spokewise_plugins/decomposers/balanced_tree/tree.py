@@ -1,24 +1,35 @@
-"""One tree for each number of hubs, all in one best-first queue."""
+"""One tree for each number of hubs, all in one best-first queue.
+
+A node is bounded on one Underestimator, whatever the number of scenarios. A single set is bounded in every scenario,
+and priced only if the objective and the limits at those bounds leave it in question.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 import weakref
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
-from spokewise import INF, Frontier, Search, spread
+from spokewise import INF, Block, Frontier, Limit, Output, Search, Sum, Term, Weights, spread
 from spokewise_plugins.decomposers.balanced_tree.relaxation import Multipliers, Relaxation, Relaxed
+from spokewise_plugins.hubs.blocks.balanced import Balanced
 from spokewise_plugins.hubs.blocks.balanced.bounds import SetBounds
-from spokewise_plugins.hubs.blocks.balanced.search import Moves, sole_block
+from spokewise_plugins.hubs.blocks.balanced.search import Moves
+from spokewise_plugins.hubs.blocks.balanced.underestimator import Underestimator, tangent
+from spokewise_plugins.hubs.sets import least_sum
 
 BATCH = 8
 """Nodes are bounded this many at a time, whatever the number of threads, so that the search does not depend on it."""
 
 FEW = 30
 """A node with at most this many sets is settled one set at a time."""
+
+TANGENTS = 8
+"""The most tangents of a maximum or a CVaR that are averaged."""
 
 WIDTH = 0.1
 """An interval of θ is halved while gamma times its width is above this share of the incumbent's value."""
@@ -46,25 +57,41 @@ class Node:
 
 
 class Tree:
-    """Works in the units of the block's output. A loss is `weight` times such a value, plus `constant`."""
+    """Bounds nodes on the objective or, where that has no routing or no design has met the limits, on a `limit`.
+
+    Attributes:
+        under: underestimates whichever of the two it is. A value is one of this.
+        objective: underestimates the objective.
+    """
 
     def __init__(self, search: Search, memory: float) -> None:
-        found, form = sole_block(search.problem), search.problem.objective.loss.flat.design
-        assert found
-        self.search, self.memory, (self.block, self.weight) = search, memory, found
-        self.fixed, self.constant = form.dense(self.block.width) / self.weight, form.constant
-        self.relaxation, self.bounds = Relaxation(self.block, self.fixed), SetBounds(self.block)
-        self.moves, self.frontier = Moves(search, self.block, self.fixed), Frontier[Node](search)
+        self.search, self.memory, self.frontier = search, memory, Frontier[Node](search)
+        self.n, loss = len(search.problem.design), search.problem.objective.loss
+        self.blocks = {block: SetBounds(block) for block in search.problem.directions if isinstance(block, Balanced)}
         self._settled: set[bytes] = set()
+        self.objective = Underestimator.of(tangent(loss, np.zeros(self.n), lambda *_: 0.0), self.n)
+        block = next(iter(self.blocks))
+        self.limits = [limit for limit in search.problem.limits if any(limit.term.uses())]
+        self.limit = None if any(loss.uses()) else (*self.limits, Limit(Output(block, block.output), INF))[0]
+        self._use(tangent(self.limit.term if self.limit else loss, np.zeros(self.n), lambda *_: 0.0))
+
+    def _use(self, term: Term) -> None:
+        block = next(iter(self.blocks))  # a tangent may have no routing in it, and then gets one without flow
+        self.under = Underestimator.of(term, self.n)
+        self.under = attrs.evolve(self.under, layers=self.under.layers or (block.on(0 * block.flow),))
+        self.moves, self.bounds = Moves(self.search, self.under.mean, self.under.fixed), SetBounds(self.under.mean)
 
     @property
     def cutoff(self) -> float:
-        """Sets whose value is at least this are not worth finding. It is rounded up, as is a loss."""
-        value = (self.search.cutoff - self.constant) / self.weight
-        return value + 1e-12 * (abs(value) + abs(self.constant) / self.weight)
+        """Sets whose value is at least this are not worth finding, or break the limit. It is rounded up."""
+        if self.limit:
+            size = abs(self.limit.value) + abs(self.under.constant) + np.abs(self.under.fixed).sum()
+            return self.limit.value + 1e-6 * size + 1e-300
+        return self.search.cutoff + 1e-12 * (abs(self.search.cutoff) + abs(self.under.constant))
 
     def _loss(self, value: float) -> float:
-        return self.weight * value + self.constant
+        """A bound on the loss of sets that have at least this value."""
+        return value if self.limit is None else INF if value >= self.cutoff else -INF
 
     def run(self) -> None:
         """Search until the incumbent is proven, or the clock expires."""
@@ -84,24 +111,52 @@ class Tree:
 
     def _seed(self) -> None:
         search, hubs = self.search, self.moves.greedy()
-        if cheapest := self.block.routing.plan(self._design(hubs), {}):  # a solution before any LP is solved
-            search.offer(self._design(hubs), {self.block: cheapest})
+        x = self._design(hubs)
+        search.offer(x, {block: block.routing.plan(x, {}) or {} for block in self.blocks})  # before any LP is solved
         for x in search.start:
-            if x.shape == (self.block.width,) and not search.problem.design.fault(x):
+            if x.shape == (self.n,) and not search.problem.design.fault(x):
+                if self.limits:  # a descent may leave them
+                    self._settle(np.flatnonzero(x > 0.5))
                 self._settle(self.moves.descend(np.flatnonzero(x > 0.5)))
-        self._settle(self.moves.descend(hubs))
+        self._settle(hubs := self.moves.descend(hubs))
+        hubs = self._choose_tangent(hubs)
+        if self.limits and search.x is None:
+            x, of = self._design(hubs), self._floors(hubs)
+            self.limit = max(self.limits, key=lambda limit: limit.term.value(x, of) - limit.value)
+            self._use(tangent(self.limit.term, x, of))
+            self._choose_tangent(hubs)
+
+    def _choose_tangent(self, hubs: np.ndarray) -> np.ndarray:
+        """Fictitious play: average the tangents at the best set for the mean so far. Keep the mean that bounds best."""
+        term, tangents, means = self.limit.term if self.limit else self.search.problem.objective.loss, [], []
+        for count in range(1, TANGENTS + 1 if term.flat.convex else 0):
+            tangents.append(tangent(term, self._design(hubs), self._floors(hubs)))
+            self._use(mean := Sum(tangents, [1 / count] * count))
+            last, hubs = hubs, self.moves.descend(hubs)
+            means.append((self.under.constant + self.moves.value(hubs), mean))
+            self._settle(hubs)
+            if count == 1 and np.array_equal(last, hubs):
+                break
+        if means:
+            self._use(max(means, key=lambda pair: pair[0])[1])
+        return hubs
 
     def _plant(self) -> None:
         """Add a root for each number of hubs. Routing costs at least what it does with every candidate open."""
-        block, sets, n = self.block, self.moves.sets, self.block.width
-        hubs, flow, legs = np.flatnonzero(sets.may), block.routing.flow, block.routing.legs
-        routing, free = float(np.vdot(flow, legs.cheapest(hubs))), np.sort(self.fixed[sets.may & ~sets.must])
+        under, sets, n, self.relaxation = self.under, self.moves.sets, self.n, Relaxation(self.under)
+        hubs, gamma = np.flatnonzero(sets.may), self.relaxation.gamma
+        floor, self._floor = under.floor(hubs), self.objective.floor(hubs)
+        harm = sum(layer.growth * sum(layer.legs.factors) * layer.flow.sum() for layer in under.layers)
         for count in self.moves.counts:
-            least = routing + self.fixed[sets.must].sum() + free[: count - sets.must.sum()].sum()
-            level = 0.0
-            if 0 < block.gamma < min(int(np.count_nonzero(block.growth)), count * (2 * n - count - 1)):
-                level = min(block.growth.max() * sum(legs.factors) * flow.sum(), (self.cutoff - least) / block.gamma)
-            self.frontier.push(self._loss(least), Node(hubs, sets.must[hubs], count, (0.0, level)))
+            least, level = floor + float(least_sum(under.fixed, hubs, sets.must[hubs], count)), 0.0
+            if 0 < gamma < min(int(np.count_nonzero(harm)), count * (2 * n - count - 1)):
+                level = min(np.max(harm), (self.cutoff - least) / gamma)
+            self._push(self._loss(least), Node(hubs, sets.must[hubs], count, (0.0, level)))
+
+    def _push(self, bound: float, node: Node) -> None:
+        sets = node.hubs, node.is_open, node.count
+        if node.sets and self.moves.rows.admit(*sets):
+            self.frontier.push(max(bound, self._floor + float(least_sum(self.objective.fixed, *sets))), node)
 
     def _relax(self, nodes: list[Node]) -> dict[Node, Relaxed]:
         found, cutoff, clock = {}, self.cutoff, self.search.clock
@@ -118,12 +173,14 @@ class Tree:
 
     def _branch(self, before: float, node: Node, relaxed: Relaxed) -> None:
         def push(value: float, child: Node) -> None:
-            if child.sets:
-                self.frontier.push(max(before, self._loss(max(value, relaxed.bound))), child)
+            self._push(max(before, self._loss(max(value, relaxed.bound))), child)
 
         self.search.counts["steps"] += relaxed.steps
         z, free, forced = relaxed.opened.sum(0), ~node.is_open, relaxed.forced
         if relaxed.bound < self.cutoff:
+            if self.limit:  # the set that the objective alone would choose
+                order = np.lexsort((-z, self.objective.fixed[node.hubs], ~node.is_open))
+                self._settle(np.sort(node.hubs[order[: node.count]]))
             rounded = np.sort(node.hubs[np.argsort(-z - node.is_open, kind="stable")[: node.count]])
             if self._settle(rounded):
                 self._settle(self.moves.descend(rounded))
@@ -134,9 +191,10 @@ class Tree:
         self.frontier.discard(self._loss(min(forced[0, opened].min(initial=INF), forced[1, closed].min(initial=INF))))
         node, free = self._restarted(node, relaxed.multipliers), free & ~opened & ~closed
         (low, high), rest = node.levels, node.fixing(closed, opened)
+        size = relaxed.bound if self.cutoff == INF else self.cutoff
         if rest.sets <= FEW:
             push(-INF, rest)
-        elif self.block.gamma * (high - low) > WIDTH * abs(relaxed.bound if self.cutoff == INF else self.cutoff):
+        elif self.relaxation.gamma * (high - low) > WIDTH * abs(size - self.under.constant):
             push(-INF, attrs.evolve(rest, levels=(low, (low + high) / 2)))
             push(-INF, attrs.evolve(rest, levels=((low + high) / 2, high)))
         else:
@@ -169,19 +227,34 @@ class Tree:
         search.clock.check()
         self._settled.add(key)
         search.counts["sets"] += 1
-        fixed = self.fixed[hubs].sum()
-        target = self.cutoff - fixed
-        if (bound := self.bounds.bound(hubs, target, 400)) >= target:
-            self.frontier.discard(self._loss(fixed + bound))
+        problem, under, x, before = search.problem, self.under, self._design(hubs), search.value
+        bound, fixed = -INF, under.constant + under.fixed[hubs].sum()
+        if len(under.layers) == 1:
+            bound = self._loss(fixed + self.bounds.bound(hubs, self.cutoff - fixed, 400))
+        if bound < search.cutoff and problem.design.fault(x):
             return False
-        x, before = self._design(hubs), search.value
-        if not search.problem.design.fault(x):
-            search.counts["priced"] += 1
-            plan = self.block.best_plan(hubs, search.clock, search.solver)
-            if search.offer(x, {self.block: plan}) < INF and "toll" not in plan:
-                search.reason = "round-off left the best routing of a design unproven"
-                self.frontier.discard(self._loss(fixed + bound))
+        if bound < search.cutoff and (self.limit or len(self.blocks) > 1):
+            of = self._floors(hubs)
+            met = (one.allows(one.term.value(x, of), one.term.size(x, of), 1e-6) for one in problem.limits)
+            bound = max(bound, problem.objective.loss.value(x, of)) if all(met) else INF
+        if bound >= search.cutoff:
+            self.frontier.discard(bound)
+            return False
+        search.counts["priced"] += 1
+        plans = {block: block.best_plan(hubs, search.clock, search.solver) for block in self.blocks}
+        search.offer(x, dict(plans.items()))
+        if not all("toll" in plan for plan in plans.values()):
+            search.reason = "round-off left the best routing of a design unproven"
+            self.frontier.discard(bound)
         return search.value < before
 
+    def _floors(self, hubs: np.ndarray) -> Callable[[Block, Weights], float]:
+        """A bound on each block's weighted output, as `Term.value` takes it."""
+        floors: dict[Block, float] = {}
+        for block, bounds in self.blocks.items():
+            self.search.clock.check()
+            floors[block] = bounds.bound(hubs, INF, 200)
+        return lambda block, weights: sum(weights.values()) * floors[block]
+
     def _design(self, hubs: np.ndarray) -> np.ndarray:
-        return np.bincount(hubs, minlength=self.block.width).astype(float)
+        return np.bincount(hubs, minlength=self.n).astype(float)

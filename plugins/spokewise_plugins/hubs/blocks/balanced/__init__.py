@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from spokewise import INF, AuditError, Block, Budget, Builder, Clock, Linear, Plan, Recourse, Rows, Weights, unit_of
+from spokewise_plugins.hubs.legs import Legs
 from spokewise_plugins.hubs.routing import Routing
 from spokewise_plugins.hubs.traffic import Traffic
 
@@ -45,6 +46,21 @@ class Balanced(Block):
         return False
 
     @property
+    def flow(self) -> np.ndarray:
+        """From each node to each node."""
+        return self.routing.flow
+
+    @property
+    def legs(self) -> Legs:
+        """The nominal costs."""
+        return self.routing.legs
+
+    def on(self, flow: np.ndarray, distance: np.ndarray | None = None) -> Balanced:
+        """The same block on other flows, and perhaps other distances."""
+        legs = self.legs if distance is None else attrs.evolve(self.legs, distance=distance)
+        return attrs.evolve(self, routing=attrs.evolve(self.routing, flow=flow, legs=legs))
+
+    @property
     def output(self) -> str:
         """The name of the one output."""
         return "loss" if self.budget else "cost"
@@ -60,7 +76,7 @@ class Balanced(Block):
         return self.budget.change if self.budget else np.zeros((self.width, self.width))
 
     def size(self) -> float:
-        return np.count_nonzero(self.routing.flow) * self.width**2 * (6.0 if self.budget else 3.0)
+        return np.count_nonzero(self.flow) * self.width**2 * (6.0 if self.budget else 3.0)
 
     def unreduced(self) -> Balanced:
         return attrs.evolve(self, routing=self.routing.unreduced())
@@ -105,7 +121,7 @@ class Balanced(Block):
     def arcs(self, traffic: Traffic) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each leg: every route's arc, as n · tail + head, and the load that it puts there."""
         stops = traffic.origin, traffic.first, traffic.second, traffic.destination
-        legs = zip(itertools.pairwise(stops), self.routing.legs.factors, strict=True)
+        legs = zip(itertools.pairwise(stops), self.legs.factors, strict=True)
         return [(tail * self.width + head, factor * traffic.amount) for (tail, head), factor in legs]
 
     def loads(self, plan: Plan) -> np.ndarray:
@@ -132,22 +148,22 @@ class Balanced(Block):
         """The output under a plan."""
         loads = self.loads(plan)
         added = self.growth * self.budget.worst(self.growth * loads) if self.budget else 0.0
-        return float(np.vdot(self.routing.legs.distance + added, loads)) + self.penalty * self.imbalance(hubs, plan)
+        return float(np.vdot(self.legs.distance + added, loads)) + self.penalty * self.imbalance(hubs, plan)
 
     def floor(self, hubs: np.ndarray, worst: np.ndarray, dual: np.ndarray) -> float:
         """What the cheapest routes cost on the grown arcs and with the inflow duals, which no plan can beat.
 
         It is -inf unless the shares are within the budget, and no m hubs have duals above what m(p − m) pairs pay.
         """
-        taken, legs, slack = np.arange(1, len(hubs) + 1), self.routing.legs, 1 + 1e-9
+        taken, legs, slack = np.arange(1, len(hubs) + 1), self.legs, 1 + 1e-9
         if not (worst.min() >= 0 and worst.max() <= 1 and worst.sum() <= self.gamma * slack):
             return -INF
         if not (np.cumsum(np.sort(dual)[::-1]) <= self.penalty * (taken * (len(hubs) - taken) + 1e-9) * slack).all():
             return -INF
         grown = attrs.evolve(legs, distance=legs.distance + self.growth * worst)
-        origin, destination = np.nonzero(self.routing.flow)
+        origin, destination = np.nonzero(self.flow)
         cheapest = (grown.best_routes(hubs, origin, destination)[0] + dual[:, None]).min(0)
-        return float(self.routing.flow[origin, destination] @ cheapest)
+        return float(self.flow[origin, destination] @ cheapest)
 
     def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
         self.routing.audit(x, plan)

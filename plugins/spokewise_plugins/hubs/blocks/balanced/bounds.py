@@ -26,7 +26,7 @@ class SetBounds:
     """
 
     def __init__(self, block: Balanced) -> None:
-        flow, legs = block.routing.flow, block.routing.legs
+        flow, legs = block.flow, block.legs
         self.worst, self.between = np.zeros(flow.shape), np.zeros(flow.shape)
         reach = legs.factors[0] ** 2 * flow.sum(1), legs.factors[2] ** 2 * flow.sum(0)
         self._data = flow, legs.distance, block.growth, *reach, *legs.factors, float(block.penalty), block.gamma

@@ -49,12 +49,12 @@ class _Routes:
     """A route is one number, from the position of its pair and those of its two hubs."""
 
     def __init__(self, block: Balanced, hubs: np.ndarray) -> None:
-        self.block, self.hubs, self.pair = block, hubs, np.flatnonzero(block.routing.flow)
+        self.block, self.hubs, self.pair = block, hubs, np.flatnonzero(block.flow)
         self.shape = len(self.pair), len(hubs), len(hubs)
 
     def cheapest(self, worst: np.ndarray, dual: np.ndarray, near: float) -> tuple[np.ndarray, np.ndarray]:
         """Each pair's cheapest route, and those that are nearly as cheap and the best for their first or second hub."""
-        legs, p, item = self.block.routing.legs, len(self.hubs), np.arange(len(self.pair))
+        legs, p, item = self.block.legs, len(self.hubs), np.arange(len(self.pair))
         grown = attrs.evolve(legs, distance=legs.distance + self.block.growth * worst)
         collect, transfer, distribute = grown.among(self.hubs)
         origin, destination = np.divmod(self.pair, self.block.width)
@@ -72,7 +72,7 @@ class _Routes:
     def traffic(self, routes: np.ndarray) -> Traffic:
         """The routes, each with all the flow of its pair."""
         item, first, second = np.unravel_index(routes, self.shape)
-        pair, flow = self.pair[item], self.block.routing.flow
+        pair, flow = self.pair[item], self.block.flow
         return Traffic(*np.divmod(pair, len(flow)), self.hubs[first], self.hubs[second], flow.ravel()[pair])
 
     def plan(self, routes: np.ndarray, share: np.ndarray) -> Plan:
@@ -93,12 +93,12 @@ class _Program:
 
     def __init__(self, routes: _Routes, base: np.ndarray, solver: str) -> None:
         block, p, builder = routes.block, len(routes.hubs), Builder()
-        among, legs = np.isin(np.arange(block.width), routes.hubs), block.routing.legs
+        among, legs = np.isin(np.arange(block.width), routes.hubs), block.legs
         self.routes, self.base, self.block = routes, base, block
         self.arc = np.flatnonzero(block.growth * (among | among[:, None]))
         self.row_of_arc = np.full(block.width**2, -1)
         self.row_of_arc[self.arc] = arc = np.arange(len(self.arc))
-        self.flow_unit, self.height = float(block.routing.flow.ravel()[routes.pair].mean()), len(arc) + p
+        self.flow_unit, self.height = float(block.flow.ravel()[routes.pair].mean()), len(arc) + p
         self.unit = self.flow_unit * (float(np.median(legs.distance + block.growth)) * max(legs.factors) or 1.0) / 100
         level, excess, inflow = builder.columns(1), builder.columns(len(arc)), builder.columns(p, -INF)
         k, l = np.triu_indices(p, 1)
@@ -118,7 +118,7 @@ class _Program:
         """Each route's cost, and its harm to each arc and its inflow to each hub."""
         block, traffic, own = self.block, self.routes.traffic(routes), np.arange(len(routes))
         legs = block.arcs(traffic)
-        cost = np.sum([block.routing.legs.distance.ravel()[arc] * load for arc, load in legs], 0) / self.unit
+        cost = np.sum([block.legs.distance.ravel()[arc] * load for arc, load in legs], 0) / self.unit
         harms = [(own, self.row_of_arc[a].clip(0), block.growth.ravel()[a] * load / self.unit) for a, load in legs]
         inflow = own, len(self.arc) + np.unravel_index(routes, self.routes.shape)[1], traffic.amount / self.flow_unit
         return cost, Rows.triplets(len(routes), *harms, inflow)

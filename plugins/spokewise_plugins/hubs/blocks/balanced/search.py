@@ -5,54 +5,24 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from spokewise import INF, Heuristic, Problem, Search
+from spokewise import INF, Heuristic, Search
 from spokewise_plugins.hubs.blocks.balanced import Balanced
 from spokewise_plugins.hubs.blocks.balanced.bounds import SetBounds
-from spokewise_plugins.hubs.sets import HubSets, offer_hubs
+from spokewise_plugins.hubs.blocks.balanced.underestimator import Underestimator, obstacle, tangent
+from spokewise_plugins.hubs.sets import HubRows, HubSets, offer_hubs
 
 ROUGH, FINE = 25, 120
 """The steps of ascent that rank the sets of a scan, and those that value the best of them."""
-
-NEEDS = "it needs one scenario of balanced hubs, or of multiple allocation with a budget on distance"
-"""What a problem without a `sole_block` lacks."""
-
-
-def sole_block(problem: Problem) -> tuple[Balanced, float] | None:
-    """The problem's only block and its weight, if the loss is that of a Balanced block plus a form over the hubs."""
-    flat, design = problem.objective.loss.flat, problem.design
-    if flat.convex or len(flat.blocks) != 1 or len(problem.directions) != 1 or problem.coupled:
-        return None
-    ((block, weights),) = flat.blocks.items()
-    if not (isinstance(block, Balanced) and len(design) == block.width and design.binary.all()):
-        return None
-    return (block, weights[block.output]) if weights[block.output] > 0 else None
-
-
-def hub_counts(problem: Problem) -> range:
-    """The numbers of hubs that the bounds allow, and the rows and limits that count all hubs alike."""
-    design, rows = problem.design, problem.design.rows
-    n, low, high = len(design), max(1.0, design.lower.sum()), design.upper.sum()
-    forms = [
-        (rows.take(np.array([r])).tdot(np.ones(1), n), rows.lower[r], rows.upper[r])
-        for r in np.flatnonzero(rows.lengths == n)
-    ]
-    flats = [(limit.term.flat, limit.value) for limit in problem.limits]
-    forms += [(f.design.dense(n), -INF, most - f.design.constant) for f, most in flats if not (f.blocks or f.convex)]
-    for values, lower, upper in forms:
-        if values[0] and (values == values[0]).all():
-            ends = sorted([lower / values[0], upper / values[0]])
-            low, high = max(low, ends[0]), min(high, ends[1])
-    return range(int(np.ceil(low - 1e-6)), int(high + 1e-6) + 1) if low <= high + 1e-6 else range(0)
 
 
 class Moves:
     """Greedy and swap search. Values are those of the block's output, plus `fixed` for each hub."""
 
     def __init__(self, search: Search, block: Balanced, fixed: np.ndarray) -> None:
-        design, self.counts = search.problem.design, hub_counts(search.problem)
         self.search, self.block, self.fixed, self.bounds = search, block, fixed, SetBounds(block)
-        count = self.counts[0] if len(self.counts) == 1 else None
-        self.sets = HubSets.within(design, slice(block.width), count)
+        self.rows, sets = HubRows.of(search.problem), HubSets.within(search.problem.design, slice(None), None)
+        self.counts = self.rows.counts(sets)
+        self.sets = attrs.evolve(sets, count=self.counts[0] if len(self.counts) == 1 else None)
         self._known: dict[bytes, float] = {}
         self._best = INF
 
@@ -63,18 +33,21 @@ class Moves:
         sets, least = [np.sort(np.append(hubs, other)) for other in others], self._best
         values = np.full(len(sets), INF)
         for k, trial in enumerate(sets):
-            values[k] = self._value(trial, least, ROUGH) if k == 0 or not self.search.clock.expired else INF
+            values[k] = self.value(trial, least, ROUGH) if k == 0 or not self.search.clock.expired else INF
         rough, values = values, np.maximum(values, least) if least < INF else np.full(len(sets), INF)
         for k in np.argsort(rough)[:4]:
             if rough[k] < least:
-                values[k] = self._value(sets[k], least, FINE)
+                values[k] = self.value(sets[k], least)
                 if values[k] < least:
                     least = self._known[sets[k].tobytes()] = values[k]
         if self._best < INF and len(hubs) + 1 in self.counts:
             self._best = least
         return values
 
-    def _value(self, hubs: np.ndarray, target: float, steps: int) -> float:
+    def value(self, hubs: np.ndarray, target: float = INF, steps: int = FINE) -> float:
+        """About the value of a set, or a bound that is at least `target`. It is inf if the set breaks a row."""
+        if len(hubs) >= self.counts.start and (self.rows.matrix[:, hubs].sum(1) > self.rows.side).any():
+            return INF
         if (known := self._known.get(hubs.tobytes())) is not None:
             return known
         fixed = self.fixed[hubs].sum()
@@ -88,22 +61,23 @@ class Moves:
 
     def descend(self, hubs: np.ndarray) -> np.ndarray:
         """The best set that swapping, closing and opening reach."""
-        self._best = self._known[hubs.tobytes()] = self._value(hubs, INF, FINE)
+        self._best = self._known[hubs.tobytes()] = self.value(hubs)
         return self.sets.descend(hubs, self.scan, self.search.clock.share(0.3))
 
 
 @attrs.frozen(eq=False)
 class BalancedSearch(Heuristic):
-    """Searches on the problem's own block if it has just one, and else on the nominal `block` and `fixed` costs."""
+    """Searches on an underestimator of the objective if it has one, and else on the nominal `block` and `fixed`."""
 
     block: Balanced
     fixed: np.ndarray
 
     def run(self, search: Search, near: np.ndarray | None) -> None:
-        problem, n = search.problem, self.block.width
-        block, weight = sole_block(problem) or (self.block, 0.0)
-        moves = Moves(search, block, problem.objective.loss.flat.design.dense(n) / weight if weight else self.fixed)
-        if not moves.counts:
+        problem, n, block, fixed = search.problem, self.block.width, self.block, self.fixed
+        if len(problem.design) != n:
             return
-        hubs = moves.descend(moves.greedy()) if near is None else moves.sets.rounded(near[:n])
-        offer_hubs(search, hubs)
+        if not obstacle(problem) and any(problem.objective.loss.uses()):
+            under = Underestimator.of(tangent(problem.objective.loss, np.zeros(n), lambda *_: 0.0), n)
+            block, fixed = under.mean if under.layers else block, under.fixed
+        if (moves := Moves(search, block, fixed)).counts:
+            offer_hubs(search, moves.descend(moves.greedy()) if near is None else moves.sets.rounded(near))

@@ -1,0 +1,82 @@
+"""One underestimator for any stack of scenarios, so that a search over hub sets costs about what one scenario does.
+
+A maximum or a CVaR is at least its tangent, which is a weighted sum of blocks. That sum is at least its value when one
+adversary and one set of inflow duals serve all the blocks. Blocks with the same distances then merge into one, with the
+weighted sum of their flows (Jensen's inequality).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from spokewise import Block, OnDesign, Output, Problem, Sum, Term, Weights
+from spokewise_plugins.hubs.blocks.balanced import Balanced
+
+
+def obstacle(problem: Problem) -> str | None:
+    """Why the problem is not one of hubs alone over Balanced blocks, or None if it is."""
+    design, blocks = problem.design, [block for block in problem.directions if isinstance(block, Balanced)]
+    used = {
+        block for term in (problem.objective.loss, *(one.term for one in problem.limits)) for block, _ in term.uses()
+    }
+    implied = {block.nominal for block in blocks} - used  # these need only a recourse, and have one if the blocks do
+    if not blocks or set(problem.directions) - {*blocks, *implied}:
+        return (
+            "it needs multiple allocation with a penalty on imbalance or a budget on distance, "
+            "and with no capacities, failures or other budgets"
+        )
+    if len(design) != blocks[0].width or not design.binary.all():
+        return "the design has more to choose than the hubs"
+    if any(weight < 0 for ways in problem.directions.values() for way in ways for _, weight in way):
+        return "the routing cost is to be maximised"
+    return None
+
+
+def tangent(term: Term, x: np.ndarray, of: Callable[[Block, Weights], float]) -> Term:
+    """The term with each convex node replaced by its tangent at the design x, where `of` gives the blocks' values."""
+    flat = term.flat
+    total: Term = OnDesign(flat.design)
+    for block, weights in flat.blocks.items():
+        total += Sum([Output(block, name) for name in weights], weights.values())
+    for weight, node in flat.convex:
+        values = np.array([child.value(x, of) for child in node.children])
+        slopes, children = node.slopes(values), [tangent(child, x, of) for child in node.children]
+        total += weight * Sum(children, slopes, node.combine(values) - slopes @ values)
+    return total
+
+
+@attrs.frozen(eq=False, slots=False)
+class Underestimator:
+    """`constant`, plus `fixed` for each hub, plus the outputs of `layers`, which differ in their distances."""
+
+    constant: float
+    fixed: np.ndarray
+    layers: tuple[Balanced, ...]
+
+    @classmethod
+    def of(cls, term: Term, n: int) -> Underestimator:
+        """That of a term without convex nodes."""
+        flat, alike = term.flat, dict[object, list[tuple[Balanced, float]]]()
+        for block, weights in flat.blocks.items():
+            assert isinstance(block, Balanced)
+            key = block.legs.distance.tobytes(), block.legs.factors, block.growth.tobytes()
+            alike.setdefault((*key, block.penalty, block.gamma), []).append((block, sum(weights.values())))
+        layers = (group[0][0].on(np.sum([w * block.flow for block, w in group], 0)) for group in alike.values())
+        return cls(flat.design.constant, flat.design.dense(n), tuple(layers))
+
+    @cached_property
+    def mean(self) -> Balanced:
+        """One block like the sum of the layers, at their mean distances. With several layers it bounds nothing."""
+        first, *others = self.layers
+        if not others:
+            return first
+        distance = np.mean([layer.legs.distance for layer in self.layers], 0)
+        return first.on(np.sum([layer.flow for layer in self.layers], 0), distance)
+
+    def floor(self, hubs: np.ndarray) -> float:
+        """The constant, and what the cheapest routes cost with all these hubs open."""
+        return self.constant + sum(float(np.vdot(layer.flow, layer.legs.cheapest(hubs))) for layer in self.layers)
