@@ -14,6 +14,7 @@ from spokewise.base.clock import Unstoppable
 from spokewise.base.errors import AuditError
 from spokewise.base.files import pack, plain, unpack
 from spokewise.contracts.answer import Answer
+from spokewise.data.result import Result
 from spokewise.problem.block import Block, Plan
 from spokewise.problem.problem import Outcome, Problem, Solution
 from spokewise.solving.pricing import Pricer
@@ -66,11 +67,19 @@ def description(answer: Answer) -> dict[str, Any]:
     return plain(fields)
 
 
+def summary(study: Study, fields: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The key `summary`: the tables that the study's plugins make from the other keys of a result with a solution."""
+    plugins: list[Any] = [study.model, *study.handlers, *filter(None, [study.objectives])]
+    return plain(Result({}).adding(*(table for plugin in plugins for table in plugin.summarise(fields)))["summary"])
+
+
 def verdict(outcome: Outcome) -> dict[str, Any]:
     """Status, objective, bound and gap, in the sense that users see."""
     value, bound = outcome.value, outcome.bound
     known = outcome.x is not None and math.isfinite(value - bound)
     gap = None if not known else 0.0 if value == bound else abs(value - bound) / max(abs(value), abs(bound))
+    if gap and outcome.status == "estimated":  # by sampling error, the bound may be beyond the objective
+        gap = math.copysign(gap, value - bound)
     objective = None if outcome.x is None else outcome.sign * value + 0.0
     return plain({"status": outcome.status, "objective": objective, "bound": outcome.sign * bound + 0.0, "gap": gap})
 

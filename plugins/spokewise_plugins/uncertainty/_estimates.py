@@ -10,13 +10,13 @@ import attrs
 import numpy as np
 
 from spokewise import INF, Context, Outcome, Pricer, Problem, Refusal, Stopped, Study
-from spokewise.sampling import interval
 from spokewise_plugins.uncertainty._information import loss_of
 from spokewise_plugins.uncertainty._reference import REFERENCE, SELECTION, Samples, priced, undominated
 from spokewise_plugins.uncertainty._replications import Replication
+from spokewise_plugins.uncertainty._statistics import Spread
 
 SECTIONS = 10
-"""An objective that is no mean gets its interval from its values on this many sections of the reference sample."""
+"""An objective that is no mean or CVaR gets its interval from this many sections of the reference sample."""
 
 
 @attrs.frozen(eq=False)
@@ -24,20 +24,16 @@ class Estimate:
     """A design's outcome on the first `count` scenarios of a sample.
 
     Attributes:
-        values: independent values, whose spread gives the standard error.
+        estimator: what gave the spread: "mean", "cvar" or "sections". It is None if there is no spread.
         failed: the scenarios, counted from 0, in which the design has no recourse. They are left out of the rest.
     """
 
     outcome: Outcome
     sample: str
     count: int
-    values: np.ndarray = attrs.field(factory=lambda: np.empty(0))
+    spread: Spread = attrs.field(factory=Spread)
+    estimator: str | None = None
     failed: Sequence[int] = ()
-
-    @property
-    def spread(self) -> tuple[float, tuple[float, float]]:
-        """The standard error and the 95% interval of the loss."""
-        return interval(self.outcome.value, self.values)
 
     @property
     def where(self) -> dict[str, Any]:
@@ -95,7 +91,8 @@ def mean_estimate(x: np.ndarray, losses: np.ndarray, sign: int) -> Estimate | No
     if len(finite := losses[losses < INF]) < 2:
         return None
     outcome = Outcome("estimated", x, float(finite.mean()), sign=sign)
-    return Estimate(outcome, REFERENCE, len(losses), finite, np.flatnonzero(losses == INF).tolist())
+    spread = Spread.of_mean(outcome.value, finite)
+    return Estimate(outcome, REFERENCE, len(losses), spread, "mean", np.flatnonzero(losses == INF).tolist())
 
 
 def joint_estimate(samples: Samples, designs: Sequence[np.ndarray], count: int, context: Context) -> Estimate | None:
@@ -108,20 +105,41 @@ def joint_estimate(samples: Samples, designs: Sequence[np.ndarray], count: int, 
         return None
     if not (points := _points(found)):
         return None
-    outcome, values = points[0], []
+    outcome = points[0]
     if fronts := [one for one in found if one.front]:
         axes = [axis["name"] for axis in fronts[0].fields.get("axes", ())]
         points = undominated(points, problem, context, *axes[:1])
         outcome = attrs.evolve(min(points, key=lambda point: point.value), front=tuple(points), fields=fronts[0].fields)
     assert outcome.x is not None
-    scenarios, sections = study.instance.scenarios[samples.key], min(SECTIONS, count // 2)
+    x, goal = outcome.x, study.reported(problem, context)
+    outcome = attrs.evolve(outcome, sign=goal.sign)
+    cvar = goal is problem.objective and study.stack(study.names[0], context).handlers[0] in samples.tails
+    try:
+        spread = (cvar_spread if cvar else _section_spread)(samples, study, x, outcome.value, context)
+    except Stopped:
+        return Estimate(outcome, REFERENCE, count)
+    return Estimate(outcome, REFERENCE, count, spread, "cvar" if cvar else "sections")
+
+
+def cvar_spread(samples: Samples, study: Study, x: np.ndarray, value: float, context: Context) -> Spread:
+    """The spread of a CVaR, from the design's loss in each scenario. The study's problem must have been made."""
+    name, losses = study.names[0], []
+    cvar = next(handler for handler in samples.tails if handler.objective in (None, name))
+    for branch in study.records[cvar.name][name, samples.key, study.instance.case]:
+        context.clock.check()
+        losses.append(loss_of(Pricer(branch.problem, context.solver, context.clock), x))
+    return Spread.of_cvar(value, np.array(losses), cvar.alpha, cvar.weight)
+
+
+def _section_spread(samples: Samples, study: Study, x: np.ndarray, value: float, context: Context) -> Spread:
+    """The spread of any objective, from its values on equal sections of the sample."""
+    scenarios, values = study.instance.scenarios[samples.key], []
+    count, sections = len(scenarios), min(SECTIONS, len(scenarios) // 2)
     inner = context.within("section", facts=dict(context.facts), doubts=[])
-    with contextlib.suppress(Stopped):
-        for k in range(sections):
-            part = samples.on(scenarios[count * k // sections : count * (k + 1) // sections])
-            values.append(priced(part, part.problem(inner), outcome.x, inner).value)
-    outcome = attrs.evolve(outcome, sign=study.reported(problem, context).sign)
-    return Estimate(outcome, REFERENCE, count, np.array(values if len(values) == sections else []))
+    for k in range(sections):
+        part = samples.on(scenarios[count * k // sections : count * (k + 1) // sections])
+        values.append(priced(part, part.problem(inner), x, inner).value)
+    return Spread.of_mean(value, np.array(values))
 
 
 def own_estimate(samples: Samples, replication: Replication, context: Context) -> Estimate:

@@ -29,6 +29,7 @@ from spokewise.sampling import draw, with_sample
 from spokewise_plugins.uncertainty._information import loss_of
 from spokewise_plugins.uncertainty._scenarios import DEFAULT
 from spokewise_plugins.uncertainty._tasks import each
+from spokewise_plugins.uncertainty.cvar import ConditionalValueAtRisk
 from spokewise_plugins.uncertainty.expected import Expected
 
 REFERENCE, SELECTION = "reference", "selection"
@@ -110,6 +111,11 @@ class Samples:
         """Whether the objective is a mean over the sample, so that each scenario can be priced on its own."""
         acting = [handler for handler in self.handlers if handler.objective in (None, self.study.names[0])]
         return not self.study.objectives and isinstance(acting[0], Expected) and acting[0].scenarios == self.key
+
+    @cached_property
+    def tails(self) -> list[ConditionalValueAtRisk]:
+        """The handlers that take a CVaR over the sample."""
+        return [h for h in self.handlers if isinstance(h, ConditionalValueAtRisk) and h.scenarios == self.key]
 
     def on(self, scenarios: Sequence[Scenario]) -> Study:
         """The study on these scenarios, all equally likely."""

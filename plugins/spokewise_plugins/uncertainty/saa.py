@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -25,12 +24,12 @@ from spokewise import (
     option,
 )
 from spokewise.running import recording
-from spokewise.sampling import interval
 from spokewise_plugins.uncertainty import _estimates, _information
 from spokewise_plugins.uncertainty._estimates import Estimate
 from spokewise_plugins.uncertainty._reference import REFERENCE, Samples
 from spokewise_plugins.uncertainty._replications import Replication, in_words, replicate, winners
 from spokewise_plugins.uncertainty._scenarios import DEFAULT
+from spokewise_plugins.uncertainty._statistics import Spread, reference_for, statistics
 from spokewise_plugins.uncertainty.expected import Expected
 
 
@@ -66,8 +65,7 @@ class SampleAverage(Sampler):
 
     def solve(self, study: Study, context: Context) -> Outcome:
         samples, design = self._samples(study), study.formulate(study.instance).design
-        design = study.model.restrict(study.instance, design, study.given) if study.given else design
-        count = self.replications if (design.lower < design.upper).any() else 1
+        count = 1 if _fixed(study) else self.replications
         solving = attrs.evolve(context, clock=context.clock.share(0.7 if samples.averaged else 0.4))
         found = replicate(samples, count, self.seconds, self.reuse, solving)
         for one in found:
@@ -84,10 +82,14 @@ class SampleAverage(Sampler):
             | ({"value": sign * scores[k]} if scores else {})
             for k, x in enumerate(designs)
         ]
-        bound, fields = _statistics(estimate, found, count == 1)
+        solved = [
+            {"status": r.status, "objective": sign * r.value, "bound": sign * r.bound, "whole": r.whole} for r in found
+        ]
+        bound, fields = statistics(outcome.value, sign, estimate.spread, solved, count == 1)
+        fields["saa"] = estimate.where | fields["saa"] | {"estimator": estimate.estimator, "replications": solved}
         fields["saa"] |= {"designs": rows, "exact": "exact_objective" in more}
         unfinished = sum(one.whole for one in found) < count or estimate.where["scenarios"] < self.reference
-        for text in self._notes(samples, estimate, "exact_objective" in more):
+        for text in self._notes(samples, estimate, bound, "exact_objective" in more):
             context.emit("note", text=text)
         own = {"saa": estimate.where, "proven": False}
         front = outcome.front and tuple(
@@ -194,8 +196,19 @@ class SampleAverage(Sampler):
             reasons.append(f"the design has no recourse in {share}, and the objective is the mean of the others")
         return reasons + [*context.doubts, *(doubt for one in found for doubt in one.doubts)][:1]
 
-    def _notes(self, samples: Samples, estimate: Estimate, exact: bool) -> list[str]:
-        notes = []
+    def _notes(self, samples: Samples, estimate: Estimate, bound: float, exact: bool) -> list[str]:
+        notes, alpha = [], max((cvar.alpha for cvar in samples.tails if cvar.weight), default=0)
+        enough = reference_for(alpha, _estimates.SECTIONS if estimate.estimator == "sections" else 1)
+        if alpha and estimate.estimator and estimate.count < enough:
+            notes.append(
+                f"The tail of the CVaR holds only {estimate.count * (1 - alpha):.3g} of the reference scenarios, so the"
+                f" objective's interval may miss the true value. reference = {enough} would be enough."
+            )
+        if bound > estimate.outcome.value + 1e-9 * abs(bound):
+            notes.append(
+                "The bound is beyond the objective, and so the gap is negative. Both are estimates, and the design is"
+                " as good as these samples can tell."
+            )
         if samples.averaged and not exact and estimate.count > self.samples:
             notes.append(f"The parts, routes and chances are those of the first {self.samples} reference scenarios.")
         if any(hasattr(h, "recourse") and getattr(h, "scenarios", None) == samples.key for h in samples.handlers):
@@ -216,17 +229,42 @@ class SampleAverage(Sampler):
         return samples.on([scenario for k, scenario in enumerate(drawn) if k not in failed][: self.samples])
 
     def recompute(self, study: Study, x: np.ndarray, fields: Mapping[str, Any], context: Context) -> float:
+        return self._again(study, x, fields, context)[0]["objective"]
+
+    def restate(self, study: Study, x: np.ndarray, fields: Mapping[str, Any], context: Context) -> Mapping[str, Any]:
+        """The estimate and its spread from the reference sample, and the bound from the replications as listed."""
+        (own, sign, spread), saved = self._again(study, x, fields, context), fields["saa"]
+        where = {key: saved[key] for key in ("sample", "scenarios", "without_recourse")}
+        rows = saved.get("replications")
+        if not rows or (fields.get("unfinished") and "whole" not in rows[0]):  # it is not known which rows counted
+            return own | {"saa": where}
+        value = sign * own["objective"]
+        bound, found = statistics(value, sign, spread or Spread.saved(fields, sign), rows, _fixed(study))
+        if spread is None:
+            del found["objective_interval"], found["saa"]["objective_error"]
+        taken = {key: saved[key] for key in ("exact", "estimator") if key in saved}
+        return own | found | {"bound": sign * bound, "saa": where | taken | found["saa"]}
+
+    def _again(
+        self, study: Study, x: np.ndarray, fields: Mapping[str, Any], context: Context
+    ) -> tuple[dict[str, Any], int, Spread | None]:
+        """The design's values as keys, their sign, and their spread unless finding that takes solves."""
         samples, where = self._samples(study), fields["saa"]
         context = attrs.evolve(context, clock=Unstoppable(), workers=1, executor={})
         shown = self.shown(study, fields, context)
         problem = shown.problem(context)
-        goal = shown.reported(problem, context)
+        goal, spread = shown.reported(problem, context), None
+        value = recording.answer_in(fields, shown, problem, context).value(goal.loss)
+        own = {"exact_objective": goal.sign * value} if where.get("exact") else {}
         if samples.averaged:
             losses = samples.losses(where["sample"], where["scenarios"], [x], context)[:, 0]
             if np.flatnonzero(losses == INF).tolist() != where["without_recourse"]:
                 raise AuditError("the scenarios in which the design has no recourse are not those listed")
-            return goal.sign * float(losses[losses < INF].mean())
-        return goal.sign * recording.answer_in(fields, shown, problem, context).value(goal.loss)
+            value = float(losses[losses < INF].mean())
+            spread = Spread.of_mean(value, losses[losses < INF]) if where["sample"] == REFERENCE else Spread()
+        elif where.get("estimator") == "cvar":
+            spread = _estimates.cvar_spread(samples, shown, x, value, context)
+        return own | {"objective": goal.sign * value}, goal.sign, spread
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
         found, rows = fields["saa"], []
@@ -253,21 +291,8 @@ def _carried(own: Mapping[str, Any], replication: Mapping[str, Any]) -> dict[str
     return {key: value for key, value in own.items() if key != "proven"} | {"method": replication.get("method")}
 
 
-def _statistics(estimate: Estimate, found: Sequence[Replication], fixed: bool) -> tuple[float, dict[str, Any]]:
-    """The bound, and the result's keys. A `fixed` design is the only one, and so is its own bound."""
-    value, sign, (error, ends) = estimate.outcome.value, estimate.outcome.sign, estimate.spread
-    bounds = np.array([one.bound for one in found if one.whole] or [one.bound for one in found])
-    bound = value if fixed else float(bounds.mean())
-    bound_error, bound_ends = (error, ends) if fixed else interval(bound, bounds)
-    half = 0.0 if fixed else math.hypot(ends[1] - value, bound_ends[1] - bound)
-    saa = {
-        **estimate.where,
-        "objective_error": error,
-        "bound_error": bound_error,
-        "gap": value - bound,
-        "gap_error": 0.0 if fixed else math.hypot(error, bound_error),
-        "gap_interval": [value - bound - half, value - bound + half],
-        "replications": [{"status": r.status, "objective": sign * r.value, "bound": sign * r.bound} for r in found],
-    }
-    both = {"objective_interval": ends, "bound_interval": bound_ends}
-    return bound, {key: sorted(sign * end for end in pair) for key, pair in both.items()} | {"saa": saa}
+def _fixed(study: Study) -> bool:
+    """Whether nothing of the design is left to choose."""
+    design = study.formulate(study.instance).design
+    design = study.model.restrict(study.instance, design, study.given) if study.given else design
+    return not (design.lower < design.upper).any()
