@@ -7,7 +7,7 @@ import importlib
 from pathlib import Path
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _IMPORTS = [line.split() for line in Path(__file__).with_suffix(".pyi").read_text().splitlines()]
 _HOMES = {words[3]: words[1] for words in _IMPORTS if words[:1] == ["from"]}

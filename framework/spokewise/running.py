@@ -3,6 +3,7 @@
 from spokewise.base.clock import catching_signals, interrupt
 from spokewise.data.cases import BASE, cases_of, resolved
 from spokewise.run import recording
+from spokewise.run.checkpoint import confirm_saved
 from spokewise.run.provenance import provenance, recipe_in
 from spokewise.run.reporting import check_free, report_for
 from spokewise.run.solve import Listener, Run, blaming, context_for
@@ -17,6 +18,7 @@ __all__ = [
     "cases_of",
     "catching_signals",
     "check_free",
+    "confirm_saved",
     "context_for",
     "interrupt",
     "notebook_page",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import contextlib
+import itertools
 import json
 import math
 import os
@@ -56,6 +57,15 @@ def check_writable(path: str | os.PathLike[str]) -> None:
             probe.unlink()
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}", path) from None
+
+
+def check_distinct(paths: Mapping[str, str | os.PathLike[str] | None]) -> None:
+    """Refuse two of these paths, given by what each is for, that are one file. A device may be shared."""
+    named = {use: path for use, path in paths.items() if path and (os.path.isfile(path) or not os.path.exists(path))}
+    for (use, path), (other_use, other) in itertools.combinations(named.items(), 2):
+        linked = os.path.exists(path) and os.path.exists(other) and os.path.samefile(path, other)
+        if linked or os.path.normcase(os.path.realpath(path)) == os.path.normcase(os.path.realpath(other)):
+            raise InputError(f"is given for both {use} and {other_use}, and one would replace the other", other)
 
 
 def write_json(path: str | os.PathLike[str], content: Mapping[str, Any]) -> None:

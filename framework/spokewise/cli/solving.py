@@ -45,6 +45,7 @@ def _command(name: str, help: str, registry: Registry) -> click.Command:
 
 def _run(name: str, registry: Registry, flags: dict[Flag, str], **values: Any) -> int:
     from spokewise.base.clock import catching_signals
+    from spokewise.base.files import check_distinct
     from spokewise.cli.progress import showing_progress
     from spokewise.run.solve import Run
 
@@ -54,6 +55,7 @@ def _run(name: str, registry: Registry, flags: dict[Flag, str], **values: Any) -
     if name == "evaluate" and not recipe.given:
         ways = [flag.name for flag in registry.flags if name in flag.commands and str(flag.key).startswith("given.")]
         raise click.UsageError(f"Give the design with {' or '.join([*ways, 'a [given] table in the recipe'])}.")
+    check_distinct({"--out": values["out"], **{flag.name: value for flag, value in flags.items() if flag.writes}})
     for flag, value in flags.items():
         if flag.before:
             flag.before(value)

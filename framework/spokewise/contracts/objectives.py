@@ -49,6 +49,10 @@ class MultiObjective(Plugin, ABC):
         """What the result calls `objective`. It is the first one, unless the method makes its own from facts."""
         return problem.objective
 
+    def restate(self, problem: Problem, context: Context) -> Mapping[str, Any]:
+        """The keys of the result that follow from the options and the facts, for `verify` to compare."""
+        return {}
+
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
         """Short tables for the terminal and the report, from the keys of the result."""
         return []

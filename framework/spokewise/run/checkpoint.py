@@ -6,17 +6,20 @@ import hashlib
 import json
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from spokewise.base.errors import InputError
+from spokewise.base.errors import AuditError, InputError
 from spokewise.base.files import pack, read_json, unpack, write_json
 
 if TYPE_CHECKING:
     from spokewise.solving.context import Context
 
 CHECKPOINT_FORMAT = "spokewise-checkpoint/1"
+
+_UNTIED = "the roles of the inputs are not known"
+"""A key among the saved steps. Release 0.1 saved the inputs' digests as a set, and so two files may have swapped."""
 
 
 class Checkpoint:
@@ -28,7 +31,8 @@ class Checkpoint:
     def __init__(self, out: str | os.PathLike[str], origin: Mapping[str, Any], context: Context) -> None:
         self.path, self.context, self._due = Path(f"{os.fspath(out)}.checkpoint"), context, 0.0
         self.recipe = {key: value for key, value in origin["recipe"].items() if key != "executor"}
-        data = [sorted({source["sha256"] for source in origin["inputs"].values()}), origin.get("instance")]
+        self.roles = {key: source["sha256"] for key, source in origin["inputs"].items()}
+        data = [sorted(set(self.roles.values())), origin.get("instance")]
         self.data = hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
     def load(self) -> bool:
@@ -36,11 +40,15 @@ class Checkpoint:
         if not self.path.exists():
             return False
         content = read_json(self.path, CHECKPOINT_FORMAT)
-        if content.get("data") != self.data or content.get("recipe") != self.recipe:
+        same = content.get("data") == self.data and content.get("roles", self.roles) == self.roles
+        if not same or content.get("recipe") != self.recipe:
             raise InputError("belongs to another recipe or to other data; leave out --resume to start anew", self.path)
         try:
             self.context.saved.update(unpack(content["saved"]))
-            self.context.facts.update(unpack(content["facts"]))
+            if "roles" in content:
+                self.context.facts.update(unpack(content["facts"]))
+            else:  # facts have no designs to price, so they are found again
+                self.context.saved[_UNTIED] = True
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"is damaged: {error}", self.path) from None
         return True
@@ -49,10 +57,24 @@ class Checkpoint:
         """Write the file, but not so often that it takes a tenth of the time. Unproven facts are left out."""
         began, context = time.monotonic(), self.context
         if context.saved and (now or began >= self._due) and not context.doubts:
-            head = {"format": CHECKPOINT_FORMAT, "recipe": self.recipe, "data": self.data}
+            head = {"format": CHECKPOINT_FORMAT, "recipe": self.recipe, "data": self.data, "roles": self.roles}
             write_json(self.path, {**head, "saved": pack(context.saved), "facts": pack(context.facts)})
             self._due = began + 10 * (time.monotonic() - began)
 
     def discard(self) -> None:
         """Remove the file."""
         self.path.unlink(missing_ok=True)
+
+
+def confirm_saved(context: Context, same: Callable[[], bool]) -> None:
+    """Call this before using saved steps. `same` prices their designs again, and says whether the values hold.
+
+    It is called only for a checkpoint whose digests do not show that the data is unchanged.
+    """
+    try:
+        if _UNTIED not in context.saved or same():
+            return
+    except AuditError:
+        pass
+    cause = "the checkpoint's designs have other values on this data; leave this out to start anew"
+    raise InputError(cause, place="--resume")

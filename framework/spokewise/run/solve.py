@@ -230,9 +230,7 @@ class Run:
             fields["front"] = [self._point(point, extras=False) for point in points]
         fields["history"] = plain([(t, outcome.sign * low, outcome.sign * high) for t, low, high in outcome.history])
         fields["notes"] = [*study.instance.notes, *self.notes]
-        plugins = [study.model, *study.handlers, *filter(None, [study.objectives])] if outcome.x is not None else []
-        tables = [table for plugin in plugins for table in plugin.summarise(fields)]  # type: ignore[attr-defined]
-        summary = {"summary": plain(Result({}).adding(*tables)["summary"])}
+        summary = {"summary": recording.summary(study, fields) if outcome.x is not None else []}
         return Result(fields | summary | self._origin | {"facts": pack(context.facts)} | solution)
 
     def _point(self, outcome: Outcome, extras: bool) -> dict[str, Any]:

@@ -1,18 +1,24 @@
-"""`verify`: recompute a result from its inputs and its saved design and recourse, without a solver."""
+"""`verify`: recompute a result from its inputs and its saved design and recourse, and say what is left."""
 
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+import attrs
+
+import spokewise
+from spokewise.base.clock import Clock, catching_signals
 from spokewise.base.errors import AuditError, InputError, SpokewiseError
 from spokewise.base.files import unpack
+from spokewise.base.jit import cores
+from spokewise.base.table import show
 from spokewise.contracts.study import Study
 from spokewise.data.result import Result
-from spokewise.run import recording
+from spokewise.run import proving, recording
+from spokewise.run.claims import Claims, check_numbers
 from spokewise.run.provenance import check_inputs, recipe_in
 from spokewise.run.solve import blaming, context_for
 from spokewise.solving.context import decomposers_for
@@ -21,6 +27,12 @@ if TYPE_CHECKING:
     from spokewise.base.registry import Registry
     from spokewise.contracts.answer import Answer
     from spokewise.solving.context import Context
+
+_SOURCES = ("format", "recipe", "folders", "inputs", "instance")
+"""The keys that the others are checked against."""
+
+_RECORDS = ("reason", "counts", "method", "seconds", "history", "notes", "versions", "unfinished")
+_EMPTY: tuple[Any, ...] = (None, "", [], {})
 
 
 def reopen(result: Result, registry: Registry | None = None) -> tuple[Study, Context]:
@@ -41,32 +53,77 @@ def restore(result: Result | str | os.PathLike[str], registry: Registry | None =
     return [answer for _, answer in _answers(result, study, context)[bool(result.get("front")) :]]
 
 
-def verify(result: Result | str | os.PathLike[str], registry: Registry | None = None) -> list[str]:
-    """Check a result, and return what was checked. Raises AuditError at the first thing that is wrong.
+def verify(
+    result: Result | str | os.PathLike[str],
+    registry: Registry | None = None,
+    *,
+    prove: bool = False,
+    time_limit: float | None = None,
+    workers: int | None = None,
+) -> list[str]:
+    """Check a result, and say what was checked and what was not. Raises AuditError at the first thing that is wrong.
 
-    The bound is checked only against the objective and the status: proving it again takes a solve.
+    Args:
+        prove: whether to solve again, by another method where one fits. Without it, the bound is checked only against
+            the objective and the status.
+        time_limit: the seconds for that solve. Stopped is raised if they do not suffice.
+        workers: the most threads and processes for it. The default is every core.
     """
     result = result if isinstance(result, Result) else Result.load(result)
     study, context = reopen(result, registry)
-    if not result.found:
+    if not result.found and not (prove and result.status in ("infeasible", "unbounded")):
         raise AuditError(f'the result has the status "{result.status}" and holds no solution to check')
     with _undamaged(result):
+        claims, lines = Claims(result["versions"]["spokewise"] == spokewise.__version__), ["The inputs are unchanged."]
         gap = max(decomposer.gap for decomposer in decomposers_for(context.decomposer, context))
-        for fields, answer in _answers(result, study, context):
-            recording.audit(answer, None if study.sampler else fields["objective"])
-            for key, value in recording.description(answer).items():
-                if not _agree(value, fields.get(key, value), _largest(value)):
-                    raise AuditError(f'"{key}" is not what the design and its recourse give')
-            if not study.sampler:
-                _check_bound(fields, answer, gap)
-            elif not _agree(study.sampler.recompute(study.within, answer.x, fields, context), fields["objective"], 0):
-                raise AuditError("the estimate is not what the design gives on the reference sample")
-    count = len(result.get("front") or ())
+        answers = _answers(result, study, context)
+        if answers:
+            lines += _check(result, answers, study, claims, gap)
+        claims.compare({"seed": context.seed}, result)
+    if prove:
+        with catching_signals(pass_on=True):
+            solving = attrs.evolve(context, clock=Clock.of(time_limit), workers=workers or cores())
+            lines.append(proving.prove(result, [answer for _, answer in answers], study, solving, gap))
+        claims.checked |= {"status", "objective", "bound", "gap"}
+        claims.checked |= {"facts"} if result.status == "optimal" else set()
+    elif result["bound"] is not None or result.get("front"):
+        claim = "the front is complete" if result.get("front") and not study.sampler else "the bound holds"
+        lines.append(f"Not checked: that {claim}. verify --prove does that by solving again.")
+    return lines + _unchecked(result, claims)
+
+
+def _check(
+    result: Result, answers: list[tuple[Mapping[str, Any], Answer]], study: Study, claims: Claims, gap: float
+) -> list[str]:
+    for fields, answer in answers:
+        check_numbers(fields)
+        recording.audit(answer, None if study.sampler else fields["objective"])
+        claims.compare(recording.description(answer), fields)
+        if study.sampler:
+            asked, restate = (study.within, answer.x, fields, answer.context), getattr(study.sampler, "restate", None)
+            restated = restate(*asked) if restate else {"objective": study.sampler.recompute(*asked)}
+            claims.compare(restated, fields, sampled=True)
+        claims.verdict(fields, answer, bool(study.sampler), gap)
+    own, count = answers[0][1], len(answers) - 1
+    if own.study.objectives:
+        claims.compare(own.study.objectives.restate(own.problem, own.context), result)
+    if count:
+        claims.front(result, [answer for _, answer in answers[1:]])
+    claims.summary(result, study)
+    feasible = f"Each of the {count} points is feasible, and none beats another."
     return [
-        "The inputs are unchanged.",
-        f"Each of the {count} points is feasible." if count else "The design and its recourse are feasible.",
+        feasible if count else "The design and its recourse are feasible.",
         f"The objective is {result.objective:,.10g}, and the other figures follow from the solution.",
     ]
+
+
+def _unchecked(result: Result, claims: Claims) -> list[str]:
+    """Name every key that holds something and was not compared."""
+    held = [key for point in [result, *(result.get("front") or ())] for key in point if point[key] not in _EMPTY]
+    left = dict.fromkeys(key for key in held if key not in {*claims.checked, *_SOURCES, "bound"})
+    solved = [*(key for key in left if key not in _RECORDS), *dict.fromkeys(claims.passed_over)]
+    groups = {"taken as saved": solved, "they only record the run": [key for key in left if key in _RECORDS]}
+    return [f"Not checked ({why}): {', '.join(map(show, names))}." for why, names in groups.items() if names]
 
 
 def _answers(result: Result, study: Study, context: Context) -> list[tuple[Mapping[str, Any], Answer]]:
@@ -77,33 +134,6 @@ def _answers(result: Result, study: Study, context: Context) -> list[tuple[Mappi
         shown, problem = recording.setting(study, result, context)
         points = [result, *(result.get("front") or ())]
         return [(point, recording.answer_in(point, shown, problem, context)) for point in points]
-
-
-def _check_bound(fields: Mapping[str, Any], answer: Answer, gap: float) -> None:
-    goal = answer.study.reported(answer.problem, answer.context)
-    slack = 1e-7 * goal.loss.size(answer.x, answer.solution.of)
-    room = math.inf if fields["bound"] is None else goal.sign * (fields["objective"] - fields["bound"])
-    if room < -slack:
-        raise AuditError("the bound is on the wrong side of the objective")
-    if fields["status"] == "optimal" and room > slack + 2 * gap * abs(fields["objective"]):
-        raise AuditError('the status is "optimal", but the bound does not reach the objective')
-
-
-def _largest(value: Any) -> float:
-    if isinstance(value, dict | list):
-        return max(map(_largest, value.values() if isinstance(value, dict) else value), default=0.0)
-    return abs(value) if isinstance(value, float) else 0.0
-
-
-def _agree(ours: Any, theirs: Any, size: float) -> bool:
-    """Keys that the saved result lacks are passed over, as a later release may describe more."""
-    if isinstance(ours, dict) and isinstance(theirs, dict):
-        return all(key in ours and _agree(ours[key], theirs[key], size) for key in theirs)
-    if isinstance(ours, list) and isinstance(theirs, list):
-        return len(ours) == len(theirs) and all(_agree(a, b, size) for a, b in zip(ours, theirs, strict=True))
-    if isinstance(ours, int | float) and isinstance(theirs, int | float):
-        return math.isclose(ours, theirs, rel_tol=1e-7, abs_tol=1e-10 * size)
-    return bool(ours == theirs)
 
 
 @contextlib.contextmanager

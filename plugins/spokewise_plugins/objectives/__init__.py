@@ -19,7 +19,9 @@ def spokewise_objectives() -> dict[str, str]:
 def spokewise_flags() -> list[Flag]:
     text = "Find the front, and write it as a table (.csv) or a plot (.png, .svg, .pdf)."
     implies = {"objectives.use": "epsilon-constraint"}
-    return [Flag("--front", "FILE", text, implies=implies, before=_check, check=_check_study, after=_write)]
+    return [
+        Flag("--front", "FILE", text, implies=implies, before=_check, check=_check_study, after=_write, writes=True)
+    ]
 
 
 def _check(path: str) -> None:

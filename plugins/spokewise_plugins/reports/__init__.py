@@ -16,7 +16,9 @@ def spokewise_reports() -> dict[str, str]:
 def spokewise_flags() -> list[Flag]:
     def flag(name: str, metavar: str, help: str, commands: tuple[str, ...], order: int) -> Flag:
         check, after = _late(f"_{name}", "check"), _late(f"_{name}", "after")
-        return Flag(f"--{name}", metavar, help, commands, check=check, after=after, order=order)
+        return Flag(
+            f"--{name}", metavar, help, commands, check=check, after=after, order=order, writes=name == "report"
+        )
 
     both = ("solve", "evaluate")
     return [

@@ -10,7 +10,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import INF, Clock, Context, Design, InputError, Plan, Stopped
+from spokewise import INF, Clock, Context, Design, InputError, Plan, Pricer, Stopped
+from spokewise.running import confirm_saved
 from spokewise_plugins.uncertainty._reference import Samples
 from spokewise_plugins.uncertainty._tasks import INSIDE, each
 
@@ -94,6 +95,7 @@ def replicate(samples: Samples, count: int, seconds: float | None, reuse: bool, 
         done = {name: Replication(**context.saved[name]) for name in names if name in context.saved}
     except TypeError:
         raise InputError("the checkpoint is damaged; leave this out to start anew", place="--resume") from None
+    confirm_saved(context, lambda: all(_value_holds(samples, one, context) for one in done.values()))
     todo = [name for name in names if name not in done]
     rounds = min(4, 1 + math.ceil((len(todo) - 1) / context.workers))
     solve = _Solve(samples, context.clock.left / max(rounds, 1) if seconds is None else seconds, reuse)
@@ -110,6 +112,18 @@ def replicate(samples: Samples, count: int, seconds: float | None, reuse: bool, 
         if found.status == "optimal" or (found.whole and (seconds is not None or context.clock.deadline == INF)):
             context.save(name, attrs.asdict(found, recurse=False))
     return [done[name] for name in names if name in done]
+
+
+def _value_holds(samples: Samples, saved: Replication, context: Context) -> bool:
+    """Whether a saved replication's design still has its value on its sample. The replication's facts are taken."""
+    context.facts.update(saved.facts)
+    study = samples.on(samples.draw(saved.name, samples.size, context))
+    problem, x = study.problem(context), saved.designs[0]
+    if problem.design.fault(x):
+        return False
+    plans = {problem.blocks[int(k)]: plan for k, plan in saved.plans.items()}
+    loss, solution = study.reported(problem, context).loss, Pricer(problem, context.solver).solution(x, plans)
+    return abs(solution.value(loss) - saved.value) <= 1e-6 * loss.size(x, solution.of)
 
 
 def winners(replications: Sequence[Replication]) -> list[tuple[np.ndarray, int]]:
