@@ -64,6 +64,25 @@ def test_subsets_without_the_full_sets_in_its_table(monkeypatch, seed, listed):
     assert found[0].objective == pytest.approx(found[1].objective)
 
 
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("listed", [False, True])
+def test_subsets_with_capacities(seed, listed):
+    rng, instance = np.random.default_rng(seed), unreliable(7, seed)
+    shares, sure = rng.uniform(0.1, [0.4, 0.8, 1.5][seed % 3], 7), seed % 4 == 3
+    instance = instance.replace(capacity=shares * instance.arrays["flow"].sum())
+    if listed:
+        ups = rng.random((4, 7)) < 0.8
+        instance = instance.with_scenarios("scenarios", [Scenario(1 / 4, {"available": up}) for up in ups])
+    elif sure:  # with no unserved cost, the hubs that never fail must hold all the flow
+        instance = instance.replace(uptime=np.where(np.arange(7) % 2, 0.8, 1.0))
+    model = median(hubs=2 + seed % 2, unserved_cost=None if sure else [UNSERVED, 60.0][seed % 5 == 0], closed=["F"])
+    ours, truth = (
+        solve(instance, model, {} if listed else failing("uptime"), decomposer=d) for d in ("subsets", "enumerate")
+    )
+    assert ours.status == truth.status
+    assert not truth.found or ours.objective == pytest.approx(truth.objective, rel=2e-6)
+
+
 @pytest.mark.parametrize("decomposer", ["subsets", "benders"])
 def test_without_an_unserved_cost_some_hub_must_be_sure(decomposer):
     result = solve(network(), median(), failing(0.9), decomposer=decomposer)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
@@ -43,8 +44,8 @@ class Outages:
         for block, weights in flat.blocks.items():
             alone = isinstance(block, Unreliable) and len(flat.blocks) == 1
             inner = block.block if alone else block  # type: ignore[attr-defined]
-            if type(inner) is not Routing or inner.capacity is not None or weights["cost"] <= 0:
-                return "it needs multiple allocation without capacities"
+            if type(inner) is not Routing or weights["cost"] <= 0:
+                return "it needs the median's multiple allocation"
             if blocks and not _alike(blocks[0], inner):
                 return "the scenarios differ in more than which hubs work"
             blocks.append(inner)
@@ -68,11 +69,28 @@ class Outages:
         """How many sets of this size there are."""
         return math.comb(len(self.nodes), size)
 
+    def place(self, hubs: Sequence[int]) -> int:
+        """Where a set of rising positions in `nodes` stands in the table: by size, then colexicographically."""
+        return sum(self.sets(k) + math.comb(hub, k + 1) for k, hub in enumerate(hubs))
+
+    def nodes_of(self, size: int, rank: int) -> np.ndarray:
+        """The nodes of the set that has this rank among those of its size."""
+        hubs = []
+        for k in range(size, 0, -1):
+            hubs.append(max(hub for hub in range(len(self.nodes)) if math.comb(hub, k) <= rank))
+            rank -= math.comb(hubs[-1], k)
+        return self.nodes[hubs]
+
+    @property
+    def capacitated(self) -> bool:
+        """Whether hubs have capacities, so that the table starts with bounds."""
+        return self.routing.capacity is not None
+
     @property
     def kept(self) -> int:
-        """The largest size of set whose costs are all kept. Full sets are left out if they are many."""
+        """The largest size of set whose costs are all kept. Without capacities, many full sets are left out."""
         many = self.sets(self.count) > min(2e6, 2e9 / self.routing.flow.size)
-        return self.count - many
+        return self.count - (many and not self.capacitated)
 
     @property
     def entries(self) -> int:
@@ -100,6 +118,8 @@ class Subsets(Decomposer):
             return Fit.no("there are too many sets of hubs")
         if outages.uptime.all() and not outages.independent:
             return Fit(0)
+        if outages.capacitated and not outages.independent:
+            return Fit(5)
         # Benders has a tight LP over listed scenarios, and a weak one over independent failures.
         most = 1e12 if outages.independent else 3000.0 * len(outages.weights) * outages.routing.width**3
         return Fit(100 if outages.steps <= min(most, STEPS_A_SECOND * max(context.clock.left, 0.1)) else 5)
@@ -113,6 +133,11 @@ class Subsets(Decomposer):
 
 
 def _alike(a: Routing, b: Routing) -> bool:
-    pairs = (a.flow, b.flow), (a.legs.distance, b.legs.distance), (a.legs.usable, b.legs.usable)
+    pairs = (
+        (a.flow, b.flow),
+        (a.legs.distance, b.legs.distance),
+        (a.legs.usable, b.legs.usable),
+        (a.capacity, b.capacity),
+    )
     same = all(one is other or np.array_equal(one, other) for one, other in pairs)  # type: ignore[arg-type]
     return same and (a.unserved, a.legs.factors) == (b.unserved, b.legs.factors)

@@ -15,6 +15,7 @@ import attrs
 import numpy as np
 
 from spokewise import INF, Objective, Output, Search, kernel, spread
+from spokewise_plugins.decomposers.subsets.capacities import make_exact, raise_bounds
 from spokewise_plugins.hubs.legs import FAR
 
 if TYPE_CHECKING:
@@ -23,12 +24,15 @@ if TYPE_CHECKING:
 STEPS = 1e7
 """About how many operations make one piece of work, between which the clock is read."""
 
+WINNERS = 16
+"""With capacities, so many of the designs with the least bounds are priced between two sweeps."""
+
 NO_DESIGN = 1e110
 """Every cost that a model accepts is far below this, and that of a flow without a route far above."""
 
 
 def sweep(outages: Outages, search: Search) -> None:
-    """Offer the best design, and prove it."""
+    """Offer the best design, and prove it. With capacities, sweep until the least bound is a design's exact cost."""
     design, nodes, count = search.problem.design, outages.nodes, outages.count
     if count > len(nodes) or (design.lower > design.upper).any():
         search.prove(INF)
@@ -43,7 +47,7 @@ def sweep(outages: Outages, search: Search) -> None:
     choose = np.array([[math.comb(a, b) for b in range(count + 2)] for a in range(len(nodes) + 1)], np.int64)
     starts = np.concatenate([[0], np.cumsum(choose[-1])])
     network = (outages.routing.flow, *outages.routing.legs.among(nodes), outages.routing.most)
-    table = _table(outages, choose, starts, network, search)
+    table, exact = _table(outages, choose, starts, network, search)
 
     rows, must = design.rows, design.lower[nodes] > 0.5
     matrix = np.zeros((len(rows), len(design)))
@@ -54,14 +58,21 @@ def sweep(outages: Outages, search: Search) -> None:
     uptime = outages.weights, np.ascontiguousarray(outages.uptime[:, nodes]), outages.independent
     stems = outages.sets(count - 1)
     piece = max(1, int(STEPS / (len(nodes) * (2**count + len(outages.weights) + outages.routing.flow.size / 8))))
-    values = np.full(-(-stems // piece), min(search.value - form.constant, NO_DESIGN))
-    best = np.full((len(values), count), -1)
+    piece = min(piece, stems // 100 + 1) if outages.capacitated else piece
+    values, best = np.empty(-(-stems // piece)), np.empty((-(-stems // piece), count), np.int64)
     data = piece, values, best, choose, starts, table, floor, fixed, *uptime, *limits, *network
-    _in_batches(_sweep, len(values), data, search)
     search.counts["designs"] += outages.sets(count)
-    if (winner := best[values.argmin()])[0] >= 0:
-        search.offer(np.bincount(nodes[winner], minlength=len(design)).astype(float))
-    search.prove(values.min() + form.constant if values.min() < NO_DESIGN else INF)
+    while True:
+        values[:], best[:] = min(search.value - form.constant, NO_DESIGN), -1
+        _in_batches(_sweep, len(values), data, search)
+        winners = [best[k] for k in np.argsort(values)[:WINNERS] if best[k, 0] >= 0]
+        if winners:
+            search.offer(np.bincount(nodes[winners[0]], minlength=len(design)).astype(float))
+        search.prove(values.min() + form.constant if values.min() < NO_DESIGN else INF)
+        if exact is None or search.done:
+            return
+        if not sum(make_exact(outages, winner, table, exact, search.clock) for winner in winners):
+            return
 
 
 def _in_batches(function: Callable[..., None], pieces: int, data: tuple[Any, ...], search: Search) -> None:
@@ -85,19 +96,33 @@ def _least_routing(outages: Outages, search: Search) -> float:
 
 def _table(
     outages: Outages, choose: np.ndarray, starts: np.ndarray, network: tuple[Any, ...], search: Search
-) -> np.ndarray:
-    """The cost of every set up to the size `kept`. The last table stays in memory, for the next sample."""
-    digest = hashlib.sha256(b"".join(np.asarray(part).tobytes() for part in (*network, outages.kept))).digest()
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The cost of every set up to the size `kept` and, if some are only bounds, a mark on the others.
+
+    The last table stays in memory, for the next sample.
+    """
+    routing = outages.routing
+    capacity = () if routing.capacity is None else routing.capacity[outages.nodes]
+    parts = (*network, outages.kept, capacity)
+    digest = hashlib.sha256(b"".join(np.asarray(part).tobytes() for part in parts)).digest()
     if (known := search.context.memory.get("subsets")) and known[0] == digest:
-        return known[1]
-    flow, table = outages.routing.flow, np.empty(outages.entries)
-    table[0] = outages.routing.most * flow.sum()
-    piece = max(1, int(STEPS / (flow.size * len(outages.nodes))))
-    for size in range(outages.kept):
-        data = piece, size, choose, table[starts[size + 1] :], *network
-        _in_batches(_fill, -(-outages.sets(size) // piece), data, search)
-    search.context.memory["subsets"] = digest, table
-    return table
+        return known[1:]
+    piece = max(1, int(STEPS / (routing.flow.size * len(outages.nodes))))
+
+    def costs(size: int, most: float, out: np.ndarray | None = None) -> np.ndarray:
+        out = np.empty(outages.sets(size)) if out is None else out
+        data = piece, size - 1, choose, out, *network[:-1], float(most)
+        _in_batches(_fill, -(-outages.sets(size - 1) // piece), data, search)
+        return out
+
+    table, exact = np.empty(outages.entries), np.arange(outages.entries) == 0 if outages.capacitated else None
+    table[0] = routing.most * routing.flow.sum()
+    for size in range(1, outages.kept + 1):
+        costs(size, routing.most, table[starts[size] :])
+    if outages.capacitated:
+        raise_bounds(outages, table, costs)
+    search.context.memory["subsets"] = digest, table, exact
+    return table, exact
 
 
 @kernel
