@@ -3,10 +3,13 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from spokewise import Context, InputError, Query
+import spokewise
+from spokewise import Context, Fit, InputError, Query, Recipe
 from spokewise.subproblem import Subproblem
+from spokewise_plugins.cuts import pareto
 from spokewise_plugins.cuts.classic import Classic
 from spokewise_plugins.cuts.pareto import Pareto
+from support import balanced, networks, profit
 from support.facility import facility_registry, generate
 
 COST = {"cost": 1.0}
@@ -33,9 +36,9 @@ def test_the_cut_is_magnanti_and_wongs():
     for seed in range(6):
         (block, design), x, core = setting(seed), np.array([1.0, 0, 1, 0, 1, 0]), np.linspace(0.3, 0.8, 6)
         query = Query(x, np.ones(6, bool), core)
-        pareto, classic = (g.separator(block, COST, design, Context()).separate(query) for g in (Pareto(), Classic()))
-        assert (pareto.total(x, 1), pareto.total(core, 1)) == pytest.approx(magnanti_wong(block, x, core))
-        gains.append(pareto.total(core, 1) - classic.total(core, 1))
+        best, classic = (g.separator(block, COST, design, Context()).separate(query) for g in (Pareto(), Classic()))
+        assert (best.total(x, 1), best.total(core, 1)) == pytest.approx(magnanti_wong(block, x, core))
+        gains.append(best.total(core, 1) - classic.total(core, 1))
     assert min(gains) > -1e-6 and max(gains) > 1
 
 
@@ -60,3 +63,21 @@ def test_a_core_point_of_the_wrong_length_is_refused():
     block, design = setting(0)
     with pytest.raises(InputError, match="one number, or 6"):
         attrs.evolve(Pareto(), core=(0.5, 0.5)).separator(block, COST, design, Context())
+
+
+@pytest.mark.parametrize("form", ["magnanti-wong", "papadakos"])
+@pytest.mark.parametrize("model", ["median", "single", "network", "capacitated"])
+def test_a_tuned_separator_stands_in_for_the_lp(model, form, monkeypatch):
+    subject = {
+        "median": Recipe(balanced.draw(1, 6), {"use": "hub-median", "transfer": 0.4}),
+        "single": Recipe(balanced.draw(1, 6), {"use": "hub-median", "transfer": 0.4, "allocation": "single"}),
+        "network": networks.recipe(networks.network(5, 1)),
+        "capacitated": profit.recipe(profit.draw(2)),
+    }[model]
+    best = spokewise.solve(attrs.evolve(subject, decomposer={"use": "direct"}), workers=1)
+    monkeypatch.setattr(pareto, "Subproblem", None)
+    monkeypatch.setattr(pareto, "buildable", lambda block, rank: Fit.no("too large"))
+    method = {"use": "benders", "cuts": [{"use": "pareto", "form": form}]}
+    result = spokewise.solve(attrs.evolve(subject, decomposer=method), workers=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best.objective))
+    assert result["counts"]["cuts"] > 0
