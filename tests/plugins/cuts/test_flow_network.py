@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spokewise import Clock, Context, Query, Registry, Stopped
+from spokewise import Budget, Clock, Context, Query, Registry, Stopped
 from spokewise.subproblem import Subproblem
 from spokewise.testing import check_cuts
 from spokewise_plugins.cuts.flow import Flow
@@ -63,6 +63,23 @@ def test_cuts_with_capacities_stay_below_the_lp_and_meet_it_at_designs(options):
         assert cuts.at(x).sum() == pytest.approx(value, rel=1e-6 if k < 3 else 1e-2)
         assert (np.array([cuts.at(other).sum() for other in points]) <= values + 1e-6).all()
         assert k >= 3 or block.price(x, LOSS) == pytest.approx(value)
+
+
+@pytest.mark.parametrize("options", VARIANTS)
+def test_cuts_under_falling_prices_stay_below_the_lp_and_meet_it_at_designs(options):
+    (problem, nominal), rng, loss = formulated(6, 3, **options), np.random.default_rng(0), {"loss": 1.0}
+    block = nominal.under_budget(Budget("revenue", -rng.uniform(0, 90, (6, 6)), 4.5), {"margin": -2.0})
+    design, lp = problem.design, Subproblem(block, loss)
+    separator, core = Flow().separator(block, loss, design, Context()), problem.heuristics[0].centre(design)
+    points = [np.ceil(fractional(design, rng, 0.7)) for _ in range(3)] + [fractional(design, rng, 0.8), core]
+    for x in points[:3] if "direct" in design.groups else ():
+        x[design["direct"]] *= 1 - np.maximum.outer(x[:6], x[:6])
+    values = np.array([lp.relaxed(x, Clock()).value + lp.slope @ x for x in points])
+    for k, (x, value) in enumerate(zip(points, values, strict=True)):
+        cuts = separator.separate(Query(x, design.upper > 0, core))
+        assert cuts.at(x).sum() == pytest.approx(value, rel=1e-6 if k < 3 else 1e-3)
+        assert (np.array([cuts.at(other).sum() for other in points]) <= values + 1e-6).all()
+        assert k >= 3 or block.price(x, loss) == pytest.approx(value)
 
 
 def test_cuts_depend_neither_on_the_threads_nor_on_the_slices(monkeypatch):

@@ -9,6 +9,7 @@ import attrs
 
 from spokewise import Block, Context, CutGenerator, Design, Fit, Separator, Weights
 from spokewise_plugins.hubs.blocks.backbone import Backbone
+from spokewise_plugins.hubs.blocks.backbone.budget import WorstPrices
 from spokewise_plugins.hubs.routing import Routing
 from spokewise_plugins.hubs.transfers import Transfers
 
@@ -16,6 +17,7 @@ _MODULES: dict[type, str] = {
     Routing: "multiple",
     Transfers: "single",
     Backbone: "network",
+    WorstPrices: "network",
 }
 """The module whose `separator` serves each kind of block."""
 

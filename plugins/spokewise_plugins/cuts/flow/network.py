@@ -11,15 +11,21 @@ so a cut is valid whatever round-off does to the flow. Optimal potentials make i
 
 from __future__ import annotations
 
+import attrs
 import numpy as np
 
 from spokewise import Context, Cuts, Design, Query, Separator, Weights, spread
 from spokewise_plugins.cuts.flow.network_kernels import cut_origins
 from spokewise_plugins.hubs.blocks.backbone import Backbone
+from spokewise_plugins.hubs.blocks.backbone.budget import WorstPrices
 from spokewise_plugins.hubs.kernels.capacity_duals import capacity_duals
+from spokewise_plugins.hubs.legs import FAR
 
 _AT_A_DESIGN, _ELSEWHERE = (1e-10, 300), (1e-4, 20)
 """The accuracy of the capacity duals for one cut, and the most that are tried."""
+
+_SEGMENTS = 32
+"""A cost curve is recorded in so many ranges of cost. It is exact where none holds two paths."""
 
 _SLICE = 5e7
 """Each worker gets about this many pairs times hubs cubed before the clock is read."""
@@ -27,6 +33,8 @@ _SLICE = 5e7
 
 def separator(block: Backbone, weights: Weights, design: Design, context: Context) -> Separator:
     """The separator for a block."""
+    if isinstance(block, WorstPrices):
+        return WorstPriceFlows(block, weights.get("loss", 0.0), context)
     return (NetworkFlows if block.capacity is None else CapacitatedFlows)(block, weights.get("margin", 0.0), context)
 
 
@@ -38,9 +46,9 @@ def tilted(query: Query) -> np.ndarray:
 class NetworkFlows(Separator):
     """One cut for each origin."""
 
-    def __init__(self, block: Backbone, weight: float, context: Context) -> None:
+    def __init__(self, block: Backbone, weight: float, context: Context, segments: int = 0) -> None:
         self.block, self.weight, self.context = block, weight, context
-        self._levels = block.revenue.copy()
+        self._levels, self.curves = block.revenue.copy(), np.zeros((block.n, block.n, segments, 2))
         self._hubs, self._reach = np.full(1, -1), tuple[np.ndarray, ...]()
 
     def separate(self, query: Query) -> Cuts:
@@ -58,7 +66,7 @@ class NetworkFlows(Separator):
         access = np.tile(hubs, (n, 1)) if columns.allocation is None else columns.allocation.take(hubs, 1)
         links, access = (np.where(live[family], family, -1) for family in (columns.link[hubs].take(hubs, 1), access))
         supply = np.ones((n, n)) if columns.direct is None else 1 - point[columns.direct]
-        pairs, sent = (block.flow, block.revenue, supply, self._levels), np.zeros((n, n))
+        pairs, sent = (block.flow, block.revenue, supply, self._levels, self.curves), np.zeros((n, n))
         workers, batches = self.context.workers, []
         turn = int(_SLICE / (len(hubs) ** 3 + block.width / n))
         step, span = workers * max(4, turn // n), max(1, turn // 4)
@@ -74,6 +82,26 @@ class NetworkFlows(Separator):
                 np.put_along_axis(slopes, direct, (block.direct_margin[origins] - kept) * live[direct], 1)
             batches.append(Cuts.dense(self.weight * kept.sum(1), self.weight * slopes, origins))
         return Cuts.join(batches), sent
+
+
+class WorstPriceFlows(Separator):
+    """One cut for the whole block, at the prices of the worst case. The pairs' cost curves give that."""
+
+    def __init__(self, block: WorstPrices, weight: float, context: Context) -> None:
+        self.block, self.nominal = block, NetworkFlows(block.nominal, 1.0, context, _SEGMENTS)
+        self.worst = NetworkFlows(block.nominal, -weight * block.scale, context)
+
+    def separate(self, query: Query) -> Cuts:
+        block, direct = self.block, self.block.columns.direct
+        self.nominal.under(np.zeros(block.n), query.point, query.live & (query.point > 0))
+        length, spent = np.moveaxis(self.nominal.curves, 3, 0)
+        cost = block.revenue[..., None] * spent / np.maximum(length, 1e-300)
+        if direct is not None:  # a direct link carries its pair whatever the price
+            cost, length = np.dstack([np.full(direct.shape, -FAR), cost]), np.dstack([query.point[direct], length])
+        prices = block.revenue + block.worst(cost, length)[1] * block.budget.change
+        self.worst.block = attrs.evolve(block.nominal, revenue=prices)
+        cuts = self.worst.separate(query)
+        return Cuts.dense(cuts.constant.sum(), cuts.slopes.tdot(np.ones(block.n), block.width))
 
 
 class CapacitatedFlows(Separator):

@@ -42,8 +42,9 @@ def cut_origins(
     `column[k, l]` describe an access leg if k or l is 0, the hub itself if k = l, and otherwise a link.
 
     Only the arcs on routes below the sink's potential matter. So the last one, in `levels`, is tried as a ceiling.
+    `curves[i, j]` gets the amount and the cost, as a share of the price, of the paths in each equal range of cost.
     """
-    flow, revenue, supply, levels = pairs
+    flow, revenue, supply, levels, curves = pairs
     most = len(hubs) + 1
     length, column = np.empty((most, most), np.int64), np.empty((most, most), np.int64)
     spare, residual = np.empty((2, most, most)), np.empty((2, 2, most, most), np.int64)
@@ -58,11 +59,13 @@ def cut_origins(
             while True:
                 size = _graph(i, j, ceiling, costs, hubs, links, access, free, used, length, column)
                 _load(size, length, column, point, spare, residual)
-                _send(size, supply[i, j], length, spare, residual, label, work, lists)
+                curve, unit = curves[i, j], ceiling / _CEILING
+                for t in range(len(curve)):
+                    curve[t, 0] = curve[t, 1] = 0.0
+                _send(size, supply[i, j], length, spare, residual, label, work, lists, curve, unit / revenue[i, j])
                 if label[1, 0] < _CEILING or ceiling >= revenue[i, j]:
                     break
                 ceiling = revenue[i, j]
-            unit = ceiling / _CEILING
             levels[i, j] = unit * label[1, 0]
             kept[row, j] = flow[i, j] * (revenue[i, j] - levels[i, j])
             for k in range(size):
@@ -146,6 +149,8 @@ def _send(
     label: np.ndarray,
     work: np.ndarray,
     lists: np.ndarray,
+    curve: np.ndarray,
+    unit: float,
 ) -> None:
     """Send the supply along successive shortest paths below the ceiling, and leave the potentials in `label`.
 
@@ -183,6 +188,10 @@ def _send(
         while side or l:
             k, side = parent[side, l], 1 - side
             amount, l = min(amount, spare[side, k, l]), k
+        if len(curve):
+            t = min(int(unit * label[1, 0] * len(curve)), len(curve) - 1)
+            curve[t, 0] += amount
+            curve[t, 1] += amount * unit * label[1, 0]
         supply, side, l = supply - amount, 1, 0
         while side or l:
             k, side = parent[side, l], 1 - side

@@ -9,7 +9,20 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from spokewise import AuditError, Block, Builder, Clock, Linear, Plan, Program, Recourse, Rows, Unstoppable, Weights
+from spokewise import (
+    AuditError,
+    Block,
+    Budget,
+    Builder,
+    Clock,
+    Linear,
+    Plan,
+    Program,
+    Recourse,
+    Rows,
+    Unstoppable,
+    Weights,
+)
 from spokewise_plugins.hubs.blocks.backbone.paths import OUTSIDE, Paths
 from spokewise_plugins.hubs.legs import FAR, Legs, min_plus
 
@@ -123,15 +136,27 @@ class Backbone(Block):
     def unreduced(self) -> Backbone:
         return attrs.evolve(self, reduced=False)
 
+    def under_budget(self, budget: Budget, weights: Weights) -> Backbone | None:
+        """The tuned worst case over falling prices."""
+        from spokewise_plugins.hubs.blocks.backbone.budget import WorstPrices
+
+        scale, falls = -weights.get("margin", 0.0), budget.array == "revenue" and (budget.change <= 0).all()
+        if not falls or scale <= 0 or len(weights) > 1 or self.capacity is not None:
+            return None
+        return WorstPrices(**attrs.asdict(self, recurse=False), budget=budget, nominal=self, scale=scale)
+
+    def unit_costs(self, x: np.ndarray) -> np.ndarray:
+        """The cost of each pair's shortest route through the hubs, or FAR."""
+        _, collect, transfer, distribute = self._network(x)
+        return min_plus(min_plus(collect, shortest_paths(transfer)[0], FAR), distribute, FAR)
+
     def price(self, x: np.ndarray, weights: Weights) -> float | None:
         if (weight := weights.get("margin", 0.0)) > 0:
             return None
         if self.capacity is not None:
             return weight * self.audit(x, self.routed(x, Unstoppable()))["margin"]
-        _, collect, transfer, distribute = self._network(x)
-        cost = min_plus(min_plus(collect, shortest_paths(transfer)[0], FAR), distribute, FAR)
-        earned = np.where(self.columns.direct_in(x), self.direct_margin, self.flow * np.maximum(self.revenue - cost, 0))
-        return weight * float(earned.sum())
+        gain = self.flow * np.maximum(self.revenue - self.unit_costs(x), 0)
+        return weight * float(np.where(self.columns.direct_in(x), self.direct_margin, gain).sum())
 
     def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
         return None if weights.get("margin", 0.0) > 0 else self.routed(x, Unstoppable())
@@ -255,7 +280,7 @@ class Backbone(Block):
         return Recourse.of(builder, {"margin": margin}, pair // n if self.parts > 1 else None)
 
     def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
-        return self._plan_on(self.arcs(), x, y)
+        return self._plan_on(arcs := self.arcs(), x, y[: len(arcs.pair)])
 
     def _plan_on(self, arcs: Arcs, x: np.ndarray, y: np.ndarray) -> Plan:
         used = (y > 1e-9) & self._usable(x, arcs)  # the solver's round-off may use what is closed
