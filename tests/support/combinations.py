@@ -16,7 +16,7 @@ import numpy as np
 import spokewise
 from spokewise import InputError, Instance, Recipe, Refusal, Scenario
 from spokewise.options import option_fields
-from support import risk
+from support import programs, risk
 from support.facility import facility_registry, generate
 
 PAGE = Path(__file__).parents[2] / "docs" / "combinations.md"
@@ -58,6 +58,7 @@ MODELS = {
         "revenue",
     ),
     "risk-hub": ({"transfer": 0.5}, risk.instance(2, n=2), "unit_cost"),
+    "two-stage": ({}, programs.stochastic(list(programs.scenarios(1, 2, "binary"))).instance(), "outcome"),
 }
 """By section: the model's options, its instance, and the array that a budget moves."""
 

@@ -23,8 +23,9 @@ workers_option = click.option("--workers", type=int, metavar="N", help="The most
 def recipe_from(path: str | None, settings: Iterable[str] = (), flags: Mapping[Flag, str] | None = None) -> Recipe:
     """The recipe in a file, or an empty one, changed by plugins' flags and then by `--set`."""
     from spokewise.data.recipe import Recipe, parse_value
+    from spokewise.data.recipe_files import recipe_at
 
-    recipe, flags = Recipe.load(path) if path else Recipe(), flags or {}
+    recipe, flags = recipe_at(path) if path else Recipe(), flags or {}
     changes: list[tuple[str, Any]] = [(f.key, v if f.text else parse_value(v)) for f, v in flags.items() if f.key]
     for setting in settings:
         key, equals, text = setting.partition("=")

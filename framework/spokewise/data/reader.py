@@ -163,9 +163,11 @@ class Reader(Plugin):
 
     Attributes:
         arrays: arrays that `[data]` accepts whichever the model is.
+        models: by suffix, the model for a file that is given in the place of a recipe.
     """
 
     arrays: ClassVar[Mapping[str, Array]] = {}
+    models: ClassVar[Mapping[str, str]] = {}
 
     def recognises(self, file: DataFile) -> float:
         """How sure it is that the file has this reader's format, from 0 (it has not) to 1. The surest reads it."""

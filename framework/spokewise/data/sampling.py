@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Protocol, runtime_checkable
 
 import attrs
 import numpy as np
@@ -10,6 +11,30 @@ import numpy as np
 from spokewise.base.errors import InputError
 from spokewise.data.distributions import Source, random_arrays
 from spokewise.data.instance import Instance, Scenario
+
+
+@runtime_checkable
+class Draws(Protocol):
+    """A Model whose data brings distributions of its own, and which turns uniform numbers into their outcomes."""
+
+    def drawn(self, instance: Instance, uniform: Callable[[int], np.ndarray]) -> list[Mapping[str, np.ndarray]] | None:
+        """A scenario's arrays for each row of `uniform(n)`, which has n numbers in (0, 1). None if it has none."""
+
+
+@runtime_checkable
+class Pools(Protocol):
+    """A Model that states the expectation over many scenarios as one problem, which is quicker than one for each."""
+
+    def pooled(self, instance: Instance, key: str) -> Scenario | None:
+        """One scenario whose problem is the mean of those of the list `key`, or None if there is no such scenario."""
+
+
+@runtime_checkable
+class Locates(Protocol):
+    """A Model whose scenarios are to be compared by other numbers than their arrays."""
+
+    def location(self, instance: Instance) -> Mapping[str, np.ndarray]:
+        """The arrays between which the distance of two scenarios is measured."""
 
 
 def draw(
@@ -25,11 +50,14 @@ def draw(
     """`count` equally likely scenarios, labelled "draw 1" and so on.
 
     Each begins as a scenario of the list `scenarios`, drawn by its probability. Without that it comes from the model's
-    generator, or else from the list "scenarios" if there is one. The `[random.*]` arrays are then drawn around it.
+    generator or distributions, or else from the list "scenarios". The `[random.*]` arrays are then drawn around it.
     With `latin`, every draw but those of the model's generator is stratified: a Latin hypercube.
     """
     own, listed, rest = rng.spawn(3)
     bases = None if scenarios else model.sample(instance, count, own)
+    if bases is None and not scenarios and isinstance(model, Draws):
+        outcomes = model.drawn(instance, lambda width: _uniform(count, width, own, latin))
+        bases = [Scenario(1 / count, arrays) for arrays in outcomes] if outcomes else None
     if bases is None and (scenarios or instance.scenarios.get("scenarios") or not instance.random):
         if not scenarios and not instance.scenarios.get("scenarios"):
             cause = "nothing is random: add a [random.<array>] table, or a list of scenarios to the data"

@@ -21,11 +21,13 @@ from spokewise.contracts.answer import Answer
 from spokewise.contracts.study import Study
 from spokewise.data.cases import resolved
 from spokewise.data.recipe import Recipe
+from spokewise.data.recipe_files import recipe_at
 from spokewise.data.result import RESULT_FORMAT, Result
 from spokewise.problem.linear import INF
 from spokewise.problem.problem import Outcome, Problem
 from spokewise.run import recording
 from spokewise.run.checkpoint import Checkpoint
+from spokewise.run.diagnosis import diagnosis
 from spokewise.run.provenance import provenance
 from spokewise.solving.context import Context, decomposers_for
 from spokewise.solving.search import Search
@@ -74,7 +76,7 @@ def as_recipe(recipe: Recipe | Mapping[str, Any] | Path) -> Recipe:
     """A Recipe from itself, its tables or its file."""
     if isinstance(recipe, Recipe):
         return recipe
-    return Recipe.of(recipe) if isinstance(recipe, Mapping) else Recipe.load(recipe)
+    return Recipe.of(recipe) if isinstance(recipe, Mapping) else recipe_at(recipe)
 
 
 def context_for(recipe: Recipe, registry: Registry | None = None, **fields: Any) -> Context:
@@ -218,10 +220,8 @@ class Run:
 
     def _result(self, outcome: Outcome, final: bool) -> Result:
         study, context = self.study, self.context
-        if outcome.status == "infeasible" and not study.given:
-            outcome = attrs.evolve(outcome, reason=study.model.diagnose(study.instance) or outcome.reason)
-        elif outcome.status == "infeasible":
-            outcome = attrs.evolve(outcome, reason=study.model.diagnose_given(study.instance, study.given))
+        if outcome.status == "infeasible":
+            outcome = attrs.evolve(outcome, reason=diagnosis(study, self.problem, context) or outcome.reason)
         fields = {"format": RESULT_FORMAT, **self._point(outcome, extras=final and outcome.front is None)}
         solution = {key: fields.pop(key) for key in ("design", "recourse") if key in fields}
         fields["seconds"] = context.clock.elapsed

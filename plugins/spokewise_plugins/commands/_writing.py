@@ -63,8 +63,9 @@ def _setting(text: str) -> tuple[str, Any]:
 
 def _unsolved(file: str, registry: Registry) -> Result:
     """A result that holds nothing but its recipe."""
-    from spokewise import Recipe, Result
+    from spokewise import Result
+    from spokewise.commands import recipe_from
     from spokewise.running import Run, provenance
 
-    run = Run(Recipe.load(file), registry=registry)
+    run = Run(recipe_from(file), registry=registry)
     return Result({"status": "stopped", "seconds": 0.0, "facts": {}} | provenance(run.recipe, run.study, run.read))

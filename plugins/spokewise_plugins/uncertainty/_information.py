@@ -80,7 +80,7 @@ def worth_of_information(
         other = INF if plain is None else loss_of(pricer, plain)
         fields["vss"] = _entry(name, problem.objective.sign, value, other, other - value, proven and sure)
     if handler.evpi:
-        if sampled := bool(instance.random):
+        if sampled := bool(instance.random) or not listed:
             source = instance if listed else attrs.evolve(instance, scenarios={})
             drawn = draw(study.model, source, EVPI_SAMPLE, context.rng("evpi"), scenarios=key if listed else None)
             instance = with_sample(instance, drawn, key)

@@ -22,7 +22,7 @@ from spokewise import (
     UncertaintyHandler,
     option,
 )
-from spokewise.sampling import Bernoulli, RandomArray, random_arrays, with_sample
+from spokewise.sampling import Bernoulli, Draws, RandomArray, random_arrays, with_sample
 
 if TYPE_CHECKING:
     from spokewise import Answer
@@ -71,6 +71,10 @@ class ScenarioHandler(UncertaintyHandler):
             return every_outcome(inner, instance, DEFAULT).cases(DEFAULT)
         if not instance.scenarios and self.scenarios == DEFAULT:
             cause = f"{self.name} needs a list of scenarios in the data, or a [random.<array>] table"
+            if isinstance(inner.model, Draws) and inner.model.drawn(instance, lambda width: np.full((1, width), 0.5)):
+                cause = (
+                    f"the data has too many outcomes for {self.name}; sample them with the handler saa, listed first"
+                )
             raise InputError(cause, place="uncertainty")
         if instance.random and not any(getattr(h, "takes_random", False) for h in (self, *inner.handlers)):
             unused = f"[random.{min(instance.random)}] plays no part in {inner.objective}"

@@ -29,7 +29,7 @@ from spokewise import (
     Unstoppable,
     option,
 )
-from spokewise.sampling import Bernoulli, random_arrays
+from spokewise.sampling import Bernoulli, Pools, random_arrays
 from spokewise_plugins.uncertainty._failures import Failures
 from spokewise_plugins.uncertainty._information import information_tables, worth_of_information
 from spokewise_plugins.uncertainty._scenarios import DEFAULT, Branch, ScenarioHandler, every_outcome, mean_array
@@ -55,11 +55,20 @@ class Expected(ScenarioHandler):
     def rewrite(self, inner: Stack, instance: Instance, context: Context) -> Problem:
         if self.scenarios == DEFAULT and DEFAULT not in instance.scenarios and instance.random:
             return self.over_random(inner, instance)
+        if isinstance(inner.model, Pools) and len(inner.study.handlers) == 1 and not (instance.random or instance.case):
+            instance = inner.study.once("pooled", instance, lambda: self._pooled(inner.model, instance))
         cases = [(chance, case) for chance, case in self.cases(inner, instance) if chance > 0]
         if len(inner.study.handlers) == 1 and (len(cases) > 12 if self.merge is None else self.merge):
             cases = inner.study.once("merged", instance, lambda: self._merged(inner, instance)).cases(self.scenarios)
         branches = [Branch(chance, case, self.over_random(inner, case)) for chance, case in cases]
         return self.joined(inner, instance, branches, _mean(branches))
+
+    def _pooled(self, model: Any, instance: Instance) -> Instance:
+        """The instance with the model's one scenario for the whole list, unless the list is to stay as it is."""
+        listed = instance.scenarios.get(self.scenarios)
+        wanted = listed is None or (len(listed) > 12 if self.merge is None else self.merge)
+        one = model.pooled(instance, self.scenarios) if wanted else None
+        return instance.with_scenarios(self.scenarios, [one]) if one else instance
 
     def _merged(self, inner: Stack, instance: Instance) -> Instance:
         """The instance with one scenario for all that differ only in arrays that may be averaged."""
