@@ -1,0 +1,139 @@
+"""The branch and bound of dual decomposition."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from spokewise import INF, Frontier, Search
+from spokewise.subproblem import implied_bounds
+from spokewise_plugins.decomposers.dual_decomposition.designs import Designs
+from spokewise_plugins.decomposers.dual_decomposition.hedging import Hedging, Hulls
+from spokewise_plugins.decomposers.dual_decomposition.scenarios import Scenarios
+from spokewise_plugins.decomposers.lagrangian.loop import STEPS
+
+if TYPE_CHECKING:
+    from spokewise_plugins.decomposers.dual_decomposition import DualDecomposition
+
+NARROW = 1e-7
+"""Designs that differ by less than this share of a continuous variable's range count as equal."""
+
+
+@attrs.frozen(eq=False)
+class Node:
+    """Bounds on the design, with the parent's multipliers and penalty to start from."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    multipliers: np.ndarray
+    penalty: float = 0.0
+
+
+class Stepping:
+    """One of the steps of `lagrangian`, with the face of `Hedging`."""
+
+    penalty = 0.0
+
+    def __init__(self, name: str, chances: np.ndarray, start: np.ndarray) -> None:
+        self.ascent, self.chances, self.best = STEPS[name](start.ravel()), chances, -INF
+        self.point = self.best_point = start
+
+    def tell(self, values: np.ndarray, designs: np.ndarray, target: float) -> None:
+        """Take in each scenario's optimum and design at `point`, and move that."""
+        ascent, slopes = self.ascent, self.chances[:, None] * (designs - self.chances @ designs)
+        ascent.tell(float(self.chances @ values), slopes.ravel(), target, designs.ravel())
+        self.point, self.best_point = ascent.point.reshape(designs.shape), ascent.best_point.reshape(designs.shape)
+        self.best = ascent.best
+
+    def mixture(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weight of each scenario, and its mean design."""
+        return self.chances, np.reshape(np.asarray(self.ascent.primal), self.point.shape)
+
+
+class Tree:
+    """Designs are measured in units of their range. Multipliers have the mean 0, which makes every round a bound."""
+
+    def __init__(self, options: DualDecomposition, search: Search) -> None:
+        self.options, self.search, self.design = options, search, search.problem.design
+        self.scenarios, self.designs, self.frontier = Scenarios(search), Designs(search), Frontier[Node](search)
+        self.lower, self.upper = implied_bounds(self.design)
+        self.span = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
+        self.hulls = Hulls(len(self.scenarios.chances), len(self.design))
+
+    def run(self) -> None:
+        """Search until the frontier is empty."""
+        search = self.search
+        search.seed()
+        self.frontier.push(-INF, Node(self.lower, self.upper, np.zeros_like(self.scenarios.costs)))
+        for bound, node in self.frontier:
+            search.counts["nodes"] += 1
+            if (node.lower == node.upper).all():
+                search.offer(node.lower)
+                continue
+            bound, ascent = self._ascend(bound, node)
+            if search.unbounded:
+                return
+            if ascent is None:
+                self.frontier.discard(bound)
+            else:
+                self._branch(bound, node, ascent)
+        search.reason = "the remaining gap is within the solver's tolerances"
+
+    def _ascend(self, bound: float, node: Node) -> tuple[float, Hedging | Stepping | None]:
+        """Raise a node's bound while that pays. Return it and, unless the node is settled, how the ascent ended."""
+        search, chances, root = self.search, self.scenarios.chances, self.search.counts["nodes"] == 1
+        ascent, window, reached = self._ascent(node), 10 if root else 3, list[float]()
+        for count in range(self.options.rounds * (5 if root else 1)):
+            prices = (ascent.point - chances @ ascent.point) / self.span
+            values, designs = self.scenarios.solve(prices, node.lower, node.upper)
+            search.counts["rounds"] += 1
+            if not np.isfinite(values).all():  # the design is bounded, so only a recourse can be unbounded
+                return INF if (values == INF).any() else self.designs.settle(node.lower, node.upper), None
+            bound = max(bound, float(chances @ (values - 1e-9 * np.abs(values))))
+            self.frontier.prove(bound)
+            if bound >= search.cutoff:
+                return bound, None
+            ascent.tell(values - prices @ self.lower, (designs - self.lower) / self.span, search.value)
+            reached.append(ascent.best)
+            rise = reached[-1] - reached[-1 - window] if len(reached) > window else INF
+            if rise < 0.1 * (search.cutoff - reached[-1]) or (root and count % 10 == 0):
+                weights, points = self._mixture(ascent)
+                self.designs.between(weights @ points, points)
+                if rise < 0.1 * (search.cutoff - reached[-1]):
+                    break
+        return bound, ascent if bound < search.cutoff else None
+
+    def _ascent(self, node: Node) -> Hedging | Stepping:
+        if self.options.steps in STEPS:
+            return Stepping(self.options.steps, self.scenarios.chances, node.multipliers)
+        box = (node.lower - self.lower) / self.span, (node.upper - self.lower) / self.span
+        return Hedging(self.hulls, self.scenarios.chances, node.multipliers, box, node.penalty)
+
+    def _mixture(self, ascent: Hedging | Stepping) -> tuple[np.ndarray, np.ndarray]:
+        weights, points = ascent.mixture()
+        return weights, np.clip(self.lower + self.span * points, self.lower, self.upper)
+
+    def _branch(self, bound: float, node: Node, ascent: Hedging | Stepping) -> None:
+        """Split the variable on which the scenarios disagree most, and an integer one first."""
+        integer, (weights, points) = self.design.integer, self._mixture(ascent)
+        mean, stake = weights @ points, self.scenarios.chances @ np.abs(ascent.best_point)
+        spread, free = weights @ np.abs(points - mean), node.upper > node.lower
+        if not integer.all() and (spread / self.span)[free].max() < NARROW:
+            self.frontier.discard(max(bound, self.designs.settle(node.lower, node.upper)))
+            return
+        score = np.where(free, (spread / self.span + 1e-12) * (stake + 0.01 * stake.mean() + 1e-12), -1.0)
+        urgent = free & integer & (spread > 0.02)
+        j = int(np.argmax(np.where(urgent, score, -1.0) if urgent.any() else score))
+        low, high = node.lower[j], node.upper[j]
+        margin = 0.02 * (high - low)
+        below = (
+            np.clip(np.floor(mean[j] + 1e-9), low, high - 1)
+            if integer[j]
+            else np.clip(mean[j], low + margin, high - margin)
+        )
+        for ends in ((low, below), (below + integer[j], high)):
+            lower, upper = node.lower.copy(), node.upper.copy()
+            lower[j], upper[j] = ends
+            self.frontier.push(bound, Node(lower, upper, ascent.best_point, ascent.penalty))
