@@ -3,8 +3,11 @@
 import os
 import subprocess
 import sys
+from collections import namedtuple
 
 import pytest
+
+from spokewise.base.fingerprint import fingerprint
 
 CALLEE = "from spokewise import kernel\nSTEP = {step}\n@kernel\ndef inner(x):\n    return {factor} * x + STEP\n"
 CALLER = """
@@ -42,3 +45,14 @@ def test_the_fingerprint_of_a_kernel_with_a_set_of_options_is_the_same_in_every_
     code = "import spokewise.ascent as a, spokewise.base.fingerprint as f; print(f.fingerprint(a.absorb))"
     runs = [{**os.environ, "PYTHONHASHSEED": str(seed)} for seed in range(3)]
     assert len({subprocess.check_output([sys.executable, "-c", code], env=run) for run in runs}) == 1
+
+
+def test_the_fingerprint_changes_when_an_argument_s_named_tuple_moves():
+    def made(module):
+        def function(pair):
+            return pair.left
+
+        function.__annotations__["pair"] = namedtuple("Pair", "left right", module=module)
+        return fingerprint(function)
+
+    assert made("old") == made("old") != made("new")

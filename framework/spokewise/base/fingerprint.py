@@ -35,8 +35,17 @@ def _contents(value: Any, seen: set[int]) -> Iterator[bytes]:
             seen.add(id(function))
             cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
             reached = tuple(_reached(function.__globals__, sorted(_names(function.__code__)), set()))
+            reached += tuple(_records(function))
             options = tuple(sorted(getattr(value, "targetoptions", {}).items()))
             yield from _contents((options, function.__code__, function.__defaults__, cells, reached), seen)
+
+
+def _records(function: FunctionType) -> Iterator[type]:
+    """The named tuples among the argument types. A cache's index names them, and cannot be read once one has moved."""
+    for hint in function.__annotations__.values():
+        found = function.__globals__.get(hint) if isinstance(hint, str) else hint
+        if isinstance(found, type) and hasattr(found, "_fields"):
+            yield found
 
 
 def _names(code: CodeType) -> set[str]:
