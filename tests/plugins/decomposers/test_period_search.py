@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import spokewise
-from spokewise import Context, Limit, Objective, OnDesign, Recipe, Refusal, Rows, Study
+from spokewise import Context, Limit, Maximum, Objective, OnDesign, Recipe, Refusal, Rows, Study
 from spokewise_plugins.decomposers.period_search import PeriodSearch, method, routes
+from spokewise_plugins.decomposers.period_search.problem import CostRiskProblem
 from spokewise_plugins.decomposers.period_search.sets import Sets
-from spokewise_plugins.decomposers.period_search.trade import Trade
 from spokewise_plugins.hubs.blocks import leases
 from support import risk
 
@@ -26,10 +26,10 @@ def problem_of(recipe):
     return Study.of(recipe, context).problem(context), context
 
 
-@pytest.fixture(params=["tables", "prices"])
+@pytest.fixture(params=["tables", "duals"])
 def path(request, monkeypatch):
     """Tiny instances take the way of large ones where tables are said to be slow."""
-    if request.param == "prices":
+    if request.param == "duals":
         monkeypatch.setattr(method, "QUICK", 0)
 
 
@@ -44,6 +44,23 @@ def test_front_and_weighted_sum_match_exhaustive_search(seed, path):
     np.testing.assert_allclose(risk.pairs(found), front, atol=1e-7)
     best = solve(risk.recipe(data, form, uncertainty=handlers))
     assert (best.status, best.method) == ("optimal", "period-search")
+    assert best.objective == pytest.approx(risk.weighted(front), abs=1e-6)
+
+
+MEASURES = list(itertools.product(["expected", "worst-case", "regret", "cvar"], repeat=2))
+
+
+@pytest.mark.parametrize("seed", range(len(MEASURES)))
+def test_every_pair_of_handlers_matches_exhaustive_search(seed, monkeypatch):
+    if seed % 3 == 1:
+        monkeypatch.setattr(method, "QUICK", 0)
+        monkeypatch.setattr(method, "MOST_SETS", 6)
+    data, form = risk.instance(seed, 3, 2, 3), "printed" if seed % 5 == 2 else "product"
+    front, uses = risk.Truth(data, form).measured(MEASURES[seed]), zip(MEASURES[seed], ("cost", "risk"), strict=True)
+    handlers = [{"use": use, "objective": name} | ({"alpha": 0.4} if use == "cvar" else {}) for use, name in uses]
+    found, best = (solve(risk.recipe(data, form, uncertainty=handlers, objectives=way)) for way in (FRONT, None))
+    assert (found.status, best.status, best.method) == ("optimal", "optimal", "period-search")
+    np.testing.assert_allclose(risk.pairs(found), front, atol=1e-7)
     assert best.objective == pytest.approx(risk.weighted(front), abs=1e-6)
 
 
@@ -77,7 +94,8 @@ def test_a_limit_on_each_relative_regret(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_any_bounds_on_the_hubs_agree_with_the_milp(seed, path):
+def test_any_bounds_on_the_hubs_agree_with_the_milp(seed, path, monkeypatch):
+    monkeypatch.setattr(method, "MOST_SETS", 8 if seed % 4 > 1 else method.MOST_SETS)
     rng, data = np.random.default_rng(seed), risk.instance(seed, 3, 4, 2)
     problem, context = problem_of(risk.recipe(data, uncertainty=risk.EXPECTED, objectives=FRONT))
     design = leases.untidy(problem.design) if seed % 2 else problem.design
@@ -94,8 +112,6 @@ def test_what_it_cannot_solve_exactly_is_declined():
     problem, context = problem_of(risk.recipe(data, objectives=FRONT))
     design, (cost, regret) = problem.design, (goal.loss for goal in problem.objectives.values())
     mean = problem_of(risk.recipe(data, uncertainty=risk.EXPECTED, objectives=FRONT))[0]
-    tail = problem_of(risk.recipe(data, uncertainty=[{"use": "cvar", "alpha": 0.5}], objectives=FRONT))[0]
-    worst = problem_of(risk.recipe(data, uncertainty=[{"use": "worst-case"}], objectives=FRONT))[0]
     opening = OnDesign.of(design["opening"])
     assert PeriodSearch().fit(problem.aim(Objective(cost + regret), [Limit(cost, 50), Limit(regret, 9)]), context)
     for other in (
@@ -105,16 +121,15 @@ def test_what_it_cannot_solve_exactly_is_declined():
         problem.aim(Objective(cost), [Limit(opening, 2)]),
         problem.aim(Objective(cost), [Limit(cost + regret, 99)]),
         mean.aim(Objective(-mean.objectives["risk"].loss)),
-        tail.only("risk"),
-        worst.only("cost"),
+        problem.aim(Objective(Maximum([cost, regret]))),
     ):
         assert not PeriodSearch().fit(other, context)
 
 
 def test_a_declined_recipe_is_solved_another_way_or_refused_by_name():
-    recipe = risk.recipe(risk.instance(0), uncertainty=[{"use": "regret"}])
+    recipe = risk.recipe(risk.instance(0), uncertainty=[{"use": "regret", "p_robust": 9}])
     assert solve(recipe).status == "optimal"
-    with pytest.raises(Refusal, match=r"period-search does not fit: a worst case .* would work: .*direct"):
+    with pytest.raises(Refusal, match=r"period-search does not fit: a limit weighs .* would work: .*direct"):
         solve(attrs.evolve(recipe, decomposer={"use": "period-search"}))
 
 
@@ -139,14 +154,14 @@ def test_thinned_lists_give_feasible_routes_and_no_proof():
     generate = {"periods": 30, "scenarios": 0, "hub_threshold": [9, 10], "link_threshold": [9, 10]}
     problem, _ = problem_of(risk.generated(5, 30, 0, model={"generate": generate}, objectives=FRONT))
     cost, danger = (goal.loss for goal in problem.objectives.values())
-    trade, hubs = Trade.of(problem.aim(Objective(cost))), np.ones((30, 5), bool)
+    read, hubs = CostRiskProblem.of(problem.aim(Objective(cost))), np.ones((30, 5), bool)
     chosen = np.empty((1, 30), np.int64)
-    cheapest = routes.price(trade.data, hubs, np.inf, 10, chosen)[0]
-    data = Trade.of(problem.aim(Objective(danger), [Limit(cost, 1.5 * cheapest)])).data
+    cheapest = routes.price(read.data, hubs, np.inf, 10, chosen)[0]
+    data = CostRiskProblem.of(problem.aim(Objective(danger), [Limit(cost, 1.5 * cheapest)])).data
     exact, rough = (routes.price(data, hubs, np.inf, width, chosen) for width in (100_000, 10))
     assert (exact[1], rough[1]) == (False, True)
     assert exact[0] <= rough[0] < 1.02 * exact[0]
-    outputs = trade.blocks[0].audit(leases.vector(hubs), {"first": chosen[0] // 5, "second": chosen[0] % 5})
+    outputs = read.blocks[0].audit(leases.vector(hubs), {"first": chosen[0] // 5, "second": chosen[0] % 5})
     assert outputs["risk"] == pytest.approx(rough[0])
 
 
@@ -154,9 +169,9 @@ def test_both_ways_of_bounding_prove_the_same_optimum(monkeypatch):
     recipe = risk.generated(6, 6, 10, seed=2)
     by_tables = solve(recipe)
     monkeypatch.setattr(method, "QUICK", 0)
-    by_prices = solve(recipe)
-    assert by_tables.status == by_prices.status == "optimal"
-    assert by_prices.objective == pytest.approx(by_tables.objective, abs=1e-5)
+    by_duals = solve(recipe)
+    assert by_tables.status == by_duals.status == "optimal"
+    assert by_duals.objective == pytest.approx(by_tables.objective, abs=1e-5)
 
 
 def test_giving_up_leaves_a_true_bound():

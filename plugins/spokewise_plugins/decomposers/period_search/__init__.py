@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from spokewise import Context, Decomposer, Fit, Outcome, Problem, Search, Stopped, option
+from spokewise_plugins.hubs.blocks.leases import Leases
 
 
 @attrs.frozen
@@ -23,12 +24,12 @@ class PeriodSearch(Decomposer):
     )
 
     def fit(self, problem: Problem, context: Context) -> Fit:
-        if "opening" not in problem.design.groups:
-            return Fit.no("the design does not lease hubs period by period")
-        from spokewise_plugins.decomposers.period_search.trade import Declined, Trade
+        if not isinstance(problem.structure, Leases):
+            return Fit.no("the model does not lease hubs period by period")
+        from spokewise_plugins.decomposers.period_search.problem import CostRiskProblem, Declined
 
         try:
-            Trade.of(problem)
+            CostRiskProblem.of(problem)
         except Declined as reason:
             return Fit.no(str(reason))
         return Fit(100)

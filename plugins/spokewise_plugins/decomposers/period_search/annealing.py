@@ -1,4 +1,4 @@
-"""Better designs by switching one hub over a run of periods, with worse ones accepted less and less often."""
+"""Simulated annealing, whose move switches one hub over a run of periods."""
 
 from __future__ import annotations
 
@@ -6,21 +6,21 @@ import numpy as np
 
 from spokewise import INF, Clock, kernel
 from spokewise_plugins.decomposers.period_search._compiled import inner
-from spokewise_plugins.decomposers.period_search.trade import Data
+from spokewise_plugins.decomposers.period_search.problem import Data, combine
 
 
 @inner
-def _loss(data: Data, totals: np.ndarray, fines: np.ndarray) -> float:
-    """The loss at the totals A, B and C, end to end, with a fine for breaking each cap and limit."""
-    count = len(data.slope)
-    total, fine, cost = -INF if data.worst else 0.0, 0.0, totals[2 * count]
+def _loss(data: Data, totals: np.ndarray, penalties: np.ndarray, values: np.ndarray, weights: np.ndarray) -> float:
+    """The loss at the totals A, B and C, end to end, with a penalty for breaking each cap and limit."""
+    count, penalty = len(values), 0.0
     for s in range(count):
         a, b = data.hub_threshold[s] - totals[s], data.link_threshold[s] - totals[count + s]
         risk = (a * b - totals[s] * totals[count + s] if data.printed else max(a, 0.0) * max(b, 0.0)) / data.sigma[s]
-        total = max(total, data.slope[s] * risk + data.offset[s]) if data.worst else total + data.slope[s] * risk
-        fine += fines[s] * max(risk - data.cap[s], 0.0)
-    fine += fines[count] * max(cost - data.most_cost, 0.0) + fines[count + 1] * max(total - data.most_risk, 0.0)
-    return data.on_cost * cost + data.on_risk * total + fine
+        values[s] = data.risks.slope[s] * risk + data.risks.offset[s]
+        penalty += penalties[s] * max(risk - data.cap[s], 0.0)
+    cost, risk = combine(data.costs, totals[2 * count :], weights), combine(data.risks, values, weights)
+    penalty += penalties[-2] * max(cost - data.most_cost, 0.0) + penalties[-1] * max(risk - data.most_risk, 0.0)
+    return data.on_cost * cost + data.on_risk * risk + penalty
 
 
 @inner
@@ -28,7 +28,7 @@ def _reroute(
     data: Data, order: np.ndarray, hubs: np.ndarray, t: int, switched: int, rank: np.ndarray, totals: np.ndarray
 ) -> bool:
     """Give each scenario the first route in its order whose hubs are open, after one hub has switched."""
-    count = len(data.slope)
+    count = len(data.cap)
     for s in range(count):
         old = rank[t, s]
         new = 0 if hubs[t, switched] else old
@@ -40,7 +40,7 @@ def _reroute(
             rank[t, s] = new
             for sign, i in ((-1.0, old), (1.0, new)):
                 totals[count + s] += sign * data.link[s, t, order[t, s, i, 0], order[t, s, i, 1]]
-                totals[2 * count] += sign * data.cost[s, t, order[t, s, i, 0], order[t, s, i, 1]]
+                totals[2 * count + s] += sign * data.cost[s, t, order[t, s, i, 0], order[t, s, i, 1]]
     return True
 
 
@@ -50,9 +50,9 @@ def _count_openings(
 ) -> None:
     for t in range(first, min(last + 1, len(hubs))):
         if hubs[t, k] and (t == 0 or not hubs[t - 1, k]):
-            totals[-1] += sign * data.opening[t, k]
-            for s in range(len(data.slope)):
+            for s in range(len(data.cap)):
                 totals[s] += sign * data.score[s, t, k]
+                totals[2 * len(data.cap) + s] += sign * data.costs.slope[s] * data.opening[t, k]
 
 
 @kernel
@@ -60,24 +60,27 @@ def _anneal(
     data: Data,
     order: np.ndarray,
     free: np.ndarray,
-    fines: np.ndarray,
+    penalties: np.ndarray,
     draws: np.ndarray,
-    heat: np.ndarray,
+    allowed: np.ndarray,
     hubs: np.ndarray,
     best: np.ndarray,
     lowest: float,
 ) -> float:
     count, periods, n = data.score.shape
-    rank, totals = np.zeros((periods, count), np.int64), np.zeros(2 * count + 1)
+    rank, totals = np.zeros((periods, count), np.int64), np.zeros(3 * count)
+    values, weights = np.empty(count), np.empty(count)
     for t in range(periods):
         for s in range(count):
             totals[count + s] += data.link[s, t, order[t, s, 0, 0], order[t, s, 0, 1]]
-            totals[-1] += data.cost[s, t, order[t, s, 0, 0], order[t, s, 0, 1]]
+            totals[2 * count + s] += data.cost[s, t, order[t, s, 0, 0], order[t, s, 0, 1]]
+            totals[2 * count + s] += 0.0 if t else data.costs.offset[s]
         _reroute(data, order, hubs, t, n - 1, rank, totals)
     for k in range(n):
         _count_openings(data, hubs, k, 0, periods, 1.0, totals)
-    loss, trial, ranks, flipped = _loss(data, totals, fines), totals.copy(), rank.copy(), np.zeros(periods, np.bool_)
-    for step in range(len(heat)):
+    loss = _loss(data, totals, penalties, values, weights)
+    trial, ranks, flipped = totals.copy(), rank.copy(), np.zeros(periods, np.bool_)
+    for step in range(len(allowed)):
         k, first = int(draws[step, 0] * n), int(draws[step, 1] * periods)
         last = min(periods, first + 1 + int(-2.0 * np.log(1.0 - draws[step, 2])))
         inverts, goal, feasible = draws[step, 3] < 0.6, not hubs[first, k], True
@@ -94,8 +97,8 @@ def _anneal(
                     ranks[t, s] = rank[t, s]
                 feasible = _reroute(data, order, hubs, t, k, rank, trial) and feasible
         _count_openings(data, hubs, k, first, last, 1.0, trial)
-        moved = _loss(data, trial, fines) if feasible else INF
-        if moved <= loss + heat[step]:
+        moved = _loss(data, trial, penalties, values, weights) if feasible else INF
+        if moved <= loss + allowed[step]:
             loss, totals, trial = moved, trial, totals
             if loss < lowest:
                 lowest = loss
@@ -114,21 +117,26 @@ def _anneal(
 class Annealing:
     """Judges a design by its true loss under routes that weigh cost against safety at fixed rates."""
 
-    def __init__(self, data: Data, free: np.ndarray, on_cost: float, on_links: np.ndarray, fines: np.ndarray) -> None:
+    def __init__(
+        self, data: Data, free: np.ndarray, on_cost: np.ndarray, on_links: np.ndarray, penalties: np.ndarray
+    ) -> None:
         count, periods, n = data.score.shape
-        losses = on_cost * data.cost - on_links[:, None, None, None] * data.link
+        losses = on_cost[:, None, None, None] * data.cost - on_links[:, None, None, None] * data.link
         order = losses.reshape(count, periods, -1).argsort(2).swapaxes(0, 1).astype(np.int32)
         self.order = np.ascontiguousarray(np.stack([order // n, order % n], -1), np.int16)
-        self.data, self.free, self.fines = data, free, fines
+        self.data, self.free, self.penalties = data, free, penalties
 
-    def run(self, hubs: np.ndarray, heat: float, steps: int, rng: np.random.Generator, clock: Clock) -> np.ndarray:
-        """The best design on the way from `hubs`, as the heat falls to a hundredth or the time runs out."""
+    def run(
+        self, hubs: np.ndarray, temperature: float, steps: int, rng: np.random.Generator, clock: Clock
+    ) -> np.ndarray:
+        """The best design on the way from `hubs`, as the temperature falls to a hundredth or the time runs out."""
         hubs, best, lowest = hubs.copy(), hubs.copy(), INF
-        batch = max(100, 1_000_000 // len(self.data.slope) // 2)
+        batch = max(100, 1_000_000 // len(self.data.cap) // 2)
         for done in range(0, steps, batch):
             if clock.expired:
                 break
             at = np.arange(done, min(done + batch, steps))
-            draws, allowed = rng.random((len(at), 4)), heat * 0.01 ** (at / steps) * rng.exponential(size=len(at))
-            lowest = _anneal(self.data, self.order, self.free, self.fines, draws, allowed, hubs, best, lowest)
+            draws = rng.random((len(at), 4))
+            allowed = temperature * 0.01 ** (at / steps) * rng.exponential(size=len(at))
+            lowest = _anneal(self.data, self.order, self.free, self.penalties, draws, allowed, hubs, best, lowest)
         return best

@@ -1,7 +1,7 @@
-"""The least of a minorant where the sets of hubs are too many to list: designs by descent, bounds by prices.
+"""Minimising an underestimator where the sets of hubs are too many to list: designs by descent, bounds by duality.
 
-A price on each hub in each scenario and period takes the place of the rule that a route's hubs be open. Every hub
-then plans its own leases, as a path through three states.
+The Lagrangian relaxation prices out the linking rows, by which a route's hubs must be open, with a dual for each
+scenario, period and hub. Every hub then plans its own leases, as a shortest path through three states.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import numpy as np
 
 from spokewise import INF, kernel
 from spokewise_plugins.decomposers.period_search._compiled import inner
-from spokewise_plugins.decomposers.period_search.trade import Data
+from spokewise_plugins.decomposers.period_search.problem import Data
 
 SHUT, OPEN, PAUSED = range(3)
 """A hub that has just closed is paused, and must reopen at once. Only where it `rests` may it shut again."""
@@ -92,7 +92,7 @@ def score_ranges(data: Data, bounds: np.ndarray) -> np.ndarray:
 
 @kernel
 def pair_losses(
-    cost: np.ndarray, link: np.ndarray, scenarios: np.ndarray, on_cost: float, on_links: np.ndarray
+    cost: np.ndarray, link: np.ndarray, scenarios: np.ndarray, on_cost: np.ndarray, on_links: np.ndarray
 ) -> np.ndarray:
     """The weighted cost less the weighted score of each pair of hubs, in its better order."""
     periods, n = cost.shape[1:3]
@@ -101,15 +101,15 @@ def pair_losses(
         for t in range(periods):
             for k in range(n):
                 for l in range(k + 1):
-                    there = on_cost * cost[s, t, k, l] - on_links[s] * link[s, t, k, l]
-                    back = on_cost * cost[s, t, l, k] - on_links[s] * link[s, t, l, k]
+                    there = on_cost[s] * cost[s, t, k, l] - on_links[s] * link[s, t, k, l]
+                    back = on_cost[s] * cost[s, t, l, k] - on_links[s] * link[s, t, l, k]
                     pairs[i, t, k, l] = pairs[i, t, l, k] = min(there, back)
     return pairs
 
 
 @kernel
 def best_routes(
-    cost: np.ndarray, link: np.ndarray, hubs: np.ndarray, on_cost: float, on_links: np.ndarray
+    cost: np.ndarray, link: np.ndarray, hubs: np.ndarray, on_cost: np.ndarray, on_links: np.ndarray
 ) -> np.ndarray:
     """The route of least weighted loss in each scenario and period, as `first · n + second`. Ties go to the safer."""
     count, periods, n = cost.shape[:3]
@@ -119,29 +119,29 @@ def best_routes(
             best, safety = INF, 0.0
             for k in range(n):
                 for l in range(n if hubs[t, k] else 0):
-                    loss = on_cost * cost[s, t, k, l] - on_links[s] * link[s, t, k, l]
+                    loss = on_cost[s] * cost[s, t, k, l] - on_links[s] * link[s, t, k, l]
                     if hubs[t, l] and (loss < best or (loss == best and link[s, t, k, l] > safety)):
                         best, safety, routes[s, t] = loss, link[s, t, k, l], k * n + l
     return routes
 
 
 @inner
-def _best_pair(pairs: np.ndarray, price: np.ndarray, usable: np.ndarray, without: int) -> tuple[float, int, int]:
-    """The best pair of usable hubs at their prices. With `without` = n, no hub is left out."""
+def _best_pair(pairs: np.ndarray, duals: np.ndarray, usable: np.ndarray, without: int) -> tuple[float, int, int]:
+    """The best pair of usable hubs at their duals. With `without` = n, no hub is left out."""
     best, first, second = INF, -1, -1
     for k in range(len(usable)):
         if usable[k] and k != without:
             low, mate = pairs[k, k], k
             for l in range(k):
-                if pairs[k, l] + price[l] < low and usable[l] and l != without:
-                    low, mate = pairs[k, l] + price[l], l
-            if low + price[k] < best:
-                best, first, second = low + price[k], k, mate
+                if pairs[k, l] + duals[l] < low and usable[l] and l != without:
+                    low, mate = pairs[k, l] + duals[l], l
+            if low + duals[k] < best:
+                best, first, second = low + duals[k], k, mate
     return best, first, second
 
 
 def descend(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Give each hub in turn its best leases, given those of the others, until none changes."""
+    """Coordinate descent: give each hub in turn its best leases, given the others, until none changes."""
 
     def filled(hubs: np.ndarray) -> np.ndarray:
         return (hubs | bounds[0] | ~hubs.any(1, keepdims=True)) & bounds[1]
@@ -184,20 +184,20 @@ def _descend(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, hubs: n
 
 @kernel
 def relaxed(
-    opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, price: np.ndarray, hubs: np.ndarray, slope: np.ndarray
+    opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, duals: np.ndarray, hubs: np.ndarray, slope: np.ndarray
 ) -> float:
-    """The bound under these prices. `hubs` gets the leases, and `slope` the subgradient."""
-    count, periods, n = price.shape
+    """The bound under these duals. `hubs` gets the leases, and `slope` the subgradient."""
+    count, periods, n = duals.shape
     total, keeping, ahead = 0.0, np.zeros((n, periods)), np.empty((periods + 1, 3))
     for s in range(count):
         for t in range(periods):
             for k in range(n):
-                keeping[k, t] -= price[s, t, k]
+                keeping[k, t] -= duals[s, t, k]
     for k in range(n):
         total += _lease(opening, keeping[k], bounds, k, hubs, ahead)
     for s in range(count):
         for t in range(periods):
-            loss, first, second = _best_pair(pairs[s, t], price[s, t], bounds[1, t], n)
+            loss, first, second = _best_pair(pairs[s, t], duals[s, t], bounds[1, t], n)
             total += loss
             for k in range(n):
                 slope[s, t, k] = (1.0 if k in (first, second) else 0.0) - (1.0 if hubs[t, k] else 0.0)
@@ -205,16 +205,16 @@ def relaxed(
 
 
 @kernel
-def penalties(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, price: np.ndarray) -> np.ndarray:
+def penalties(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, duals: np.ndarray) -> np.ndarray:
     """How much the bound rises if a hub is closed in a period, and how much if it is open."""
-    count, periods, n = price.shape
+    count, periods, n = duals.shape
     rise, hubs = np.zeros((2, periods, n)), np.zeros((periods, n), np.bool_)
     keeping, ahead, behind = np.zeros(periods), np.empty((periods + 1, 3)), np.empty((periods + 1, 3))
     for k in range(n):
         for t in range(periods):
             keeping[t] = 0.0
             for s in range(count):
-                keeping[t] -= price[s, t, k]
+                keeping[t] -= duals[s, t, k]
         least = _lease(opening, keeping, bounds, k, hubs, ahead)
         behind[0, SHUT], behind[0, OPEN], behind[0, PAUSED] = 0.0, INF, INF
         for t in range(periods):
@@ -230,8 +230,55 @@ def penalties(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, price:
                 rise[side, t, k] = min(rise[side, t, k], cost + ahead[t + 1, after] - least)
     for s in range(count):
         for t in range(periods):
-            loss, first, second = _best_pair(pairs[s, t], price[s, t], bounds[1, t], n)
+            loss, first, second = _best_pair(pairs[s, t], duals[s, t], bounds[1, t], n)
             for k in range(n):
                 if k in (first, second):
-                    rise[0, t, k] += _best_pair(pairs[s, t], price[s, t], bounds[1, t], k)[0] - loss
+                    rise[0, t, k] += _best_pair(pairs[s, t], duals[s, t], bounds[1, t], k)[0] - loss
     return rise
+
+
+@kernel
+def tighten_ranges(
+    data: Data,
+    opening: np.ndarray,
+    on_cost: np.ndarray,
+    on_links: np.ndarray,
+    bounds: np.ndarray,
+    duals: np.ndarray,
+    gap: float,
+    ranges: np.ndarray,
+) -> None:
+    """Narrow `score_ranges` to the solutions within `gap` of the bound. `duals` has a row for every scenario.
+
+    This is optimisation-based bound tightening, by duality. If L is the relaxation's objective and X a total of scores,
+    then `μ·X <= min L + gap − min (L − μ·X)` for every μ. A few of both signs are tried.
+    """
+    count, periods, n = duals.shape
+    keeping, ahead, hubs = np.zeros((n, periods)), np.empty((periods + 1, 3)), np.zeros((periods, n), np.bool_)
+    tilted, weights, one = np.empty((periods, n)), on_links.copy(), np.zeros(1, np.int64)
+    for s in range(count):
+        for t in range(periods):
+            for k in range(n):
+                keeping[k, t] -= duals[s, t, k]
+    for s in range(count):
+        for kind in range(2):
+            least, first, one[0] = 0.0, gap / (ranges[kind, 0, s] - ranges[kind, 1, s]), s
+            for step in range(9 if 0 < first < INF else 0):
+                mu, total = first * 2.5 ** ((step + 1) // 2) * (-1.0) ** step if step else 0.0, 0.0
+                if kind == 0:
+                    for t in range(periods):
+                        for k in range(n):
+                            tilted[t, k] = opening[t, k] - mu * data.score[s, t, k]
+                    for k in range(n):
+                        total += _lease(tilted, keeping[k], bounds, k, hubs, ahead)
+                else:
+                    weights[s] = on_links[s] + mu
+                    pairs = pair_losses(data.cost, data.link, one, on_cost, weights)
+                    for t in range(periods):
+                        total += _best_pair(pairs[0, t], duals[s, t], bounds[1, t], n)[0]
+                if step == 0:
+                    least = total
+                elif mu > 0:
+                    ranges[kind, 0, s] = min(ranges[kind, 0, s], (least + gap - total) / mu)
+                else:
+                    ranges[kind, 1, s] = max(ranges[kind, 1, s], (least + gap - total) / mu)

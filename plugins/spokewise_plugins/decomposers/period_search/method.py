@@ -1,16 +1,16 @@
-"""The method: choose multipliers, improve their designs, rule out what cannot help, and search the rest."""
+"""Branch and bound on the leases. At a node: choose multipliers, try their designs, tighten, and search the rest."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from spokewise import INF, ROUND_OFF, Search
+from spokewise import INF, ROUND_OFF, Frontier, Search
 from spokewise.ascent import Volume
-from spokewise_plugins.decomposers.period_search import prices, routes
+from spokewise_plugins.decomposers.period_search import linking, routes
 from spokewise_plugins.decomposers.period_search.annealing import Annealing
-from spokewise_plugins.decomposers.period_search.planes import Master, Minorant, Planes, Totals, totals_of
-from spokewise_plugins.decomposers.period_search.sets import Sets, Walk
-from spokewise_plugins.decomposers.period_search.trade import Trade
+from spokewise_plugins.decomposers.period_search.mccormick import Master, McCormick, Totals, Underestimator, totals_of
+from spokewise_plugins.decomposers.period_search.problem import CostRiskProblem
+from spokewise_plugins.decomposers.period_search.sets import DepthFirst, Sets
 from spokewise_plugins.hubs.blocks import leases
 
 MOST_SETS = 300_000
@@ -18,6 +18,14 @@ MOST_SETS = 300_000
 
 QUICK = 3e6
 """With at most this many sets times scenarios, tables are quick enough to choose the multipliers with."""
+
+GIVEN_UP = "the search was given up; set a time limit, or raise decomposer.effort"
+
+MOST_FREE = 100
+"""With more hubs than this left free over all periods, branching on them would not end."""
+
+NODE = 1e7
+"""About how many steps of the depth-first search take as long as one node."""
 
 NARROW = 100
 """The width of the lists with which a design is priced where no proof depends on it."""
@@ -27,21 +35,26 @@ class Method:
     """One solve.
 
     Attributes:
-        bounds: the marks `lower`, `upper` and `rests`, narrowed to the designs that may beat the incumbent.
+        bounds: the marks `lower`, `upper` and `rests` of the node, narrowed to the designs that may beat the incumbent.
+        ranges: likewise, the node's `score_ranges`.
+        low: the node's bound.
+        rise: how much that would rise if a hub were closed in a period, and if it were open.
         hubs: the best design or, without one, all hubs that may be open.
         totals: C, A and B of the incumbent.
-        unsettled: the least bound of a design that could not be priced exactly.
     """
 
     def __init__(self, search: Search) -> None:
-        self.search, self.trade = search, Trade.of(search.problem)
-        trade, self.data = self.trade, self.trade.data
-        self.bounds, self.hubs = np.array([trade.lower, trade.upper, trade.rests]), trade.upper.copy()
-        self.ceiling = self.unsettled = INF
+        self.search, self.problem = search, CostRiskProblem.of(search.problem)
+        problem, self.data = self.problem, self.problem.data
+        self.bounds, self.hubs = np.array([problem.lower, problem.upper, problem.rests]), problem.upper.copy()
+        self.ranges = linking.score_ranges(self.data, self.bounds)
+        self.frontier: Frontier[tuple[np.ndarray, np.ndarray]] = Frontier(search)
+        self.low, self.ceiling, self.rise = -INF, INF, np.zeros((2, *self.hubs.shape))
         self.routes = np.empty(self.data.score.shape[:2], np.int64)
         self.wide = max(NARROW, min(100_000, 20_000_000 // self.routes.size))
         self.rng = search.context.rng("period-search")
         self.totals: Totals | None = None
+        self.branching = False
         self._priced: set[bytes] = set()
 
     @property
@@ -50,44 +63,78 @@ class Method:
         search = self.search
         return min(self.ceiling, search.cutoff if search.gap > 1e-6 else search.value - ROUND_OFF * search.size)
 
+    @property
+    def closed(self) -> bool:
+        """Whether the node holds no design that is worth finding."""
+        return self.low >= self.search.cutoff
+
     def run(self, effort: float) -> None:
         """Work until the incumbent is proven, the time is up or, without a time limit, the effort is spent."""
-        search, trade = self.search, self.trade
-        if (trade.lower == trade.upper).all() and (trade.tidy(self.hubs) is None or self.offer(self.hubs, self.wide)):
+        search, problem, frontier = self.search, self.problem, self.frontier
+        if (problem.lower == problem.upper).all() and (
+            problem.tidy(self.hubs) is None or self.offer(self.hubs, self.wide)
+        ):
             return search.prove(INF)
         for x in search.start:
             if len(x) == 2 * self.hubs.size:
                 self.consider(x[: self.hubs.size].reshape(self.hubs.shape) > 0.5, self.wide)
-        while True:
-            if not np.isfinite(ranges := prices.score_ranges(self.data, self.bounds)).all():
-                return self.prove(INF)
-            planes = Planes(self.data, *ranges)
-            self.ceiling = min(self.ceiling, planes.ceiling)
-            self.prove(planes.floor_bound())
-            minorants = self.multipliers(planes)
-            if search.done or self._quick() or not self.narrow(minorants[0], planes):
+        self.effort = effort if search.clock.deadline == INF else INF
+        frontier.push(-INF, (self.bounds, self.ranges))
+        for self.low, (self.bounds, self.ranges) in frontier:
+            self.ceiling, self.effort = INF, self.effort - NODE * self.branching
+            self.process()
+            free = self.bounds[0] < self.bounds[1]
+            if self.closed or not self.branching or not free.any():
+                frontier.discard(self.low)
+                continue
+            t, k = np.unravel_index(np.where(free, self.rise.max(0), -1).argmax(), free.shape)
+            for is_open in (False, True):
+                child = self.bounds.copy()
+                child[:2, t, k] = is_open
+                frontier.push(self.low, (child, self.ranges))
+            search.counts["nodes"] += 1
+            if self.effort < 0:
+                search.reason = GIVEN_UP
                 break
-        if not search.done and Sets.count(self.bounds) <= MOST_SETS:
-            self.explore(minorants, planes, effort if search.clock.deadline == INF else INF)
-        elif not search.done:
-            search.reason = "there are too many sets of hubs to search"
-            self.anneal(minorants[0], planes, 1000)
         if not search.done and search.x is not None:
             self.offer(self.hubs, self.wide)
+
+    def process(self) -> None:
+        """Bound and tighten the node while that pays. Then search it, or decide to branch."""
+        while True:
+            own = linking.score_ranges(self.data, self.bounds)
+            self.ranges = np.stack([np.minimum(own, self.ranges)[:, 0], np.maximum(own, self.ranges)[:, 1]], 1)
+            if not np.isfinite(own).all() or (self.ranges[:, 0] < self.ranges[:, 1] - 1e-9 * own[:, 0]).any():
+                return self.prove(INF)
+            planes = McCormick(self.data, *self.ranges)
+            self.ceiling = min(self.ceiling, planes.ceiling)
+            self.prove(planes.least)
+            found = self.multipliers(planes)
+            if self.closed or (self._quick() and not self.branching) or not self.tighten(found[0], planes):
+                break
+        if self.closed:
+            return
+        if Sets.count(self.bounds) <= MOST_SETS:
+            self.explore(found, planes)
+        elif (self.bounds[0] < self.bounds[1]).sum() <= MOST_FREE:
+            self.branching = True
+        else:
+            self.search.reason = "there are too many sets of hubs to search"
+            self.anneal(found[0], planes, 1000)
 
     def _quick(self) -> bool:
         return Sets.count(self.bounds) <= min(MOST_SETS, QUICK / len(self.routes))
 
     def prove(self, bound: float) -> None:
-        """Record a bound on the designs that are still in question."""
-        search, bound = self.search, min(bound, self.unsettled)
+        """Record a bound on the node's designs that are still in question."""
         if bound >= self.cutoff:
-            bound = search.cutoff if search.gap > 1e-6 else INF
-        search.prove(bound)
+            bound = self.search.cutoff if self.search.gap > 1e-6 else INF
+        self.low = max(self.low, bound)
+        self.frontier.prove(self.low)
 
     def consider(self, hubs: np.ndarray, width: int = NARROW) -> None:
         """Tidy a design and offer it, unless it has been tried."""
-        tidy = self.trade.tidy(hubs)
+        tidy = self.problem.tidy(hubs)
         if tidy is not None and (key := np.packbits(tidy).tobytes()) not in self._priced:
             self._priced.add(key)
             self.offer(tidy, width)
@@ -97,33 +144,34 @@ class Method:
         search, n = self.search, hubs.shape[1]
         loss, thinned = routes.price(self.data, hubs, self.cutoff, width, self.routes)
         if loss < INF:
-            rows = zip(self.trade.blocks, self.routes, strict=True)
+            rows = zip(self.problem.blocks, self.routes, strict=True)
             found = search.offer(leases.vector(hubs), {block: {"first": r // n, "second": r % n} for block, r in rows})
             if found == search.value < INF:
                 self.hubs, self.totals = hubs.copy(), totals_of(self.data, hubs, self.routes)
             return not thinned and found <= loss + ROUND_OFF * search.size
         return not thinned
 
-    def multipliers(self, planes: Planes) -> list[Minorant]:
-        """The minorants that cutting planes try, the strongest first. Without tables their least is only estimated."""
+    def multipliers(self, planes: McCormick) -> list[Underestimator]:
+        """The underestimators that Kelley's method tries, the strongest first. Only tables give their exact least."""
         search, data, sets = self.search, self.data, Sets(self.bounds) if self._quick() else None
         limited = data.most_cost < INF or data.most_risk < INF or (data.cap < INF).any()
         plain = not limited and (not data.on_risk or (not data.on_cost and len(data.cap) == 1 and planes.floor[0]))
-        minorant, master, tried = planes.minorant(), None, []
+        plain = plain and data.costs.summed
+        under, master, tried = planes.underestimator(), None, []
         hubs, half = self.hubs, search.clock.share(0.5)
         for _ in range(150):
             if sets:
-                _, hubs, _ = sets.solve(minorant.opening, minorant.pairs())
+                _, hubs, _ = sets.solve(under.opening, under.pairs())
             else:
-                hubs = prices.descend(minorant.opening, minorant.pairs(), self.bounds, hubs)
-            totals = minorant.totals(hubs)
-            tried.append((minorant.at(*totals), minorant))
+                hubs = linking.descend(under.opening, under.pairs(), self.bounds, hubs)
+            totals = under.totals(hubs)
+            tried.append((under.at(*totals), under))
             search.counts["rounds"] += 1
             self.consider(hubs)
             best = max(value for value, _ in tried)
             if sets:
                 self.prove(best)
-            if plain or search.done or (not sets and half.expired):
+            if plain or self.closed or (not sets and half.expired):
                 break
             if master is None:
                 master = Master(planes, search.solver)
@@ -134,14 +182,14 @@ class Method:
             enough = 0.02 * np.clip(self.cutoff - best, 1e-7 * planes.unit, 1e-2 * planes.unit)
             if not found or found[0] - best <= enough:
                 break
-            minorant = found[1]
-        return [minorant for _, minorant in sorted(tried, key=lambda pair: -pair[0])]
+            under = found[1]
+        return [under for _, under in sorted(tried, key=lambda pair: -pair[0])]
 
-    def narrow(self, minorant: Minorant, planes: Planes) -> bool:
-        """Prove a bound by prices, and fix the hubs that they show. Return whether it pays to begin again."""
-        search, bounds, pairs = self.search, self.bounds, minorant.pairs()
-        shape, hubs = pairs.shape[:3], prices.descend(minorant.opening, pairs, bounds, self.hubs)
-        target = minorant.at(*minorant.totals(hubs))
+    def tighten(self, under: Underestimator, planes: McCormick) -> bool:
+        """Prove a bound by the linking duals, and fix hubs and narrow ranges by them. Say if it pays to go again."""
+        search, bounds, pairs = self.search, self.bounds, under.pairs()
+        shape, hubs = pairs.shape[:3], linking.descend(under.opening, pairs, bounds, self.hubs)
+        target = under.at(*under.totals(hubs))
         free = np.broadcast_to(bounds[0] < bounds[1], shape)
         spread = np.broadcast_to(pairs.std((1, 2, 3))[:, None, None], shape)
         ascent = Volume(
@@ -153,88 +201,101 @@ class Method:
         )
         slope, relaxed = np.empty(shape), np.empty_like(hubs)
         for step in range(1, 3001):
-            price = ascent.point.reshape(shape)
-            value = minorant.constant + prices.relaxed(minorant.opening, pairs, bounds, price, relaxed, slope)
+            duals = ascent.point.reshape(shape)
+            value = under.base + linking.relaxed(under.opening, pairs, bounds, duals, relaxed, slope)
             ascent.tell(value, slope.ravel(), target + 0.05 * (target - max(value, ascent.best)))
             self.prove(ascent.best)
             close = target - ascent.best <= 0.02 * (self.cutoff - target)
-            if search.done or ascent.done or close:
+            if self.closed or ascent.done or close:
                 break
             if step % 100 == 0:
-                hubs = prices.descend(minorant.opening, pairs, bounds, relaxed)
-                target = min(target, minorant.at(*minorant.totals(hubs)))
+                hubs = linking.descend(under.opening, pairs, bounds, relaxed)
+                target = min(target, under.at(*under.totals(hubs)))
                 self.consider(hubs)
             search.clock.check()
         search.counts["steps"] += step
-        if not search.done and self.cutoff - ascent.best > 0.1 * minorant.typical:
-            self.anneal(minorant, planes, 100)
-        rise = prices.penalties(minorant.opening, pairs, bounds, ascent.best_point.reshape(shape))
-        before, (needed, useless) = (bounds[0] < bounds[1]).sum(), ascent.best + rise >= self.cutoff
-        bounds[0] |= needed
-        bounds[1] &= ~useless
-        return not search.done and (bounds[0] < bounds[1]).sum() < 0.8 * before
+        if not (self.closed or self.branching) and self.cutoff - ascent.best > 0.1 * under.typical:
+            self.anneal(under, planes, 100)
+        if self.closed or self.cutoff <= ascent.best:
+            self.prove(ascent.best)
+            return False
+        duals, gap, before = ascent.best_point.reshape(shape), self.cutoff - ascent.best, self._size()
+        self.rise = linking.penalties(under.opening, pairs, bounds, duals)
+        every = np.zeros(self.data.score.shape)
+        every[under.routed] = duals
+        weights = under.opening, under.on_cost, under.on_links
+        linking.tighten_ranges(self.data, *weights, bounds, every, gap + 1e-9 * planes.unit, self.ranges)
+        bounds[0] |= self.rise[0] >= gap
+        bounds[1] &= self.rise[1] < gap
+        return bool((self._size() < 0.8 * before).any())
 
-    def anneal(self, minorant: Minorant, planes: Planes, sweeps: int) -> None:
-        """Anneal from the best design at three heats, with about this many moves for each hub and period."""
-        data, trade, search = self.data, self.trade, self.search
+    def _size(self) -> np.ndarray:
+        """The number of free hubs, and the area of the boxes in which McCormick's planes are off."""
+        area = (self.ranges[:, 0] - self.ranges[:, 1]).prod(0).sum()
+        return np.array([(self.bounds[0] < self.bounds[1]).sum(), area * self.data.risks.slope.any()])
+
+    def anneal(self, under: Underestimator, planes: McCormick, sweeps: int) -> None:
+        """Anneal from the best design at three temperatures, with about this many moves for each hub and period."""
+        data, problem, search = self.data, self.problem, self.search
         short = data.hub_threshold - (0 if data.printed else data.score[:, leases.openings(self.hubs)].sum(1))
-        on_links = minorant.on_risk * np.maximum(short, 0) / data.sigma if minorant.on_cost else np.ones(len(short))
-        on_risk = minorant.on_risk.sum()
+        on_cost = np.maximum(under.on_cost, under.on_cost.mean())
+        on_links = under.on_risk * np.maximum(short, 0) / data.sigma if on_cost.any() else np.ones(len(short))
+        on_risk = under.on_risk.sum()
         rates = np.append(planes.unit / planes.risk_unit, planes.unit / np.array([planes.cost_unit, planes.sum_unit]))
-        used = np.append(np.full(len(short), on_risk), [minorant.on_cost, on_risk / (data.slope.sum() or 1)])
-        annealing = Annealing(data, trade.lower < trade.upper, minorant.on_cost, on_links, 3 * np.maximum(rates, used))
-        for heat in (0.2, 0.05, 0.01):
+        used = np.append(np.full(len(short), on_risk), [under.on_cost.max(), on_risk / (data.risks.slope.sum() or 1)])
+        annealing = Annealing(data, problem.lower < problem.upper, on_cost, on_links, 3 * np.maximum(rates, used))
+        for temperature in (0.2, 0.05, 0.01):
             search.clock.check()
             self.consider(
-                annealing.run(self.hubs, heat * minorant.typical, sweeps * self.hubs.size, self.rng, search.clock)
+                annealing.run(self.hubs, temperature * under.typical, sweeps * self.hubs.size, self.rng, search.clock)
             )
 
-    def explore(self, minorants: list[Minorant], planes: Planes, effort: float) -> None:
+    def explore(self, found: list[Underestimator], planes: McCormick) -> None:
         """Search all designs below a threshold, which rises until it meets the incumbent. Each pass proves a bound."""
         search, sets = self.search, Sets(self.bounds)
-        count = int(min(len(minorants), 32, 5e6 // sets.start[-1]))
-        chosen = [minorants[k] for k in np.linspace(0, len(minorants) - 1, count).astype(int)]
+        count = int(min(len(found), 32, 5e6 // sets.start[-1]))
+        chosen = [found[k] for k in np.linspace(0, len(found) - 1, count).astype(int)]
         tables, lows = np.empty((count, 3, sets.start[-1])), np.empty(count)
-        for j, minorant in enumerate(chosen):
-            least, hubs, tables[j] = sets.solve(minorant.opening, minorant.pairs())
-            lows[j] = minorant.constant + least
+        for j, under in enumerate(chosen):
+            least, hubs, tables[j] = sets.solve(under.opening, under.pairs())
+            lows[j] = under.base + least
             self.consider(hubs)
             self.prove(lows[j])
-            if search.done:
+            if self.closed:
                 return
             search.clock.check()
-        openings, constants = np.array([m.opening for m in chosen]), np.array([m.constant for m in chosen])
+        openings, constants = np.array([m.opening for m in chosen]), np.array([m.base for m in chosen])
 
         def sweep(threshold: float, most: float) -> tuple[float, float]:
-            return self._sweep(Walk(sets, tables, openings, constants), threshold, most)
+            return self._sweep(DepthFirst(sets, tables, openings, constants), threshold, most)
 
-        if sweep(INF, min(effort, 3e6))[0] > -INF:
+        if sweep(INF, min(self.effort, 3e6))[0] > -INF or self.branching:
             return
-        self.anneal(minorants[0], planes, 300)
+        self.anneal(found[0], planes, 300)
         low, last = float(lows.max()), 0.0
         step = (self.cutoff - low) / 32
-        while not search.done and low < self.cutoff:
-            low, spent = sweep(low + step if low + 1.5 * step < self.cutoff else INF, effort)
+        while not self.closed and low < self.cutoff:
+            low, spent = sweep(low + step if low + 1.5 * step < self.cutoff else INF, self.effort)
             if low == -INF:
-                search.reason = "the search was given up; set a time limit, or raise decomposer.effort"
+                search.reason = GIVEN_UP
                 return
             step *= 2.0 if spent < max(2 * last, 1e6) else 0.6 if spent > 8 * last else 1.0
-            effort, last = effort - spent, spent
+            self.effort, last = self.effort - spent, spent
 
-    def _sweep(self, walk: Walk, threshold: float, most: float) -> tuple[float, float]:
-        """Return the bound that the walk proves, or -inf if it took more than `most` steps, and the steps taken."""
+    def _sweep(self, depth_first: DepthFirst, threshold: float, most: float) -> tuple[float, float]:
+        """Return the bound that the search proves, or -inf if it took more than `most` steps, and the steps taken."""
         search, work = self.search, 0
-        while not walk.finished:
-            if walk.steps + work > most:
-                return -INF, walk.steps + work
+        while not depth_first.finished:
+            if depth_first.steps + work > most:
+                return -INF, depth_first.steps + work
             search.clock.check()
-            designs, lows = walk.next(min(threshold, self.cutoff))
+            designs, lows = depth_first.next(min(threshold, self.cutoff))
             for hubs, low in zip(designs, lows, strict=True):
                 search.clock.check()
                 if not self.offer(hubs, self.wide):
-                    self.unsettled = min(self.unsettled, low)
+                    self.frontier.discard(low)
                     search.reason = "a design has too many routings to compare"
             search.counts["designs"] += len(designs)
             work += len(designs) * self.data.cost.size // 2
-        self.prove(walk.beyond)
-        return walk.beyond, walk.steps + work
+        self.prove(depth_first.beyond)
+        return depth_first.beyond, depth_first.steps + work

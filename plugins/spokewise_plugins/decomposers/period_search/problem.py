@@ -1,4 +1,4 @@
-"""Reading a Problem as a trade between one cost and one risk, or declining it."""
+"""The cost-risk problem: a Problem whose objective and limits are in one measure of cost and one of risk."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from spokewise import INF, Design, Limit, Maximum, Problem, Rows, Term
+from spokewise import INF, CVaR, Design, Flat, Limit, Maximum, Problem, Term, kernel
 from spokewise_plugins.hubs.blocks import leases
 from spokewise_plugins.hubs.blocks.shipments import MOST_ROUTES, Shipments
 
@@ -17,12 +17,56 @@ class Declined(Exception):
     """The problem is not one that the method solves exactly."""
 
 
+class Measure(NamedTuple):
+    """Turns the scenarios' values, `v = slope · amount + offset`, into one number.
+
+    That is Σ v if `summed`, and else the largest Σ w·v with Σ w = 1 and 0 <= w <= cap. With caps of 1 this is the
+    `worst` case, and with caps of probability / (1 − α) it is CVaR. A scenario that plays no part has a cap of 0.
+    """
+
+    slope: np.ndarray
+    offset: np.ndarray
+    cap: np.ndarray
+    summed: bool
+    worst: bool
+
+    def of(self, values: np.ndarray) -> float:
+        """The measure of these values."""
+        return float(combine(self, values, np.empty(len(values))))
+
+    def weights(self, near: np.ndarray | None = None) -> np.ndarray:
+        """Weights w near these, at which Σ w·v is at most the measure whatever the values."""
+        if self.summed:
+            return self.cap
+        weights = np.minimum(near / near.sum(), self.cap) if near is not None and near.any() else 0 * self.cap
+        return weights + (self.cap - weights) * min(max(1 - weights.sum(), 0) / ((self.cap - weights).sum() or 1), 1)
+
+
+@kernel
+def combine(measure: Measure, values: np.ndarray, weights: np.ndarray) -> float:
+    """The measure of the values. `weights` gets the w that attains it."""
+    total, left = 0.0, 1.0
+    for s in range(len(values)):
+        weights[s] = 1.0 if measure.summed else 0.0
+        total += weights[s] * values[s]
+    while left > 0 and not measure.summed:
+        top = -1
+        for s in range(len(values)):
+            if weights[s] < measure.cap[s] and (top < 0 or values[s] > values[top]):
+                top = s
+        if top < 0:
+            break
+        weights[top] = min(measure.cap[top], left)
+        total, left = total + weights[top] * values[top], left - weights[top]
+    return total
+
+
 class Data(NamedTuple):
     """Minimise `constant + on_cost · C + on_risk · R` with `C <= most_cost`, `R <= most_risk` and each `risk <= cap`.
 
-    C is the cost of the openings and of all scenarios' routes. R is the sum over the scenarios of `slope · risk` or,
-    if `worst`, the largest `slope · risk + offset`. Arrays run over scenarios, periods and hubs, in that order.
-    `cost` includes the probability, and `score` and `link` the score weight. `cross` is 0 unless `printed`.
+    R is the measure `risks` of the scenarios' risks. C is the measure `costs` of the cost of the openings, with each
+    scenario's `cost` of routes added to its value. Arrays run over scenarios, periods and hubs, in that order.
+    `score` and `link` include the score weight. `cross` is 0 unless `printed`.
     """
 
     opening: np.ndarray
@@ -34,9 +78,8 @@ class Data(NamedTuple):
     link_threshold: np.ndarray
     sigma: np.ndarray
     printed: bool
-    worst: bool
-    slope: np.ndarray
-    offset: np.ndarray
+    costs: Measure
+    risks: Measure
     cap: np.ndarray
     constant: float
     on_cost: float
@@ -46,80 +89,96 @@ class Data(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class _Parts:
-    """A term as weights on the openings and transport costs, and on the risks. With `offset`, their maximum."""
+class _Side:
+    """The cost or the risk in a term. Each scenario has a row of `weights`: on each opening, and last on its output."""
 
-    cost: np.ndarray
-    risk: np.ndarray
-    offset: np.ndarray | None
-    constant: float
+    weights: np.ndarray
+    offset: np.ndarray
+    cap: np.ndarray | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.weights.any())
+
+    @property
+    def worst(self) -> bool:
+        return self.cap is not None and bool(np.isin(self.cap, (0, 1)).all())
+
+    def measure(self, slope: np.ndarray) -> Measure:
+        cap = np.ones(len(slope)) if self.cap is None else self.cap
+        return Measure(np.ascontiguousarray(slope), self.offset, cap, self.cap is None, self.worst)
+
+    def multiple_of(self, unit: _Side) -> float:
+        factor = float(self.weights.sum() / unit.weights.sum())
+        pairs = (self.weights, unit.weights), (self.offset, unit.offset)
+        alike = all(np.allclose(ours, factor * theirs, rtol=1e-12, atol=0) for ours, theirs in pairs)
+        if not alike or not np.array_equal(self.cap, unit.cap):  # type: ignore[arg-type]
+            raise Declined("a limit weighs the scenarios or the openings differently from the objective")
+        return factor
 
 
 @attrs.define(eq=False, slots=False)
-class Trade:
+class CostRiskProblem:
     """A problem that the method can solve.
 
     Attributes:
         lower, upper: T × n marks of the hubs that must and may be open.
         rests: marks where a hub may close without reopening in the next period.
+        goal: the objective's constant, and whether it has the cost and the risk.
     """
 
     blocks: list[Shipments]
     lower: np.ndarray
     upper: np.ndarray
     rests: np.ndarray
-    goal: _Parts
-    cost: np.ndarray
-    risk: np.ndarray
+    goal: tuple[float, float, float]
+    cost: _Side
+    risk: _Side
     cap: np.ndarray
     most_cost: float = INF
     most_risk: float = INF
 
     @classmethod
-    def of(cls, problem: Problem) -> Trade:
-        """Recognise a problem, or raise Declined."""
-        design, blocks = problem.design, [block for block in problem.directions if type(block) is Shipments]
+    def of(cls, problem: Problem) -> CostRiskProblem:
+        """Read a problem whose structure is `Leases`, or raise Declined."""
+        blocks = [block for block in problem.directions if isinstance(block, Shipments)]
         if not blocks or len(blocks) < len(problem.directions):
-            raise Declined("not every block routes one shipment in each period")
+            raise Declined("the scenarios share one routing, or a block does not route one shipment in each period")
         if len({(block.volume.shape, block.printed) for block in blocks}) > 1:
             raise Declined("the scenarios differ in their size or their form of risk")
         if (routes := len(blocks) * blocks[0].unit_cost.size) > MOST_ROUTES:
             raise Declined(f"there are {routes:.1e} routes in all, and {MOST_ROUTES:.0e} is the most that fits")
-        lower, upper, rests = _bounds(design, *blocks[0].volume.shape)
-        goal = _parts(problem.objective.loss, blocks)
-        trade = cls(blocks, lower, upper, rests, goal, goal.cost, goal.risk, np.full(len(blocks), INF))
+        marks, (cost, risk) = _marks(problem.design, problem.structure), _sides(problem.objective.loss, blocks)
+        goal = float(problem.objective.loss.flat.design.constant), float(bool(cost)), float(bool(risk))
+        made = cls(blocks, *marks, goal, cost, risk, np.full(len(blocks), INF))
         for limit in problem.limits:
             if limit.value < INF:
-                trade._add(limit)
-        return trade
+                made._add(limit)
+        return made
 
     def _add(self, limit: Limit) -> None:
-        parts = _parts(limit.term, self.blocks)
-        offsets = np.zeros(1) if parts.offset is None else parts.offset[parts.risk > 0]
-        # Half of what Limit.allows grants, on the least that the term's size can be where the limit binds.
-        size = max(abs(limit.value), abs(parts.constant), np.abs(offsets).max())
-        room = limit.value - parts.constant + 0.5e-9 * size
-        if parts.cost.any() == parts.risk.any():
+        (cost, risk), constant = _sides(limit.term, self.blocks), limit.term.flat.design.constant
+        if bool(cost) == bool(risk):
             raise Declined(f"the {limit.name} is not on the cost alone or on the risk alone")
-        if parts.cost.any():
-            self.cost = self.cost if self.cost.any() else parts.cost
-            self.most_cost = min(self.most_cost, room / _multiple(parts.cost, self.cost))
-        elif parts.offset is not None or np.count_nonzero(parts.risk) == 1:
-            some = parts.risk > 0
-            self.cap[some] = np.minimum(self.cap[some], (room - offsets) / parts.risk[some])
-        elif self.goal.offset is None:
-            self.risk = self.risk if self.risk.any() else parts.risk
-            self.most_risk = min(self.most_risk, room / _multiple(parts.risk, self.risk))
+        # Half of what Limit.allows grants, on the least that the term's size can be where the limit binds.
+        size = max(abs(limit.value), abs(constant), np.abs((cost or risk).offset).max())
+        allowed, slope = limit.value - constant + 0.5e-9 * size, risk.weights[:, -1]
+        if cost:
+            self.cost = self.cost or cost
+            self.most_cost = min(self.most_cost, allowed / cost.multiple_of(self.cost))
+        elif risk.worst or (risk.cap is None and np.count_nonzero(slope) == 1):
+            some = slope > 0
+            self.cap[some] = np.minimum(self.cap[some], (allowed - risk.offset[some]) / slope[some])
         else:
-            raise Declined(f"the objective has the worst risk, and the {limit.name} a sum of risks")
+            self.risk = self.risk or risk
+            self.most_risk = min(self.most_risk, allowed / risk.multiple_of(self.risk))
 
     @cached_property
     def data(self) -> Data:
         """The numbers, as the kernels take them."""
-        blocks, goal, size = self.blocks, self.goal, self.lower.size
+        blocks, openings, on_routes = self.blocks, self.cost.weights[:, :-1], self.cost.weights[:, -1]
         return Data(
-            self.cost[:size].reshape(self.lower.shape),
-            np.array([chance * block.route_cost for chance, block in zip(self.cost[size:], blocks, strict=True)]),
+            openings.sum(0).reshape(self.lower.shape),
+            np.array([weight * block.route_cost for weight, block in zip(on_routes, blocks, strict=True)]),
             np.array([block.weight * block.hub_score for block in blocks]),
             np.array([block.weight * block.link_score for block in blocks]),
             np.array([block.printed * block.hub_score for block in blocks]),
@@ -127,13 +186,10 @@ class Trade:
             np.array([block.link_threshold for block in blocks]),
             np.array([block.sigma for block in blocks]),
             blocks[0].printed,
-            goal.offset is not None,
-            self.risk,
-            np.zeros(len(blocks)) if goal.offset is None else goal.offset,
+            self.cost.measure(openings.sum(1) / (openings.sum() or 1)),
+            self.risk.measure(self.risk.weights[:, -1]),
             self.cap,
-            float(goal.constant),
-            float(goal.cost.any()),
-            float(goal.risk.any()),
+            *self.goal,
             float(self.most_cost),
             float(self.most_risk),
         )
@@ -147,12 +203,13 @@ class Trade:
         return hubs if (self.lower <= hubs).all() and (hubs <= self.upper).all() and hubs.any(1).all() else None
 
 
-def _bounds(design: Design, periods: int, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    hub, opening = leases.columns(periods, n)
-    tidy, plain = (_same(design.rows, leases.lease_rows(periods, n, flag)) for flag in (True, False))
-    if len(design) != 2 * hub.size or not (tidy or plain) or not design.binary.all() or (design.parent >= 0).any():
+def _marks(design: Design, declared: leases.Leases) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`lower`, `upper` and `rests`."""
+    added = [design.added_to(one) for one in (declared.tidy, declared.plain)]
+    tidy, plain = (rows is not None and not len(rows) for rows in added)
+    if not (tidy or plain):
         raise Declined("the design has further variables or rows")
-    lower, upper = design.lower > 0, design.upper >= 1
+    hub, opening, lower, upper = design["hub"], design["opening"], design.lower > 0, design.upper >= 1
     surely = lower[hub] & ~np.insert(upper[hub][:-1], 0, False, 0)
     maybe = upper[hub] & ~np.insert(lower[hub][:-1], 0, False, 0)
     if (lower[opening] & ~surely).any() or (~upper[opening] & maybe).any() or (design.lower > design.upper).any():
@@ -160,37 +217,40 @@ def _bounds(design: Design, periods: int, n: int) -> tuple[np.ndarray, np.ndarra
     return lower[hub], upper[hub], ~upper[hub] & plain
 
 
-def _same(rows: Rows, other: Rows) -> bool:
-    sides = "indptr", "indices", "values", "lower", "upper"
-    return rows is other or all(np.array_equal(getattr(rows, side), getattr(other, side)) for side in sides)
+def _sides(term: Term, blocks: list[Shipments]) -> tuple[_Side, _Side]:
+    """The cost and the risk in a term, without its constant."""
+    count, size, position = len(blocks), blocks[0].volume.size, {id(block): s for s, block in enumerate(blocks)}
 
+    def linear(flat: Flat) -> tuple[np.ndarray, np.ndarray]:
+        """The weights on the openings, and those on the cost and the risk of each scenario that has any."""
+        on_hubs, on_openings = flat.design.dense(2 * size).reshape(2, size)
+        outputs = np.zeros((2, count))
+        for block, own in flat.blocks.items():
+            outputs[:, position[id(block)]] = own.get("transport", 0.0), own.get("risk", 0.0)
+        if on_hubs.any() or (on_openings < 0).any() or (outputs < 0).any():
+            raise Declined("keeping a hub open has a price, or a cost or a risk is rewarded")
+        return on_openings, outputs
 
-def _parts(term: Term, blocks: list[Shipments]) -> _Parts:
-    flat, size = term.flat, blocks[0].volume.size
-    on_hubs, on_openings = flat.design.dense(2 * size).reshape(2, size)
-    weights = [flat.blocks.get(block, {}) for block in blocks]
-    transport, risk = (np.array([own.get(name, 0.0) for own in weights]) for name in ("transport", "risk"))
-    cost, offset = np.concatenate([on_openings, transport]), None
-    if on_hubs.any() or (cost < 0).any() or (risk < 0).any():
-        raise Declined("keeping a hub open has a price, or a cost or a risk is rewarded")
-    if flat.convex:
-        weight, node = flat.convex[0]
-        if risk.any() or flat.convex[1:] or type(node) is not Maximum:
-            raise Declined("the risks are neither summed nor taken at their worst")
-        offset, position = np.full(len(blocks), -INF), {id(block): s for s, block in enumerate(blocks)}
-        for child in (child.flat for child in node.children):
-            uses = [(position[id(block)], name, w) for block, own in child.blocks.items() for name, w in own.items()]
-            if child.convex or child.design.values.any() or [name for _, name, _ in uses] != ["risk"]:
-                raise Declined("a worst case is over something other than one scenario's risk")
-            s, _, slope = uses[0]
-            if risk[s] or not weight * slope > 0:
-                raise Declined("a worst case holds a scenario twice, or rewards its risk")
-            risk[s], offset[s] = weight * slope, weight * child.design.constant
-    return _Parts(cost, risk, offset, flat.design.constant)
-
-
-def _multiple(weights: np.ndarray, unit: np.ndarray) -> float:
-    factor = float(weights.sum() / unit.sum())
-    if not np.allclose(weights, factor * unit, rtol=1e-12, atol=0):
-        raise Declined("a limit weighs the scenarios or the openings differently from the objective")
-    return factor
+    openings, outputs = linear(term.flat)
+    summed = np.column_stack([np.tile(openings / count, (count, 1)), outputs[0]]), outputs[1][:, None]
+    sides = [_Side(weights, np.zeros(count)) for weights in summed]
+    for weight, node in term.flat.convex:
+        if not isinstance(node, Maximum | CVaR) or any(child.flat.convex for child in node.children):
+            raise Declined("the scenarios are not joined by one sum, worst case or CVaR")
+        caps = (
+            np.array(node.probabilities) / (1 - node.alpha) if isinstance(node, CVaR) else np.ones(len(node.children))
+        )
+        is_risk = int(any(own.get("risk") for _, own in node.uses()))
+        side = _Side(np.zeros(summed[is_risk].shape), np.zeros(count), cap := np.zeros(count))
+        for child, most in zip(node.children, caps, strict=True):
+            openings, outputs = linear(child.flat)
+            s = int(outputs[is_risk].argmax())
+            if np.count_nonzero(outputs) != 1 or not outputs[is_risk, s] or cap[s] or (is_risk and openings.any()):
+                raise Declined("a worst case or a CVaR is not over the cost, or the risk, of one scenario at a time")
+            side.weights[s] = weight * (most > 0) * (outputs[1, s] if is_risk else np.append(openings, outputs[0, s]))
+            side.offset[s], cap[s] = weight * child.flat.design.constant, min(most, 1.0)
+        each = side.weights[:, :-1]
+        if sides[is_risk] or not np.allclose(each * each.sum(), np.outer(each.sum(1), each.sum(0)), 1e-12, 0):
+            raise Declined("the cost or the risk is measured in two ways, or the scenarios' openings differ in cost")
+        sides[is_risk] = side
+    return sides[0], sides[1]

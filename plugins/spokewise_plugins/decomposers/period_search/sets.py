@@ -133,7 +133,7 @@ def _follow(opening: np.ndarray, bit: np.ndarray, start: np.ndarray, table: np.n
     return least
 
 
-class Walk:
+class DepthFirst:
     """Lists the tidy designs that every table leaves below a threshold, a batch at a time.
 
     Attributes:
@@ -154,9 +154,9 @@ class Walk:
         return self._depth < 0
 
     def next(self, threshold: float) -> tuple[np.ndarray, np.ndarray]:
-        """Further designs and their bounds. There may be none, even if the walk has not finished."""
+        """Further designs and their bounds. There may be none, even if the search has not finished."""
         sets, state = self.sets, (self._behind, self._hubs, self._marks, self._found, self._bounds)
-        self._depth, count, steps, beyond = _walk(
+        self._depth, count, steps, beyond = _search(
             sets.bounds, sets.bit, sets.start, self.tables, self.openings, threshold, self._depth, *state
         )
         self.steps, self.beyond = self.steps + steps, min(self.beyond, beyond)
@@ -168,7 +168,7 @@ NEXT, BEFORE, KEPT = range(3)
 
 
 @kernel
-def _walk(
+def _search(
     bounds: np.ndarray,
     bit: np.ndarray,
     start: np.ndarray,

@@ -16,7 +16,6 @@ def columns(periods: int, n: int) -> tuple[np.ndarray, np.ndarray]:
     return hub, hub + hub.size
 
 
-@functools.lru_cache(maxsize=8)
 def lease_rows(periods: int, n: int, tidy: bool) -> Rows:
     """Some hub is open in each period, and an opening marks a hub that was not open in the period before.
 
@@ -41,14 +40,22 @@ def lease_rows(periods: int, n: int, tidy: bool) -> Rows:
     return Rows.stack(rows)
 
 
+@attrs.frozen(eq=False)
+class Leases:
+    """The `Problem.structure` of a model that leases hubs: its design, with and without the rows that break ties."""
+
+    tidy: Design
+    plain: Design
+
+
 @functools.lru_cache(maxsize=8)
-def lease_design(periods: int, lower: tuple[float, ...], upper: tuple[float, ...]) -> Design:
-    """The tidy designs within these bounds on each node's hub. Scenarios get the same object."""
+def declare(periods: int, lower: tuple[float, ...], upper: tuple[float, ...]) -> Leases:
+    """The designs within these bounds on each node's hub. Scenarios get the same object."""
     builder, shape = DesignBuilder(), (periods, len(lower))
     builder.variables("hub", shape, lower, upper, priority=1)
     builder.variables("opening", shape)
     builder.add(lease_rows(*shape, True))
-    return builder.design()
+    return Leases(design := builder.design(), untidy(design))
 
 
 def untidy(design: Design) -> Design:

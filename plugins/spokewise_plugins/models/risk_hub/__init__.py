@@ -88,9 +88,10 @@ class RiskHub(RoutedModel):
         if not _largest(block) + float(open_cost.sum()) < 1e100:
             raise InputError("the costs or the scores are too large to compute with; use larger units", place="data")
         lower, upper = self.hub_bounds(instance)
-        design = leases.lease_design(len(open_cost), tuple(lower), tuple(upper))
-        cost = OnDesign.of(design["opening"], open_cost) + Output(block, "transport")
-        return Problem(design, {"cost": Objective(cost), "risk": Objective(Output(block, "risk"))})
+        declared = leases.declare(len(open_cost), tuple(lower), tuple(upper))
+        cost = OnDesign.of(declared.tidy["opening"], open_cost) + Output(block, "transport")
+        objectives = {"cost": Objective(cost), "risk": Objective(Output(block, "risk"))}
+        return Problem(declared.tidy, objectives, structure=declared)
 
     def _shipments(self, instance: Instance) -> Shipments:
         origin, destination = nodes_in(instance, "origin"), nodes_in(instance, "destination")
