@@ -188,3 +188,12 @@ def test_replications_that_borrow_cuts_and_branch_early_match_exhaustive_search(
     ours, true = (spokewise.solve(study.set("decomposer.use", use), workers=1) for use in ("benders", "enumerate"))
     for one, other in zip(ours.saa["replications"], true.saa["replications"], strict=True):
         assert (one["status"], one["objective"]) == ("optimal", pytest.approx(other["objective"], rel=2e-6, abs=1e-7))
+
+
+def test_classes_are_shown_by_their_labels():
+    labels = {"class": ("express", "standard")}
+    instance = attrs.evolve(draw(2), axes={"flow": labels, "revenue": labels})
+    result = spokewise.solve(recipe(instance, STACKS["budget"]), workers=1)
+    assert [one["label"] for one in result["classes"]] == ["express", "standard"]
+    assert {one["label"].split(",")[0] for one in result["worst_revenue"]["entries"]} == {"express", "standard"}
+    assert "express" in result.text() and spokewise.verify(result)

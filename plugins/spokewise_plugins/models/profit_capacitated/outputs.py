@@ -51,9 +51,10 @@ def describe(answer: Answer) -> dict[str, Any]:
     parts = {"revenue": revenue.sum(), "transport_cost": answer.mean(moving)}
     parts["fixed_cost"] = answer.mean(lambda case: case.value("fixed_cost"))
     fields["served_share"] = _share(served.sum(), demand.sum())
+    labels = answer.instance.labels("class", len(demand))
     fields["classes"] = [
-        {"demand": wanted, "served": sold, "served_share": _share(sold, wanted), "revenue": earned}
-        for wanted, sold, earned in zip(demand, served, revenue, strict=True)
+        {"label": label, "demand": wanted, "served": sold, "served_share": _share(sold, wanted), "revenue": earned}
+        for label, wanted, sold, earned in zip(labels, demand, served, revenue, strict=True)
     ]
     capacity, dual = answer.mean(lambda case: _block(case).capacity), answer.mean(lambda case: case.plan["toll"])
     if len(limited := hubs[np.isfinite(capacity[hubs])]):
@@ -79,7 +80,7 @@ def tables(fields: Mapping[str, Any]) -> list[Table]:
         rows = [row + extra for row, extra in zip(shown[0].rows, more, strict=True)]
         shown[0] = Table("Hubs", [*shown[0].columns, "used %", "capacity price"], rows)
     if classes := fields.get("classes"):
-        named = [(str(m + 1), one) for m, one in enumerate(classes)]
+        named = [(one.get("label", str(m + 1)), one) for m, one in enumerate(classes)]
         if classes[1:]:
             sums = {key: sum(one[key] for one in classes) for key in ("demand", "served", "revenue")}
             named.append(("all", {**sums, "served_share": fields["served_share"]}))
@@ -91,11 +92,14 @@ def tables(fields: Mapping[str, Any]) -> list[Table]:
 def details(answer: Answer) -> dict[str, Table]:
     """Every route with its class, and the demand that is refused."""
     names, demand = answer.instance.names, answer.mean(lambda case: _block(case).demand)
+    labels = [
+        int(one) if one == str(m + 1) else one for m, one in enumerate(answer.instance.labels("class", len(demand)))
+    ]
     each = [_traffic(answer, kind).routes(names) for kind in range(len(demand))]
-    routes = [[*row, kind + 1] for kind, table in enumerate(each) for row in table.rows if row[-1] > 0]
+    routes = [[*row, labels[kind]] for kind, table in enumerate(each) for row in table.rows if row[-1] > 0]
     refused = demand - answer.mean(lambda case: _block(case).served(case.plan))
     rows = [
-        [names[o], names[d], m + 1, demand[m, o, d], refused[m, o, d]]
+        [names[o], names[d], labels[m], demand[m, o, d], refused[m, o, d]]
         for m, o, d in np.argwhere(refused > 1e-9 * demand).tolist()
     ]
     return {

@@ -30,10 +30,13 @@ def describe(answer: Answer, array: str) -> dict[str, Any]:
         return {}
     shares, added = np.mean(found, 0)
     names, entries = answer.instance.names, []
+    kinds = answer.instance.kinds(array) or ("class",)
+    leading = answer.instance.labels(kinds[0], len(shares)) if shares.ndim == 3 else ()
     for flat in np.flatnonzero(added > 1e-9 * added.max()):
         at = np.unravel_index(flat, shares.shape)
         entry = [names[k] if size == len(names) else str(k + 1) for k, size in zip(at, shares.shape, strict=True)]
-        entries.append({"entry": entry, "share": shares[at], "loss": added[at]})
+        label = ", ".join([leading[at[0]], *entry[1:]] if leading else entry)
+        entries.append({"entry": entry, "label": label, "share": shares[at], "loss": added[at]})
     return {f"worst_{array}": {"gamma": gamma, "surcharge": added.sum(), "entries": entries}}
 
 
@@ -66,7 +69,7 @@ def tables(fields: Mapping[str, Any], array: str) -> list[Table]:
     made = []
     if worst := fields.get(f"worst_{array}"):
         entries = sorted(worst["entries"], key=lambda entry: -entry["loss"])
-        rows = [[", ".join(entry["entry"]), 100 * entry["share"], entry["loss"]] for entry in entries[:SHOWN]]
+        rows = [[e.get("label", ", ".join(e["entry"])), 100 * e["share"], e["loss"]] for e in entries[:SHOWN]]
         note = f"These are the costliest of {len(entries)} entries. " * (len(entries) > SHOWN)
         note += f"The worst case costs {show(worst['surcharge'])} in all."
         made.append(Table(f"Worst case of {array}", ["entry", "of its deviation %", "loss"], rows, note))
