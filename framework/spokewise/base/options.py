@@ -14,6 +14,7 @@ import attrs
 import numpy as np
 
 from spokewise.base.errors import InputError, suggest
+from spokewise.base.plugin import Plugin
 
 T = TypeVar("T")
 _WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
@@ -88,7 +89,7 @@ def configure(cls: type[T], table: Mapping[str, Any], place: str = "") -> T:
 
 def to_table(value: Any) -> Any:
     """The inverse of `configure`: options as plain tables and lists, leaving out those that are None."""
-    if attrs.has(type(value)):
+    if attrs.has(type(value)) or isinstance(value, Plugin):
         table = {"use": type(value).name} if isinstance(getattr(type(value), "name", None), str) else {}
         return to_table(table | {name: getattr(value, name) for name in option_fields(type(value))})
     if isinstance(value, Mapping):

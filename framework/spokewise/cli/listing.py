@@ -15,7 +15,7 @@ from spokewise.base.registry import KINDS, Registry
 
 
 def plugins_command(registry: Registry) -> click.Command:
-    """`plugins`, which loads neither the compiler nor a solver."""
+    """`plugins`, which loads no solver, and no compiler unless a foreign plugin does."""
 
     @click.command("plugins")
     @click.argument("name", required=False)
@@ -30,10 +30,39 @@ def plugins_command(registry: Registry) -> click.Command:
                 for key, cls in classes.items():
                     click.echo("\n".join(_lines(key, cls, registry.entries[kind][key].origin)))
                 click.echo()
-        if registry.faults:
-            click.echo("\n  ".join(["Faults", *registry.faults]))
+        if faults := list(dict.fromkeys([*registry.faults, *_hidden_faults(registry, name)])):
+            click.echo("\n  ".join(["Faults", *faults]))
 
     return command
+
+
+def _hidden_faults(registry: Registry, only: str | None) -> list[str]:
+    """What loading does not show of foreign plugins: options that cannot be set, and a `fit` that fails."""
+    from spokewise.base.boundary import is_foreign, option_faults
+
+    found = [(kind, name, cls) for kind in KINDS if kind != "commands" for name, cls in registry.all(kind).items()]
+    found = [(kind, name, cls) for kind, name, cls in found if only in (None, name) and is_foreign(cls)]
+    faults = [fault for _, _, cls in found for fault in option_faults(cls)]
+    for kind, _, cls in found:
+        if kind in ("cuts", "decomposers"):
+            faults += _fit_faults(kind, cls, registry)
+    return faults
+
+
+def _fit_faults(kind: str, cls: type, registry: Registry) -> list[str]:
+    from spokewise.base.boundary import fit_of, passed_over
+    from spokewise.base.options import option_fields
+    from spokewise.modelling.specimen import specimen
+    from spokewise.solving.context import Context
+
+    if any(field.default is attrs.NOTHING for field in option_fields(cls).values()):
+        return []
+    problem, faults = specimen(), list[str]()
+    try:
+        fit_of(cls(), *(problem.blocks if kind == "cuts" else (problem, Context(registry))), report=faults.append)
+    except Exception as error:
+        faults.append(passed_over(cls, error))
+    return faults
 
 
 def _lines(name: str, cls: Any, origin: str) -> Iterator[str]:
@@ -44,7 +73,11 @@ def _lines(name: str, cls: Any, origin: str) -> Iterator[str]:
     fields = option_fields(cls) if isinstance(cls, type) else {}
     for key, field in fields.items():
         default: Any = field.default
-        default = default.factory() if hasattr(default, "factory") else default
+        if hasattr(default, "factory"):
+            default = None if default.takes_self else default.factory()
         shown = " (required)" if default is attrs.NOTHING else f" = {json.dumps(to_table(default), default=str)}"
-        kind = in_words(option_type(cls, key))
+        try:
+            kind = in_words(option_type(cls, key))
+        except Exception:  # it is listed under the faults
+            kind = "?"
         yield f"      {key}{'' if default is None else shown}: {field.metadata.get('help', '')} [{kind}]"

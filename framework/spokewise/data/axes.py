@@ -22,8 +22,18 @@ def aligned(instance: Instance) -> Instance:
             _check_length(instance, name, axis, kind)
             leader = leaders.setdefault(kind, name)
             if labels != instance.axes[leader][kind]:
-                instance = _reordered(instance, name, axis, kind, leader)
+                instance = _reordered(instance, name, axis, kind, instance.axes[leader][kind], leader)
     return instance
+
+
+def in_order_of(instance: Instance, found: Instance, name: str) -> np.ndarray:
+    """An array of `found`, with its periods and classes in the order that the instance gives them."""
+    for axis, kind in enumerate(found.kinds(name)):
+        if leader := next(
+            (other for other in sorted(instance.axes, key="flow".__ne__) if kind in instance.axes[other]), None
+        ):
+            found = _reordered(found, name, axis, kind, instance.axes[leader][kind], leader)
+    return found.arrays[name]
 
 
 def _check_length(instance: Instance, name: str, axis: int, kind: str) -> None:
@@ -35,8 +45,8 @@ def _check_length(instance: Instance, name: str, axis: int, kind: str) -> None:
         raise instance.error(name, f"has a label twice on its {kind} axis")
 
 
-def _reordered(instance: Instance, name: str, axis: int, kind: str, leader: str) -> Instance:
-    own, wanted = instance.axes[name][kind], instance.axes[leader][kind]
+def _reordered(instance: Instance, name: str, axis: int, kind: str, wanted: tuple[str, ...], leader: str) -> Instance:
+    own = instance.axes[name][kind]
     order = positions(wanted, own)
     if (order < 0).any():
         has = ", ".join(f'"{label}"' for label in own[:8]) + ", ..." * (len(own) > 8)

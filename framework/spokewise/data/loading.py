@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from spokewise.base.errors import InputError, suggest
-from spokewise.base.options import configure, option_fields, to_table
-from spokewise.data.axes import aligned
-from spokewise.data.instance import Array, Instance
+from spokewise.base.options import option_fields, to_table
+from spokewise.data.axes import aligned, in_order_of
+from spokewise.data.guarded import readers_for
+from spokewise.data.instance import Array, Instance, Scenario
 from spokewise.data.reader import MOST_SCENARIOS, DataFile, Inputs, Reader, check_nodes
+from spokewise.data.scenarios import is_listed, written_out
 
 if TYPE_CHECKING:
     from spokewise.base.registry import Registry
@@ -38,16 +40,19 @@ def _read(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> In
     classes = registry.all("readers").values()
     keys = ["file", "names", *(key for cls in classes for key in option_fields(cls))]
     shared = {name: array for cls in classes for name, array in cls.arrays.items()}
-    named = {*shared, *arrays, *recipe.random, *_words(to_table([recipe.uncertainty, recipe.random]))}
+    named = {"scenarios", *shared, *arrays, *recipe.random, *_words(to_table([recipe.uncertainty, recipe.random]))}
     try:
         for key in table:
             if key not in keys and key not in named:
                 raise InputError(f"unknown key; {suggest(key, [*arrays, *keys, *shared])}", place=f"data.{key}")
-        readers = [configure(cls, {k: table[k] for k in option_fields(cls) if k in table}, "data") for cls in classes]
+        readers = readers_for(list(classes), table, faults := [])
         inputs = Inputs(recipe, {**shared, **arrays})
         instance = _without_unwanted(_base(table, readers, inputs), inputs)
-        for name in (key for key in table if key not in keys):
+        lists = [key for key in table if key not in keys and key not in inputs.arrays and is_listed(table[key])]
+        for name in (key for key in table if key not in keys and key not in lists):
             instance = _with_array(instance, name, table[name], readers, inputs)
+        for key in lists:
+            instance = _with_scenarios(instance, key, table[key], named, readers, inputs)
         instance = attrs.evolve(
             _named(instance, inputs.arrays, any(array.node_axes for array in arrays.values())),
             sources={**instance.sources, **inputs.sources},
@@ -55,7 +60,7 @@ def _read(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> In
         instance = _checked(aligned(instance), instance.sources["file"].path if "file" in table else None)
         for reader in readers:
             instance = reader.adjust(instance, inputs)
-        return instance
+        return attrs.evolve(instance, notes=(*instance.notes, *faults))
     except InputError as error:
         error.file = error.file or recipe.file
         raise
@@ -145,20 +150,46 @@ def _surest(readers: list[Reader], file: DataFile) -> Reader:
     return readers[scores.index(max(scores))]
 
 
-def _with_array(instance: Instance, name: str, value: Any, readers: list[Reader], inputs: Inputs) -> Instance:
-    value = inputs.open(name, value)
-    origin = value.path if isinstance(value, DataFile) else inputs.recipe.file or "data"
+def _array(key: str, name: str, value: Any, nodes: tuple[str, ...], readers: list[Reader], inputs: Inputs) -> Instance:
+    """An instance with one array, from the value at a key of `[data]`."""
+    value = inputs.open(key, value)
     if isinstance(value, DataFile):
-        found = _surest(readers, value).read_array(value, name, instance.names, inputs)
+        found = _surest(readers, value).read_array(value, name, nodes, inputs)
     else:
-        tried = (reader.convert(value, name, instance.names, inputs) for reader in readers)
-        found = next(filter(None, tried), None) or Instance((), {name: numbers(value, place=f"data.{name}")})
+        tried = (reader.convert(value, name, nodes, inputs) for reader in readers)
+        found = next(filter(None, tried), None) or Instance((), {name: numbers(value, place=f"data.{key}")})
+    origin = value.path if isinstance(value, DataFile) else inputs.recipe.file or "data"
+    return attrs.evolve(found, origins={name: origin, **found.origins})
+
+
+def _with_scenarios(
+    instance: Instance, key: str, items: Sequence[Any], known: Collection[str], readers: list[Reader], inputs: Inputs
+) -> Instance:
+    """Add a list of scenarios that is written out in `[data]`. Each array takes the forms that it takes there."""
+    if key in instance.scenarios:
+        raise InputError("the data's files have a list of this name already", place=f"data.{key}")
+    written, notes = written_out(items, f"data.{key}")
+    made = []
+    for k, (chance, label, values) in enumerate(written, 1):
+        arrays = {}
+        for name, value in values.items():
+            if name not in known and name not in instance:
+                raise InputError(f"unknown array; {suggest(name, inputs.arrays)}", place=f"data.{key}.{k}.{name}")
+            found = _array(f"{key}.{k}.{name}", name, value, instance.names, readers, inputs)
+            instance = attrs.evolve(instance, names=instance.names or found.names)
+            arrays[name], notes = in_order_of(instance, found, name), [*notes, *found.notes]
+        made.append(Scenario(chance, arrays, label))
+    return attrs.evolve(instance.with_scenarios(key, made), notes=(*instance.notes, *notes))
+
+
+def _with_array(instance: Instance, name: str, value: Any, readers: list[Reader], inputs: Inputs) -> Instance:
+    found = _array(name, name, value, instance.names, readers, inputs)
     return attrs.evolve(
         instance,
         names=instance.names or found.names,
         arrays={**instance.arrays, name: found.arrays[name]},
         scenarios={**instance.scenarios, **found.scenarios},
-        origins={**instance.origins, name: origin, **found.origins},
+        origins={**instance.origins, **found.origins},
         notes=(*instance.notes, *found.notes),
         axes={**instance.axes, name: found.axes.get(name, {})},
     )

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
+from spokewise.base.boundary import naming_plugins
 from spokewise.base.clock import Clock, Unstoppable, catching_signals, watching
 from spokewise.base.errors import InputError, Refusal, Stopped
 from spokewise.base.files import check_writable, pack, plain
@@ -86,9 +87,10 @@ def context_for(recipe: Recipe, registry: Registry | None = None, **fields: Any)
 
 @contextlib.contextmanager
 def blaming(recipe: Recipe) -> Iterator[None]:
-    """Name the recipe's file, or the command line, in input errors that name no file."""
+    """Name the recipe's file, or the command line, in input errors that name no file, and a plugin that fails."""
     try:
-        yield
+        with naming_plugins():
+            yield
     except InputError as error:
         changed = any(f"{error.place}.".startswith(f"{key}.") for key in recipe.folders)
         error.file = error.file or (f"{recipe.file}, as changed" if changed and recipe.file else recipe.file)
@@ -220,7 +222,7 @@ class Run:
 
     def _result(self, outcome: Outcome, final: bool) -> Result:
         study, context = self.study, self.context
-        if outcome.status == "infeasible":
+        if outcome.status == "infeasible" and not (study.sampler and outcome.reason):  # a sampler explains its sample
             outcome = attrs.evolve(outcome, reason=diagnosis(study, self.problem, context) or outcome.reason)
         fields = {"format": RESULT_FORMAT, **self._point(outcome, extras=final and outcome.front is None)}
         solution = {key: fields.pop(key) for key in ("design", "recourse") if key in fields}

@@ -68,6 +68,34 @@ class Cuts:
     def __len__(self) -> int:
         return len(self.constant)
 
+    def fault(self, parts: int, width: int) -> str | None:
+        """What is wrong with the form of cuts for a block of `parts` parts and a design of `width` variables.
+
+        >>> Cuts.dense([5.0], [[-2.0, 0.0, -1.0]]).fault(1, 2)
+        'they refer to a column outside the design, which has 2 variables'
+        """
+        slopes = self.slopes
+        if not isinstance(slopes, Rows) or not all(isinstance(a, np.ndarray) for a in (self.constant, self.part)):
+            return "they are not made of arrays and Rows; use Cuts.dense or Cuts.sparse"
+        if not self.constant.shape == self.part.shape == (len(slopes),):
+            return "they have arrays of different lengths"
+        if (
+            slopes.indptr[0]
+            or (slopes.lengths < 0).any()
+            or not slopes.indptr[-1] == len(slopes.indices) == len(slopes.values)
+        ):
+            return "their indptr does not run from 0 up to the number of indices and of values"
+        if not (np.isfinite(self.constant).all() and np.isfinite(slopes.values).all()):
+            return "they are not finite"
+        if ((slopes.indices < 0) | (slopes.indices >= width)).any():
+            return f"they refer to a column outside the design, which has {width} variables"
+        if self.part.dtype.kind not in "iu" or ((self.part < FEASIBILITY) | (self.part >= parts)).any():
+            return f"they are for a part that does not exist, as the block has {parts}; JOINT stands for all of them"
+        keys = slopes.owner.astype(np.int64) * width + slopes.indices
+        if (np.diff(keys) <= 0).any() and len(np.unique(keys)) < len(keys):
+            return "they hold a column twice in one cut"
+        return None
+
     def at(self, x: np.ndarray) -> np.ndarray:
         """The value of each cut at `x`."""
         return self.constant + self.slopes.dot(x)
