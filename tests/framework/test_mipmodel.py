@@ -9,6 +9,7 @@ import spokewise
 from spokewise import InputError, Instance, MipModel, Recipe, Rows, relaxable
 from spokewise.mipmodel import components
 from spokewise.testing import check_model
+from spokewise.testing._reference import including
 from support.facility import facility_registry, generate
 
 NOTHING = Instance("AB", {})
@@ -151,3 +152,51 @@ def test_the_export_holds_the_mean_recourse_by_name():
     (answer,) = spokewise.restore(spokewise.solve(recipe, workers=1, registry=registry), registry)
     rows = answer.study.model.details(answer)["recourse"].rows
     assert sum(value for name, value in rows if name.startswith("share_2_")) == pytest.approx(1)
+
+
+class Depots(MipModel):
+    name = "depots"
+
+    def design(self, m, data):
+        opened = m.add_vars(3, "open", var_type=mip.BINARY)
+        extras = [m.add_vars(count, f"extra{count}", var_type=mip.BINARY) for count in (1, 2)]
+        m.objective = opened[0] - opened[1] + opened[2] + extras[0][0] + extras[1][0] - extras[1][1]
+        return {"hub": opened, "extra": extras}
+
+    def recourse(self, m, data, design):
+        m.objective = 1 * m.add_var("spent", lb=1, ub=2)
+
+
+PLACES = {"names": ["A", "B", "C"], "x": [0, 1, 2], "y": [0, 3, 1]}
+
+
+def test_a_ragged_family_and_a_map_of_the_hubs(tmp_path):
+    registry = including(None, models=Depots())
+    result = spokewise.solve({"data": PLACES, "model": Depots()}, workers=1, registry=registry)
+    assert (result.objective, result.chosen["extra"], result.hubs) == (-1, {"2, 2": 1}, ["B"])
+    assert spokewise.verify(result, registry)
+    spokewise.write_report(result, tmp_path / "page.html", registry=registry)
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert all(f">{name}</text>" in page for name in "B")
+    spokewise.write_report(result, tmp_path / "map.geojson", registry=registry)
+    assert (tmp_path / "map.geojson").read_text().count('"Point"') == 3
+
+
+@pytest.mark.parametrize(
+    ("call", "name"),
+    [
+        (lambda m, x: m.add_sos([(x, 1)], 1), "Model.add_sos"),
+        (lambda m, x: m.remove(x), "Model.remove"),
+        (lambda m, x: m.relax(), "Model.relax"),
+        (lambda m, x: m.threads, "Model.threads"),
+        (lambda m, x: m.optimize(), "Model.optimize"),
+        (lambda m, x: setattr(m, "verbose", 0), "Model.verbose"),
+    ],
+)
+def test_an_unsupported_call_is_named(call, name):
+    class Calling(Depots):
+        def recourse(self, m, data, design):
+            call(m, design["hub"][0])
+
+    with pytest.raises(InputError, match=f"python-mip's {name} is not available"):
+        spokewise.solve({"data": PLACES, "model": Calling()}, workers=1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
@@ -60,13 +60,19 @@ class MipModel(Model):
 
     Attributes:
         costs: the arrays that enter nothing but the objectives, and those linearly. A budget may move them.
+        hub_variables: the design's family with a variable for each node that is 1 at a hub, perhaps after a period
+            axis. The result then has the key `hubs`, and the report a map. By default, a family "hub" or "hubs".
     """
 
     costs: ClassVar[tuple[str, ...]] = ()
+    hub_variables: ClassVar[str | None] = None
 
     @abstractmethod
     def design(self, m: mip.Model, data: Instance) -> Mapping[str, Any]:
-        """State what is chosen before the scenario is known. Return the variables by name: alone, listed or tensors."""
+        """State what is chosen before the scenario is known. Return the variables by name: alone, listed or tensors.
+
+        Lists of unequal length become one flat family.
+        """
 
     @abstractmethod
     def recourse(self, m: mip.Model, data: Instance, design: Mapping[str, Any]) -> Mapping[str, Any] | None:
@@ -78,12 +84,14 @@ class MipModel(Model):
 
     def formulate(self, instance: Instance) -> Problem:
         script = Transcript(f"model {self.name}")
-        families = self.design(script.model, instance)
+        with script.naming_calls():
+            families = self.design(script.model, instance)
         if not isinstance(families, Mapping) or not script.names:
             raise script.error('design must add variables and return them by name, such as {"open": x}')
         width, height, first = len(script.names), script.num_rows(), script.form(script.get_objective())
         script.costs, script.constant = {}, 0.0
-        further = self.recourse(script.model, instance, families) or {}
+        with script.naming_calls():
+            further = self.recourse(script.model, instance, families) or {}
         if not isinstance(further, Mapping):
             raise script.error("recourse must return nothing, or further objectives by name")
         main, sign = Linear.combine([(1, first), (1, script.form(script.get_objective()))]), _sign(script.sense)
@@ -101,6 +109,10 @@ class MipModel(Model):
         # A row that the recourse adds over design variables alone stays in the block, as it may vary by scenario.
         later = (np.arange(len(rows)) >= height) | (rows.row_sums(rows.indices >= width) > 0)
         groups = {name: _numbered(script, name, family, width) for name, family in families.items()}
+        if self.hub_variables and np.shape(groups.get(self.hub_variables))[-1:] != (instance.n,):
+            raise script.error(
+                f'hub_variables must name a family with a variable for each node, not "{self.hub_variables}"'
+            )
         priority = np.array([script.priority.get(j, 0) for j in range(width)], np.int64)
         sides = lower[:width] + 0.0, upper[:width], integer[:width]
         design = Design(*sides, rows.take(np.flatnonzero(~later)), groups, np.full(width, -1), priority)
@@ -122,13 +134,27 @@ class MipModel(Model):
 
     def describe(self, answer: Answer) -> Mapping[str, Any]:
         """`variables`, and `chosen`: the entries that are not 0, by node name along an axis as long as the nodes."""
-        names, chosen = answer.instance.names, {}
+        names, chosen, ragged = answer.instance.names, {}, self._ragged(answer.instance)
         for name in answer.problem.design.groups:
             values = np.atleast_1d(answer[name])
             axes = [names if size == len(names) else range(1, size + 1) for size in values.shape]
             labels = (", ".join(str(axis[k]) for axis, k in zip(axes, at, strict=True)) for at in np.argwhere(values))
-            chosen[name] = dict(zip(labels, values[values != 0].tolist(), strict=True))
-        return {**super().describe(answer), "chosen": chosen}
+            own = (ragged[name][k] for k in np.flatnonzero(values)) if name in ragged else labels
+            chosen[name] = dict(zip(own, values[values != 0].tolist(), strict=True))
+        return {**super().describe(answer), "chosen": chosen, **self._hubs(answer)}
+
+    def _ragged(self, instance: Instance) -> dict[str, list[str]]:
+        """For each family of lists of unequal length, where each variable stands in it."""
+        families = self.design(Transcript(f"model {self.name}").model, instance)
+        return {name: [", ".join(at) for at, _ in _leaves(one)] for name, one in families.items() if _is_ragged(one)}
+
+    def _hubs(self, answer: Answer) -> dict[str, Any]:
+        design, names = answer.problem.design, np.array(answer.instance.names, object)
+        for name in [self.hub_variables] if self.hub_variables else ["hub", "hubs"]:
+            if name in design.groups and design[name].shape[-1:] == names.shape and design[name].ndim <= 2:
+                periods = [names[row > 0.5].tolist() for row in np.atleast_2d(answer[name])]
+                return {"hubs": periods if design[name].ndim == 2 else periods[0]}
+        return {}
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
         rows = [[name, *entry] for name, entries in fields.get("chosen", {}).items() for entry in entries.items()]
@@ -171,8 +197,28 @@ def _only(form: Linear, kept: np.ndarray, constant: float) -> Linear:
     return Linear(form.indices[kept], form.values[kept], constant)
 
 
+def _tensor(family: Any) -> np.ndarray:
+    return np.array(list(family.values()) if isinstance(family, Mapping) else family, object)
+
+
+def _is_ragged(family: Any) -> bool:
+    try:
+        return any(isinstance(one, list | tuple | Mapping | np.ndarray) for one in _tensor(family).ravel())
+    except ValueError:
+        return True
+
+
+def _leaves(family: Any, at: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Each variable in nested lists and mappings, with the keys, or positions from 1, that lead to it."""
+    if not isinstance(family, list | tuple | Mapping | np.ndarray):
+        yield at, family
+        return
+    for key, one in family.items() if isinstance(family, Mapping) else enumerate(family, 1):
+        yield from _leaves(one, (*at, str(key)))
+
+
 def _numbered(script: Transcript, name: str, family: Any, width: int) -> np.ndarray:
-    variables = np.array(list(family.values()) if isinstance(family, Mapping) else family, object)
+    variables = np.array([one for _, one in _leaves(family)], object) if _is_ragged(family) else _tensor(family)
     columns = np.array(script.columns(variables.ravel()), np.int64).reshape(variables.shape)
     if (columns >= width).any():
         raise script.error(f'"{name}" holds a variable of the recourse')

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import inspect
+import traceback
+from collections.abc import Iterable, Iterator
+from types import FrameType
 from typing import Any, NoReturn
 
 import numpy as np
@@ -34,12 +39,25 @@ class Transcript:
         self.model = model = mip.Model.__new__(mip.Model)  # in python-mip 2.0, Model(solver=...) raises
         model.solver, model.solver_name, model._status = self, "", mip.OptimizationStatus.LOADED
         model.vars, model.constrs = mip.VarList(model), mip.ConstrList(model)
-        model.optimize = lambda *_, **__: self.__getattr__("optimize")
+        model.optimize = lambda *_, **__: self.__getattr__("Model.optimize")
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_"):
             raise AttributeError(name)
-        raise self.error(f"python-mip's {name} is not available; state variables, rows and the objective only")
+        raise self._unsupported(_public_call(reversed(list(traceback.walk_stack(inspect.currentframe())))) or name)
+
+    @contextlib.contextmanager
+    def naming_calls(self) -> Iterator[None]:
+        """Refuse by name a call of python-mip that fails for want of a real solver behind the model."""
+        try:
+            yield
+        except AttributeError as error:
+            if error.obj is not self.model or not (call := _public_call(traceback.walk_tb(error.__traceback__))):
+                raise
+            raise self._unsupported(call) from None
+
+    def _unsupported(self, call: str) -> InputError:
+        return self.error(f"python-mip's {call} is not available; state variables, rows and the objective only")
 
     def error(self, cause: str) -> InputError:
         """An error in the model's code or data."""
@@ -185,3 +203,8 @@ class Transcript:
 
     def var_set_branch_priority(self, var: Any, value: int) -> None:
         self.priority[var.idx] = value
+
+
+def _public_call(frames: Iterable[tuple[FrameType, int]]) -> str | None:
+    """The function by which a stack, listed from the outside in, enters python-mip."""
+    return next((f.f_code.co_qualname for f, _ in frames if f.f_globals.get("__name__", "").startswith("mip.")), None)

@@ -24,10 +24,21 @@ from spokewise.run.verification import restore, verify
 from spokewise.solver import solve_milp
 from spokewise.solving.context import Context, decomposers_for
 from spokewise.solving.pricing import Pricer
-from spokewise.testing._reference import ContractError, Reference, Subject, including, least, require, same, shown
+from spokewise.testing._reference import (
+    ContractError,
+    Reference,
+    Subject,
+    checking,
+    including,
+    least,
+    require,
+    same,
+    shown,
+)
 from spokewise.testing._solving import check_outcome
 
 
+@checking()
 def check_model(recipe: Subject, registry: Registry | None = None) -> Result:
     """Check the model of a recipe, and return the recipe's result.
 
@@ -103,6 +114,7 @@ def written(block: Block, weights: Weights) -> Program:
     return Program(cost.dense(len(integer)), *sides, integer, recourse.rows, cost.constant)
 
 
+@checking()
 def check_block(
     block: Block, weights: Weights, design: Design, designs: Sequence[np.ndarray], solver: str = "cbc"
 ) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import copy
+import contextlib
 import itertools
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -11,6 +11,8 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
+from spokewise.base.boundary import naming_plugins
+from spokewise.base.errors import PluginError
 from spokewise.base.registry import Entry, Registry, installed
 from spokewise.contracts.study import Study
 from spokewise.data.recipe import Recipe
@@ -29,6 +31,18 @@ TOLERANCE = 1e-6
 
 class ContractError(AssertionError):
     """A plugin breaks its hook's contract."""
+
+
+@contextlib.contextmanager
+def checking() -> Iterator[None]:
+    """Report whatever the core finds wrong with a plugin as a ContractError. It serves as a decorator."""
+    try:
+        with naming_plugins():
+            yield
+    except PluginError as error:
+        if isinstance(error.__cause__, ContractError):
+            raise error.__cause__ from None
+        raise ContractError(str(error)) from error
 
 
 def require(holds: object, cause: str) -> None:
@@ -56,7 +70,9 @@ def shown(design: Design, x: np.ndarray) -> str:
 
 def including(registry: Registry | None, **plugins: Any) -> Registry:
     """A copy of the registry in which these plugin objects, by kind, are found under their names."""
-    made = copy.copy(registry or installed())
+    made = Registry.__new__(Registry)  # copy.copy would give the installed registry itself, as pickling does
+    vars(made).update(vars(registry or installed()))
+    made.faults = list(made.faults)
     made.entries = {kind: dict(entries) for kind, entries in made.entries.items()}
     for kind, plugin in plugins.items():
         if not isinstance(plugin, str | Mapping):

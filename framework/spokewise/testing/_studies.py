@@ -18,9 +18,10 @@ from spokewise.run.recording import design_in
 from spokewise.run.solve import as_recipe, context_for
 from spokewise.solver import LinearProgram
 from spokewise.testing._models import check_problem, checked_result
-from spokewise.testing._reference import Reference, Subject, at_most, including, require, same, shown
+from spokewise.testing._reference import Reference, Subject, at_most, checking, including, require, same, shown
 
 
+@checking()
 def check_handler(
     handler: Any,
     recipe: Subject,
@@ -80,6 +81,7 @@ def _check_node(node: Convex, solver: str) -> None:
         require(same(found, level, 100), f"the epigraph of {name} gives {found:.10g}, and combine {level:.10g}")
 
 
+@checking()
 def check_objectives(method: Any, recipe: Subject, registry: Registry | None = None, *, whole: bool = False) -> Result:
     """Check a multi-objective method, given as an object, a name or a table, on a recipe. Return the result.
 
