@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -76,9 +76,29 @@ def check_inputs(result: Result, instance: Instance) -> None:
             raise AuditError(f"{source.path} has changed since the result was made")
 
 
+def named_as_in(result: Result, instance: Instance) -> Instance:
+    """The instance with the names that a result uses. Release 0.1.0 took them from a sites table's leftmost labels."""
+    if not instance.aliases or result.get("versions", {}).get("spokewise") != "0.1.0":
+        return instance
+    said = set(_texts({key: value for key, value in result.items() if key != "recipe"}))
+    lists = [instance.names, *(names[: instance.n] for names in instance.aliases)]
+    lists.sort(key=lambda names: -len(said.intersection(names)))
+    return attrs.evolve(instance, names=lists[0], aliases=tuple(lists[1:]))
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in [*value, *value.values()] if isinstance(value, dict) else value:
+            yield from _texts(item)
+
+
 def _paths_as_text(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _paths_as_text(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_paths_as_text(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

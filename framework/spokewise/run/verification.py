@@ -19,7 +19,7 @@ from spokewise.contracts.study import Study
 from spokewise.data.result import Result
 from spokewise.run import proving, recording
 from spokewise.run.claims import Claims, check_numbers
-from spokewise.run.provenance import check_inputs, recipe_in
+from spokewise.run.provenance import check_inputs, named_as_in, recipe_in
 from spokewise.run.solve import blaming, context_for
 from spokewise.solving.context import decomposers_for
 
@@ -43,7 +43,7 @@ def reopen(result: Result, registry: Registry | None = None) -> tuple[Study, Con
         with blaming(recipe):
             read = Study.read(recipe, context)
             check_inputs(result, read)
-            return Study.of(recipe, context, read), context
+            return Study.of(recipe, context, named_as_in(result, read)), context
 
 
 def restore(result: Result | str | os.PathLike[str], registry: Registry | None = None) -> list[Answer]:

@@ -63,6 +63,10 @@ class _Solve:
             return None
         if outcome.status == "stopped":
             return None
+        if outcome.status == "infeasible":
+            model, sample = study.model, study.instance
+            cause = model.diagnose_given(sample, study.given) if study.given else model.diagnose(sample)
+            outcome = attrs.evolve(outcome, reason=cause or outcome.reason or f"no design serves every draw of {name}")
         traded = study.objectives or problem.coupled
         plans = {str(k): outcome.plans[b] for k, b in enumerate(problem.blocks) if traded and b in outcome.plans}
         designs = {p.x.tobytes(): p.x for p in (outcome, *(outcome.front or ())) if p.x is not None}

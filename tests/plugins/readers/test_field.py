@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xlsxwriter
 
+import spokewise
 from spokewise import Array, InputError, Recipe
 from spokewise.data.loading import load_instance
 from spokewise.registry import installed
@@ -383,3 +384,25 @@ def test_faulty_times_do_not_stop_a_recipe_that_never_asked_for_them(tmp_path):
     assert noted(load(CARRIER, file=book), "the time is not used")
     with pytest.raises(InputError, match='sheet "Time"'):
         load(CARRIER, file=book, time=book)
+
+
+def test_a_result_that_names_its_sites_by_another_column_still_verifies(tmp_path):
+    (tmp_path / "s.csv").write_text("name,code,x,y\nAachen,A,0,0\nBonn,B,3,0\nCelle,C,3,4\n")
+    data = {"sites": str(tmp_path / "s.csv"), "flow": 1, "columns": {"site": "name"}}
+    fields = spokewise.solve({"data": data, "model": {"use": "hub-median", "hubs": 1}}, workers=1).fields
+    assert fields["hubs"] == ["Bonn"]
+    del fields["recipe"]["data"]["columns"]
+    fields["versions"]["spokewise"] = "0.1.0"
+    assert spokewise.verify(spokewise.Result(fields))
+
+
+def test_saa_says_why_a_sample_has_no_solution():
+    recipe = Recipe(
+        {"flow": FLOW, "distance": DISTANCE, "capacity": 1.01 * FLOW.sum()},
+        {"use": "hub-median", "hubs": 1},
+        random={"flow": {"distribution": "normal", "cv": 0.5}},
+        uncertainty={"use": "saa", "samples": 10, "replications": 2, "reference": 10},
+    )
+    result = spokewise.solve(recipe, workers=1)
+    assert result.status == "infeasible"
+    assert "holds at most" in result.reason

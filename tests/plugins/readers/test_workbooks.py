@@ -78,3 +78,17 @@ def test_both_turkish_workbooks_hold_the_same_network(data):
     assert (one.n, one.names[3], one.arrays["distance"][0, 1]) == (81, "AĞRI", 329)
     for name in one.arrays:
         np.testing.assert_allclose(one.arrays[name], two.arrays[name])
+
+
+def test_an_error_cell_in_xls_is_not_a_blank(tmp_path):
+    import xlwt
+
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Flow")
+    for k, row in enumerate([*LONG[:2], ["a", "b"]]):
+        for column, cell in enumerate(row):
+            sheet.write(k, column, cell)
+    sheet.row(2).set_cell_error(2, "#DIV/0!")
+    book.save(tmp_path / "b.xls")
+    with pytest.raises(InputError, match='row 3, column C: "#DIV/0!" is not a number'):
+        load(flows=tmp_path / "b.xls", distance=1)

@@ -43,8 +43,9 @@ def arrange(entries: Entries, name: str, nodes: Nodes) -> Instance:
 
     if (blank := np.isnan(values) & (places[0] != places[-1])).any():
         first = sheet.place(*entries.where(int(blank.argmax())))
-        what = "blank or error cell" if (sheet.file or "").lower().endswith((".xls", ".xlsb")) else "blank cell"
-        sheet.note(f"no flow is taken for {count(int(blank.sum()), what)}, the first at {first}")
+        binary = (sheet.file or "").lower().endswith((".xls", ".xlsb"))
+        doubt = "; in this format a formula without a value looks blank too" * binary
+        sheet.note(f"no flow is taken for {count(int(blank.sum()), 'blank cell')}, the first at {first}{doubt}")
     if repeats := int(np.count_nonzero(np.diff(np.sort(cells)) == 0)):
         sheet.note(f"a pair comes again in {count(repeats, 'row')}; the amounts are summed")
     flow = np.bincount(cells, values[kept], math.prod(shape)).reshape(shape)

@@ -6,6 +6,7 @@ fill the memory, so it gets a process of its own. This file imports nothing from
 
 import contextlib
 import io
+import itertools
 import marshal
 import re
 import sys
@@ -91,7 +92,23 @@ def sheets(content: bytes, wanted: str, most_cells: int, uncalculated: bytes) ->
             found[name] = (height + 1) * (width + 1) <= most_cells and [
                 tuple(map(_cell, row)) for row in sheet.to_python(skip_empty_area=False)
             ]
+    if content.startswith(b"\xd0\xcf"):
+        with contextlib.suppress(Exception):  # what only the first parser can read is still read
+            _mark_errors(found, content)
     return found
+
+
+def _mark_errors(found: dict[str, Any], content: bytes) -> None:
+    """Put the error cells of an xls workbook into its sheets as text. It takes a second parser to find them."""
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=content, on_demand=True, ragged_rows=True, logfile=io.StringIO())
+    for name in (name for name in book.sheet_names() if found.get(name)):
+        sheet, rows = book.sheet_by_name(name), found[name]
+        for row in (row for row in range(sheet.nrows) if xlrd.XL_CELL_ERROR in sheet.row_types(row)):
+            rows += [()] * (row + 1 - len(rows))
+            texts = [c.ctype == xlrd.XL_CELL_ERROR and xlrd.error_text_from_code.get(c.value) for c in sheet.row(row)]
+            rows[row] = tuple(text or own for text, own in itertools.zip_longest(texts, rows[row], fillvalue=""))
 
 
 if __name__ == "__main__":
