@@ -29,6 +29,8 @@ from .contracts.cuts import CutGenerator as CutGenerator
 from .contracts.cuts import DerivesCuts as DerivesCuts
 from .contracts.decomposer import Decomposer as Decomposer
 from .contracts.executor import Executor as Executor
+from .contracts.feature import Extensible as Extensible
+from .contracts.feature import Feature as Feature
 from .contracts.model import Model as Model
 from .contracts.objectives import MultiObjective as MultiObjective
 from .contracts.objectives import check_names as check_names
@@ -53,11 +55,14 @@ from .problem.block import Block as Block
 from .problem.block import Plan as Plan
 from .problem.block import Recourse as Recourse
 from .problem.block import Weights as Weights
+from .problem.capabilities import Bottleneck as Bottleneck
 from .problem.capabilities import Budget as Budget
 from .problem.capabilities import Budgeted as Budgeted
+from .problem.capabilities import OutputLimit as OutputLimit
 from .problem.capabilities import SharesRecourse as SharesRecourse
 from .problem.capabilities import Switched as Switched
 from .problem.capabilities import TakesBudget as TakesBudget
+from .problem.capabilities import TakesLimits as TakesLimits
 from .problem.design import Design as Design
 from .problem.design import DesignBuilder as DesignBuilder
 from .problem.linear import INF as INF

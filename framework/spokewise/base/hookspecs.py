@@ -34,6 +34,12 @@ def spokewise_models() -> Announced:
 
 
 @hookspec
+def spokewise_features() -> Announced:
+    """Announce subclasses of Feature."""
+    raise NotImplementedError
+
+
+@hookspec
 def spokewise_decomposers() -> Announced:
     """Announce subclasses of Decomposer."""
     raise NotImplementedError

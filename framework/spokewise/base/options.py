@@ -46,9 +46,15 @@ def option(
     return attrs.field(default=default, kw_only=True, validator=check, metadata={"help": help})
 
 
+def inline() -> Any:
+    """Declare a tuple of plugins whose options stand in their owner's own table."""
+    return attrs.field(default=(), kw_only=True, metadata={"inline": True})
+
+
 def option_fields(cls: type) -> dict[str, attrs.Attribute]:
     """The options of a plugin class, by name."""
-    return {field.name: field for field in attrs.fields(cls) if field.init} if attrs.has(cls) else {}
+    fields = attrs.fields(cls) if attrs.has(cls) else ()
+    return {field.name: field for field in fields if field.init and "inline" not in field.metadata}
 
 
 def option_type(cls: type, name: str) -> Any:
@@ -91,7 +97,9 @@ def to_table(value: Any) -> Any:
     """The inverse of `configure`: options as plain tables and lists, leaving out those that are None."""
     if attrs.has(type(value)) or isinstance(value, Plugin):
         table = {"use": type(value).name} if isinstance(getattr(type(value), "name", None), str) else {}
-        return to_table(table | {name: getattr(value, name) for name in option_fields(type(value))})
+        inner = [getattr(value, field.name) for field in attrs.fields(type(value)) if "inline" in field.metadata]
+        parts = (*(part for some in inner for part in some), value)
+        return to_table(table | {name: getattr(part, name) for part in parts for name in option_fields(type(part))})
     if isinstance(value, Mapping):
         return {str(key): to_table(item) for key, item in value.items() if item is not None}
     if isinstance(value, tuple | list):

@@ -21,6 +21,7 @@ from spokewise.base.errors import InputError, suggest
 
 KINDS = {
     "models": "model",
+    "features": "feature",
     "decomposers": "decomposer",
     "cuts": "cut generator",
     "uncertainty": "uncertainty handler",

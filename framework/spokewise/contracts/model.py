@@ -32,6 +32,11 @@ class Model(Plugin, ABC):
     arrays: ClassVar[Mapping[str, Array]] = {}
     goals: ClassVar[tuple[str, ...]] = ()
 
+    @property
+    def reads(self) -> Mapping[str, Array]:
+        """`arrays`, and those of the model's features if it has any."""
+        return self.arrays
+
     @abstractmethod
     def formulate(self, instance: Instance) -> Problem:
         """State the problem. Called once for each scenario, it must give the same design variables each time."""

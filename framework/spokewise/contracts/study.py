@@ -14,6 +14,7 @@ import numpy as np
 from spokewise.base.clock import watching
 from spokewise.base.errors import InputError, Refusal, suggest
 from spokewise.contracts import what_ifs
+from spokewise.contracts.feature import declared_arrays, make_model
 from spokewise.contracts.uncertainty import Stack, UncertaintyHandler
 from spokewise.data.cases import cases_of, resolved
 from spokewise.data.cells import read_cells
@@ -82,14 +83,14 @@ class Study:
         """The recipe's data, before the model completes it."""
         from spokewise.data.loading import load_instance
 
-        recipe = resolved(recipe, context.registry)
-        return load_instance(recipe, context.registry.make("models", recipe.model, "model").arrays, context.registry)
+        recipe, registry = resolved(recipe, context.registry), context.registry
+        return load_instance(recipe, declared_arrays(make_model(recipe, registry), registry), registry)
 
     @classmethod
     def of(cls, recipe: Recipe, context: Context, instance: Instance | None = None) -> Study:
         """Make the plugins and read the data, unless `instance` holds what `read` gave."""
         recipe, make = resolved(recipe, context.registry), context.registry.make
-        model = make("models", recipe.model, "model")
+        model = make_model(recipe, context.registry)
         instance = instance or cls.read(recipe, context)
         instance = attrs.evolve(instance, random={**instance.random, **recipe.random})
         model, given = model.settle(instance, recipe.given, partial(read_cells, recipe, context.registry))
@@ -103,6 +104,7 @@ class Study:
         spec = defaults.get("objectives") if recipe.objectives is None else recipe.objectives
         objectives, instance = make("objectives", spec, "objectives") if spec else None, _completed(instance, handlers)
         if objectives:
+            instance = attrs.evolve(instance, hints={**instance.hints, "objectives": objectives.wanted()})
             objectives, more = what_ifs.with_shares(objectives, model, instance, handlers)
             notes += more
         return cls(model, attrs.evolve(instance, notes=(*instance.notes, *notes)), handlers, objectives, given)

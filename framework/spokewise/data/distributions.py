@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar, Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import attrs
 import numpy as np
@@ -168,8 +168,8 @@ class RandomArray:
 class Source(Protocol):
     """What drawing needs of a Model, whose class is in a later layer."""
 
-    arrays: ClassVar[Mapping[str, Array]]
-
+    @property
+    def reads(self) -> Mapping[str, Array]: ...
     def sample(self, instance: Instance, count: int, rng: np.random.Generator) -> list[Scenario] | None: ...
 
 
@@ -187,14 +187,14 @@ def random_arrays(model: Source, instance: Instance) -> dict[str, RandomArray]:
 
 
 def _random_array(model: Source, instance: Instance, name: str) -> RandomArray:
-    table, declared = dict(instance.random[name]), model.arrays.get(name)
+    table, declared = dict(instance.random[name]), model.reads.get(name)
     kind = table.pop("distribution", None)
     if not isinstance(kind, str) or kind not in DISTRIBUTIONS:
         cause = "is required" if kind is None else f"there is no distribution {kind!r:.60}"
         raise InputError(f"{cause}; {suggest(str(kind or ''), DISTRIBUTIONS)}", place="distribution")
     distribution = configure(DISTRIBUTIONS[kind], table)
     if declared is None and name not in instance:
-        raise InputError(f"there is no such array; {suggest(name, {*model.arrays, *instance.arrays})}")
+        raise InputError(f"there is no such array; {suggest(name, {*model.reads, *instance.arrays})}")
     if name not in instance and not isinstance(distribution, Bernoulli):
         raise InputError("the data lacks this array, around whose values the draws are made")
     nominal = instance.array(name, default=1.0)

@@ -79,6 +79,11 @@ class Block(ABC):
         """Whether every feasible design is known to have a recourse."""
         return False
 
+    @property
+    def determined(self) -> bool:
+        """Whether a design leaves the recourse no choice, so that its outputs never have to be traded off."""
+        return False
+
     def size(self) -> float:
         """About how many nonzeros `recourse` has. Large blocks override this, to be refused before they are built."""
         return len(self.recourse().rows.values)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Protocol, runtime_checkable
 
 import attrs
 import numpy as np
 
 from spokewise.problem.block import Block, Plan, Weights
+from spokewise.problem.design import Design
+from spokewise.problem.linear import Linear
 
 
 @attrs.frozen(eq=False)
@@ -58,6 +60,46 @@ class SharesRecourse(Protocol):
 
         `blocks` begins with this one. Return None for the generic form, also where they differ in more than costs.
         """
+
+
+@attrs.frozen(eq=False)
+class OutputLimit:
+    """The constraint that a block's weighted sum of outputs, plus a form over the design, is at most `value`."""
+
+    weights: Weights
+    design: Linear
+    value: float
+    name: str
+
+
+@runtime_checkable
+class TakesLimits(Protocol):
+    """A block that can hold limits on its own outputs, and so keep its tuned prices and cuts under them."""
+
+    @property
+    def flexible(self) -> bool:
+        """Whether `limited` is of any use, as it is where the block has several outputs."""
+
+    @property
+    def main_output(self) -> str:
+        """The output that every limited block still states."""
+
+    def takes(self, limit: OutputLimit, alone: bool) -> bool:
+        """Whether `limited` should hold this limit. It is `alone` if nothing so far weighs the outputs otherwise."""
+
+    def limited(self, outputs: Collection[str], limits: Sequence[OutputLimit]) -> Block:
+        """The block within these limits, with plans of the same form. It need state only these outputs."""
+
+    def ruled_out(self, design: Design) -> np.ndarray:
+        """The design columns that are 0 in every design that has a recourse."""
+
+
+@runtime_checkable
+class Bottleneck(Protocol):
+    """A block with an output that is the largest of finitely many values, such as the longest time of a route."""
+
+    def floor(self, output: str, design: Design) -> float | None:
+        """A lower bound on such an output at every design, or None if the output is of another kind."""
 
 
 @runtime_checkable

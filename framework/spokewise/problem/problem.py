@@ -107,7 +107,7 @@ class Problem:
     @property
     def coupled(self) -> bool:
         """Whether some block has to trade its outputs off, so that minimising them apart gives only a bound."""
-        return any(len(ways) > 1 for ways in self.directions.values())
+        return any(len(ways) > 1 and not block.determined for block, ways in self.directions.items())
 
     @cached_property
     def tolerance(self) -> float:

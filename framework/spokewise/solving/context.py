@@ -9,11 +9,13 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from spokewise.base.clock import Clock
+from spokewise.base.clock import Clock, Unstoppable
 from spokewise.base.errors import AuditError, InputError, Refusal, suggest
 from spokewise.base.options import configure, option_fields
 from spokewise.base.registry import Registry, installed
 from spokewise.problem.problem import Outcome, Problem
+from spokewise.solving.presolve import presolved
+from spokewise.solving.pricing import Pricer
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -78,10 +80,20 @@ class Context:
         digest = hashlib.sha256("/".join(map(str, key)).encode()).digest()
         return np.random.default_rng([self.seed, int.from_bytes(digest[:16], "big")])
 
-    def solve(self, problem: Problem, start: Iterable[np.ndarray] = ()) -> Outcome:
-        """Minimise the problem's first objective with the recipe's decomposer, or with the best that fits."""
-        decomposer = choose_decomposer(problem, self)
-        outcome = decomposer.solve(problem, self, (*start, *self.start))
+    def solve(self, problem: Problem, start: Iterable[np.ndarray] = (), gap: float | None = None) -> Outcome:
+        """Minimise the problem's first objective with the recipe's decomposer, or with the best that fits.
+
+        `gap` replaces the decomposer's default gap if it is finer. One that the recipe sets is kept.
+        """
+        reduced, replaced = presolved(problem)
+        decomposer = choose_decomposer(reduced, self)
+        if gap is not None and isinstance(self.decomposer, Mapping) and "gap" not in self.decomposer:
+            decomposer = attrs.evolve(decomposer, gap=min(gap, decomposer.gap))
+        outcome = decomposer.solve(reduced, self, (*start, *self.start))
+        if replaced and outcome.x is not None:
+            plans = Pricer(reduced, self.solver, Unstoppable()).solution(outcome.x, outcome.plans).plans
+            before = {new: old for old, new in replaced.items()}
+            outcome = attrs.evolve(outcome, plans={before.get(block, block): plan for block, plan in plans.items()})
         return attrs.evolve(outcome, fields={"method": decomposer.name, **outcome.fields})
 
     def fact(self, key: str, compute: Callable[[], T]) -> T:

@@ -15,7 +15,7 @@ from spokewise.problem.extensive import tidy
 from spokewise.problem.linear import INF, Program
 from spokewise.solver import LpSolution, solve_milp
 from spokewise.solver.parametric import ParametricLp
-from spokewise.solving.cuts import FEASIBILITY, Cuts
+from spokewise.solving.cuts import FEASIBILITY, JOINT, Cuts
 
 LARGEST = 3e7
 """The most nonzeros that a program handed to the solver may have. It takes about 4 GB."""
@@ -87,7 +87,12 @@ class Subproblem:
         return program.constant + float(program.cost @ y + self.slope @ x[: len(self.slope)]), y
 
     def _optimality(self, found: LpSolution) -> Cuts:
-        return self._weigh(found.duals, found.reduced, 1.0) if found.status == "optimal" else Cuts.join()
+        if found.status != "optimal":
+            return Cuts.join()
+        cuts = self._weigh(found.duals, found.reduced, 1.0)
+        if self.recourse.part is None and self.block.parts > 1:  # the parts are the block's own, and not the LP's
+            return attrs.evolve(cuts.take(np.array([0])), part=np.array([JOINT]))
+        return cuts
 
     def _weigh(self, duals: np.ndarray, reduced: np.ndarray, own: float) -> Cuts:
         """The dual objective of each part as a function of the design, plus `own` times the outputs' terms in it."""

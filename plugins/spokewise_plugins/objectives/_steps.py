@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import INF, Clock, Context, Limit, Objective, Outcome, Pricer, Problem, Unstoppable, choose_decomposer
+from spokewise import INF, Clock, Context, Limit, Objective, Outcome, Pricer, Problem, Unstoppable
 
 
 @attrs.frozen(eq=False)
@@ -108,16 +108,9 @@ class Steps:
         """Minimise any objective over the problem's design."""
         if clock.expired and self.points:
             return Point(Outcome("stopped", reason=why_stopped(clock)))
-        problem, table = self.problem.aim(goal, limits, name), self.context.decomposer
+        problem = self.problem.aim(goal, limits, name)
         context = self.context.within(f"{name}, solve {self.counts['solves'] + 1}", clock=clock)
-        if self.gap is not None and isinstance(table, Mapping) and "gap" not in table:
-            chosen = choose_decomposer(problem, context)
-            outcome = attrs.evolve(chosen, gap=min(self.gap, chosen.gap)).solve(
-                problem, context, (*start, *context.start)
-            )
-            outcome = attrs.evolve(outcome, fields={"method": chosen.name, **outcome.fields})
-        else:
-            outcome = context.solve(problem, start)
+        outcome = context.solve(problem, start, self.gap)
         self.counts.update({**outcome.counts, "solves": 1})
         return self._measure(outcome, problem)
 

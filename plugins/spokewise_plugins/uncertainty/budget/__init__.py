@@ -136,7 +136,7 @@ class BudgetHandler(UncertaintyHandler):
 def _marks(model: Model, instance: Instance, array: str) -> np.ndarray | None:
     """A model that declares nothing has every entry uncertain, and probing finds out whether that can be."""
     if type(model).uncertain is Model.uncertain:
-        shape, axes = instance.arrays[array].shape, model.arrays[array].node_axes if array in model.arrays else 0
+        shape, axes = instance.arrays[array].shape, model.reads[array].node_axes if array in model.reads else 0
         return np.ones(shape if len(shape) >= axes else (instance.n,) * axes)
     marks = model.uncertain(instance, array)
     return None if marks is None else np.sign(np.asarray(marks, dtype=float))
