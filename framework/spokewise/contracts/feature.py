@@ -53,7 +53,7 @@ class Extensible(Model):
 
     @property
     def reads(self) -> Mapping[str, Array]:
-        return {name: array for part in (*self.all_features, self) for name, array in part.arrays.items()}
+        return {name: array for part in self.all_features for name, array in part.arrays.items()} | dict(self.arrays)
 
     def refusal(self, key: str) -> str | None:
         """Why a feature's option or array has no meaning in this model, or None if it has one."""

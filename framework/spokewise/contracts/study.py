@@ -197,7 +197,7 @@ def _prepared(
     """The instance as the model completes it, in the chosen case or with the cases as a list, and notes on those."""
     cases, rng = cases_of(recipe), context.rng("model")
     if recipe.case is not None:
-        return model.prepare(cases[0].alone(instance, model.arrays), rng), []
+        return model.prepare(cases[0].alone(instance, model.reads), rng), []
     if not cases or (key := what_ifs.list_for_cases(instance, handlers)) is None:
         return model.prepare(instance, rng), what_ifs.notes_on_cases(cases, None)
     # The model must see what the cases change, and they must change the arrays as it completes them.

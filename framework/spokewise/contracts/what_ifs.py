@@ -34,7 +34,7 @@ def list_for_cases(instance: Instance, handlers: Sequence[UncertaintyHandler]) -
 
 def with_cases(model: Model, instance: Instance, cases: list[WhatIf], key: str, taken: Sequence[str]) -> Instance:
     """The instance with the cases as the list `key`. No other list that is `taken` may replace what they change."""
-    scenarios = as_scenarios(cases, instance, model.arrays)
+    scenarios = as_scenarios(cases, instance, model.reads)
     for other in set(taken) - {key}:
         replaced = {name for one in instance.scenarios.get(other, ()) for name in one.arrays}
         if both := replaced.intersection(name for one in scenarios for name in one.arrays):

@@ -78,4 +78,4 @@ def _replaced(term: Term, new: Mapping[Block, Block]) -> Term:
         vars(twin).pop("flat", None)
         object.__setattr__(twin, "children", tuple(_replaced(child, new) for child in node.children))
         parts.append((twin, weight))
-    return Sum(*zip(*parts, strict=True))
+    return Sum([part for part, _ in parts], [weight for _, weight in parts])
