@@ -103,6 +103,17 @@ def test_scenarios_give_what_exhaustive_search_does(seed, array, monkeypatch):
     assert result.objective == (None if best.status == "infeasible" else pytest.approx(best.objective, rel=2e-6))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_budget_on_the_fixed_costs_too(seed, monkeypatch):
+    instance, gamma = draw(seed, 5), [0, 3.5, 3.5][seed]
+    alone, budget = recipe(instance, gamma), {"use": "budget", "on": "fixed_cost", "deviation": 2, "gamma": 1}
+    monkeypatch.setattr(tree, "FEW", 1)
+    result = spokewise.solve(attrs.evolve(alone, uncertainty=[budget, *alone.uncertainty][:: 1 if seed % 2 else -1]))
+    sets = (list(s) for p in range(1, 6) for s in itertools.combinations(range(5), p))
+    best = min(cost_of(instance, s, 1, gamma) + 2 * instance.arrays["fixed_cost"][s].max() for s in sets)
+    assert (result.status, result["method"], result.objective) == ("optimal", "balanced-tree", pytest.approx(best))
+
+
 def test_layers_with_one_adversary_bound_the_sum_of_their_blocks():
     instances, hubs = [draw(seed, 6) for seed in (2, 4)], np.array([0, 2, 5])
     under = Underestimator(7.0, np.zeros(6), tuple(block_of(one, 0.5, 4.0) for one in instances))

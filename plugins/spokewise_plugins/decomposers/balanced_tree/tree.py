@@ -19,7 +19,7 @@ from spokewise_plugins.decomposers.balanced_tree.relaxation import Multipliers, 
 from spokewise_plugins.hubs.blocks.balanced import Balanced
 from spokewise_plugins.hubs.blocks.balanced.bounds import SetBounds
 from spokewise_plugins.hubs.blocks.balanced.search import Moves
-from spokewise_plugins.hubs.blocks.balanced.underestimator import Underestimator, tangent
+from spokewise_plugins.hubs.blocks.balanced.underestimator import Underestimator, curved, tangent
 from spokewise_plugins.hubs.sets import least_sum
 
 BATCH = 8
@@ -71,9 +71,12 @@ class Tree:
         self._settled: set[bytes] = set()
         self.objective = Underestimator.of(tangent(loss, np.zeros(self.n), lambda *_: 0.0), self.n)
         block = next(iter(self.blocks))
-        self.limits = [limit for limit in search.problem.limits if any(limit.term.uses())]
-        self.limit = None if any(loss.uses()) else (*self.limits, Limit(Output(block, block.output), INF))[0]
+        self.limits = [limit for limit in search.problem.limits if self._routes(limit.term)]
+        self.limit = None if self._routes(loss) else (*self.limits, Limit(Output(block, block.output), INF))[0]
         self._use(tangent(self.limit.term if self.limit else loss, np.zeros(self.n), lambda *_: 0.0))
+
+    def _routes(self, term: Term) -> bool:
+        return any(block in self.blocks for block, _ in term.uses())
 
     def _use(self, term: Term) -> None:
         block = next(iter(self.blocks))  # a tangent may have no routing in it, and then gets one without flow
@@ -129,7 +132,7 @@ class Tree:
     def _choose_tangent(self, hubs: np.ndarray) -> np.ndarray:
         """Fictitious play: average the tangents at the best set for the mean so far. Keep the mean that bounds best."""
         term, tangents, means = self.limit.term if self.limit else self.search.problem.objective.loss, [], []
-        for count in range(1, TANGENTS + 1 if term.flat.convex else 0):
+        for count in range(1, TANGENTS + 1 if curved(term) else 0):
             tangents.append(tangent(term, self._design(hubs), self._floors(hubs)))
             self._use(mean := Sum(tangents, [1 / count] * count))
             last, hubs = hubs, self.moves.descend(hubs)
@@ -233,7 +236,7 @@ class Tree:
             bound = self._loss(fixed + self.bounds.bound(hubs, self.cutoff - fixed, 400))
         if bound < search.cutoff and problem.design.fault(x):
             return False
-        if bound < search.cutoff and (self.limit or len(self.blocks) > 1):
+        if bound < search.cutoff and (self.limit or len(problem.directions) > 1 or problem.objective.loss.flat.convex):
             of = self._floors(hubs)
             met = (one.allows(one.term.value(x, of), one.term.size(x, of), 1e-6) for one in problem.limits)
             bound = max(bound, problem.objective.loss.value(x, of)) if all(met) else INF
@@ -250,11 +253,11 @@ class Tree:
 
     def _floors(self, hubs: np.ndarray) -> Callable[[Block, Weights], float]:
         """A bound on each block's weighted output, as `Term.value` takes it."""
-        floors: dict[Block, float] = {}
+        floors, x, least = dict[Block, float](), self._design(hubs), self.search.pricer.least
         for block, bounds in self.blocks.items():
             self.search.clock.check()
             floors[block] = bounds.bound(hubs, INF, 200)
-        return lambda block, weights: sum(weights.values()) * floors[block]
+        return lambda b, weights: sum(weights.values()) * floors[b] if b in floors else least(b, weights, x)
 
     def _design(self, hubs: np.ndarray) -> np.ndarray:
         return np.bincount(hubs, minlength=self.n).astype(float)

@@ -1,8 +1,8 @@
 """One underestimator for any stack of scenarios, so that a search over hub sets costs about what one scenario does.
 
-A maximum or a CVaR is at least its tangent, which is a weighted sum of blocks. That sum is at least its value when one
-adversary and one set of inflow duals serve all the blocks. Blocks with the same distances then merge into one, with the
-weighted sum of their flows (Jensen's inequality).
+A maximum or a CVaR is at least its tangent, and so is the worst case of the fixed costs. That leaves a weighted sum of
+blocks, which is at least its value when one adversary and one set of inflow duals serve them all. Blocks with the same
+distances then merge into one, with the weighted sum of their flows (Jensen's inequality).
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from spokewise import Block, OnDesign, Output, Problem, Sum, Term, Weights
+from spokewise import Block, Budgeted, OnDesign, Output, Problem, Refusal, Sum, Term, Unstoppable, Weights
 from spokewise_plugins.hubs.blocks.balanced import Balanced
 
 
@@ -24,10 +24,10 @@ def obstacle(problem: Problem) -> str | None:
         block for term in (problem.objective.loss, *(one.term for one in problem.limits)) for block, _ in term.uses()
     }
     implied = {block.nominal for block in blocks} - used  # these need only a recourse, and have one if the blocks do
-    if not blocks or set(problem.directions) - {*blocks, *implied}:
+    if not blocks or not all(map(_small, set(problem.directions) - {*blocks, *implied})):
         return (
             "it needs multiple allocation with a penalty on imbalance or a budget on distance, "
-            "and with no capacities, failures or other budgets"
+            "and with no capacities or failures"
         )
     if len(design) != blocks[0].width or not design.binary.all():
         return "the design has more to choose than the hubs"
@@ -36,17 +36,37 @@ def obstacle(problem: Problem) -> str | None:
     return None
 
 
+def _small(block: Block) -> bool:
+    """Whether the block is a worst case with a small LP, as that of the fixed costs is."""
+    return isinstance(block, Budgeted) and block.complete and not block.integer and block.size() <= 1e4
+
+
+def curved(term: Term) -> bool:
+    """Whether the term differs from its tangents."""
+    return bool(term.flat.convex) or not all(isinstance(block, Balanced) for block in term.flat.blocks)
+
+
 def tangent(term: Term, x: np.ndarray, of: Callable[[Block, Weights], float]) -> Term:
-    """The term with each convex node replaced by its tangent at the design x, where `of` gives the blocks' values."""
+    """The term with each convex node and small block replaced by its tangent at x. `of` gives the blocks' values."""
     flat = term.flat
     total: Term = OnDesign(flat.design)
     for block, weights in flat.blocks.items():
-        total += Sum([Output(block, name) for name in weights], weights.values())
+        own = isinstance(block, Balanced)
+        total += Sum([Output(block, name) for name in weights], weights.values()) if own else _cut(block, weights, x)
     for weight, node in flat.convex:
         values = np.array([child.value(x, of) for child in node.children])
         slopes, children = node.slopes(values), [tangent(child, x, of) for child in node.children]
         total += weight * Sum(children, slopes, node.combine(values) - slopes @ values)
     return total
+
+
+def _cut(block: Block, weights: Weights, x: np.ndarray) -> Term:
+    from spokewise.subproblem import Subproblem
+
+    cuts = Subproblem(block, weights).cuts(x, Unstoppable())
+    if not np.array_equal(cuts.part, np.arange(block.parts)):
+        raise Refusal('a worst case has no finite value at some hubs; use "benders"', place="decomposer")
+    return OnDesign.of(np.arange(len(x)), cuts.slopes.tdot(np.ones(len(cuts)), len(x)), cuts.constant.sum())
 
 
 @attrs.frozen(eq=False, slots=False)
