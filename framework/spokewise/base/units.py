@@ -84,7 +84,7 @@ class Units:
         if kind == "flow" and text == "1":
             unit = _forms(self.flow)[0]
         leading = kind == "money" and not unit[-1:].isalpha()
-        return "−" * (value < 0) + (f"{unit}{text}" if leading else f"{text} {unit}".rstrip())
+        return ("−" if value < 0 else "") + (f"{unit}{text}" if leading else f"{text} {unit}".rstrip())
 
     def span(self, kind: Kind | None, periods: int = 1) -> str:
         """The time that a total of money or flow is for: "a year", "over 3 years", or nothing."""

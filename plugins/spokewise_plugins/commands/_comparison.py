@@ -15,11 +15,13 @@ import numpy as np
 from spokewise import Clock, InputError, Recipe, Refusal, Registry, Result, SpokewiseError, Table, show, suggest
 from spokewise.files import check_writable, replacing
 from spokewise.reading import parse_value
-from spokewise.running import Listener, Run
+from spokewise.running import BASE, Listener, Run, blaming, cases_of, report_for, resolved
+from spokewise_plugins.commands._what_ifs import baseline_flag, with_baseline
 
 MOST, BRIEF = 1000, 2.0
 """The most variants, and the seconds below which a solve is timed a second time."""
 
+TOGETHER = "all cases"
 PICTURES = ("png", "svg", "pdf")
 
 
@@ -46,12 +48,19 @@ def split_values(text: str) -> list[str]:
 
 @attrs.define(eq=False)
 class Variant:
-    """One recipe, with the values that make it differ as they were typed, and its result or its error."""
+    """One recipe, with the values that make it differ as they were typed, and its result or its error.
+
+    Attributes:
+        weighted: whether it is the recipe with all its cases as scenarios.
+        elsewhere: what its hubs reach in each variant, by that variant's name.
+    """
 
     typed: tuple[str, ...]
     recipe: Recipe
     result: Result | None = None
     error: SpokewiseError | None = None
+    weighted: bool = False
+    elsewhere: dict[str, Any] = attrs.field(factory=dict)
 
     @property
     def status(self) -> str:
@@ -72,12 +81,18 @@ class Variant:
 
 
 class Comparison:
-    """Every combination of the values in `vary`, each of the form KEY=A,B,C."""
+    """Every combination of the values in `vary`, each of the form KEY=A,B,C. Without any, the named cases."""
 
     def __init__(
         self, recipe: Recipe, vary: Sequence[str], registry: Registry, time_limit: float | None, workers: int | None
     ) -> None:
         self.registry, self.time_limit, self.workers = registry, time_limit, workers
+        with blaming(recipe):
+            recipe = attrs.evolve(recipe, cases=resolved(attrs.evolve(recipe, case=None), registry).cases)
+        self.cases = recipe.cases
+        if not vary:
+            self.keys, self.variants = ["case"], self._by_case(recipe)
+            return
         axes: dict[str, list[str]] = {}
         for text in vary:
             key, _, rest = (part.strip() for part in text.partition("="))
@@ -95,24 +110,42 @@ class Comparison:
                 changed = changed.set(key, parse_value(value))
             self.variants.append(Variant(typed, changed))
 
-    def check(self, csv: str | None, plot: str | None) -> None:
+    def _by_case(self, recipe: Recipe) -> list[Variant]:
+        """The unchanged data, each case alone and, if a handler weighs the cases, all of them together."""
+        if not (cases := cases_of(recipe)):
+            raise InputError("has nothing to compare; give --vary KEY=A,B,C, or named cases", recipe.file)
+        names = [BASE] * (not any(case.idle or case.name == BASE for case in cases)) + [case.name for case in cases]
+        variants = [Variant((name,), attrs.evolve(recipe, case=name)) for name in names]
+        together = Variant((TOGETHER,), attrs.evolve(recipe, case=None), weighted=True)
+        try:
+            lists = self._run(together).study.instance.scenarios.values() if recipe.uncertainty else ()
+        except Refusal:
+            return [*variants, together]
+        return variants + [together] * any(one.label in names for some in lists for one in some)
+
+    def check(
+        self, csv: str | None, plot: str | None, reports: Sequence[str] = (), baseline: str | None = None
+    ) -> None:
         """Refuse a wrong key or value, or a file that cannot be written, before any variant is solved."""
         if plot and Path(plot).suffix.lower()[1:] not in PICTURES:
             raise InputError(f"must end in .{', .'.join(PICTURES)}", plot, "--plot")
-        taken = set()
+        for path in reports:
+            if report_for(path, self.registry).name not in ("html", "xlsx"):
+                raise InputError("must end in .html or .xlsx", path, "--report")
+        taken = {os.path.realpath(baseline)} if baseline else set()
         for variant in itertools.takewhile(lambda _: not Clock().interrupted, self.variants):
             try:
-                sources = self._run(variant).read.sources.values()
+                sources = self._run(variant, baseline=baseline).read.sources.values()
                 taken |= {os.path.realpath(path) for path in (variant.recipe.file, *(s.path for s in sources)) if path}
             except Refusal as error:
                 variant.error = error
-        for path in filter(None, (csv, plot)):
+        for path in filter(None, (csv, plot, *reports)):
             check_writable(path)
             if os.path.realpath(path) in taken:
                 raise InputError("is an input or the other output, which it would replace", path)
             taken.add(os.path.realpath(path))
 
-    def solve(self, listener: Listener) -> int:
+    def solve(self, listener: Listener, baseline: str | None = None) -> int:
         """Solve each variant, and return the command's exit status. One that fails does not stop the others."""
         for variant in itertools.takewhile(lambda _: not Clock().interrupted, self.variants):
 
@@ -120,10 +153,12 @@ class Comparison:
                 listener(event, {**fields, "label": ", ".join(filter(None, [name, fields["label"]]))})
 
             try:
-                variant.result = (run := self._run(variant, hear)).solve()
-                if variant.result.seconds < BRIEF and not run.context.clock.expired:
-                    again = (run := self._run(variant)).solve()
+                variant.result = (run := self._run(variant, hear, baseline=baseline)).solve()
+                if variant.result.seconds < BRIEF and not run.context.clock.expired and self.keys != ["case"]:
+                    again = (run := self._run(variant, baseline=baseline)).solve()
                     variant.result = variant.result if run.context.clock.expired else again
+                if baseline is not None:
+                    variant.result = with_baseline(baseline, variant.result, run.context)
             except SpokewiseError as error:
                 variant.error = error
         wrong = [isinstance(v.error, InputError) and not isinstance(v.error, Refusal) for v in self.variants]
@@ -137,6 +172,10 @@ class Comparison:
     def label(self, variant: Variant) -> str:
         """What sets a variant apart."""
         return ", ".join(f"{key.rpartition('.')[2]}={text}" for key, text in zip(self.keys, variant.typed, strict=True))
+
+    def name(self, variant: Variant) -> str:
+        """The same, but a case goes by its name alone."""
+        return str(variant.recipe.case or variant.typed[0]) if self.keys == ["case"] else self.label(variant)
 
     def table(self, shown: Sequence[str] = ()) -> Table:
         """A row for each variant. `shown` names further keys of the results; without it, their hubs."""
@@ -184,8 +223,11 @@ class Comparison:
         with replacing(path) as draft:
             figure.savefig(draft, format=Path(path).suffix.lower()[1:], dpi=150)
 
-    def _run(self, variant: Variant, *listeners: Listener) -> Run:
-        return Run(variant.recipe, self.time_limit, self.workers, None, self.registry, listeners)
+    def _run(self, variant: Variant, *listeners: Listener, baseline: str | None = None) -> Run:
+        run = Run(variant.recipe, self.time_limit, self.workers, None, self.registry, listeners)
+        if baseline is not None and (check := baseline_flag(self.registry).check):
+            check(baseline, run.study, run.context)
+        return run
 
 
 def _cell(value: Any, typed: str | None = None) -> Any:

@@ -21,8 +21,9 @@ def spokewise_flags() -> list[Flag]:
         )
 
     both = ("solve", "evaluate")
+    today = "Compare with these hubs, such as today's, or with a FILE that lists each site's hub."
     return [
-        flag("baseline", "A,B,C", "Compare with these hubs, such as today's.", (*both, "report", "export"), 10),
+        flag("baseline", "A,B,C", today, (*both, "report", "export"), 10),
         flag("alternatives", "K", "List the K best sets of hubs.", ("solve",), 20),
         flag("report", "FILE.html", "Write a page to show, or any other file that export writes.", both, 30),
     ]

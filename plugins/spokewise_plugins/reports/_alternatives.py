@@ -40,8 +40,8 @@ def after(value: str, result: Result, context: Context) -> Result | None:
     if whole.sampler:
         inner.start = (best,)
     else:
-        own = {key: result[key] for key in ("objective", "status", *rivals.KEPT) if key in result}
-        found.append({"sites": rivals.sites_in(best, columns, study.instance.names), **own})
+        own = rivals.described(recording.answer_in(result, study, problem, inner), columns, result["objective"])
+        found.append({"objective": result["objective"], "status": result["status"], **own})
     for outcome in _further(study, problem, columns, [best] * len(found), count, inner):
         if outcome.x is None:
             ending = "There are no other sets." if outcome.status == "infeasible" else _cut_short(outcome)

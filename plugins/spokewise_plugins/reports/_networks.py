@@ -1,4 +1,4 @@
-"""The shared keys of hub models, by period, and the tables that the exports make of them."""
+"""The shared keys of hub models, by period."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from spokewise import InputError, Table
+from spokewise import InputError
 
 if TYPE_CHECKING:
     from spokewise import Subject
 
-BY_HUB = ("throughput", "collected", "sent", "inflow", "capacity", "utilisation", "capacity_price")
+BY_HUB = ("throughput", "collected", "sent", "inflow", "capacity", "utilisation", "capacity_price", "size", "load")
 COORDINATES = (("latitude", "longitude"), ("x", "y"))
 
 
@@ -22,19 +22,34 @@ class Network:
     """One period of a design.
 
     Attributes:
-        period: counted from 1, or None if the model has no periods.
+        period: the period's label in the data, or else its number from 1. None if the model has no periods.
         allocation: for each node the hubs that it uses, the busiest first.
         links: (from, to, flow) between hubs.
-        direct: the same for links that pass no hub.
+        direct: the same for flow that goes non-stop, and passes no hub.
         figures: those of `BY_HUB` that the result has, each by hub.
+        trucks: for each link that runs trucks, how many and the share of their capacity that is used.
+        keys: the result's keys for this period.
     """
 
-    period: int | None
+    period: int | str | None
     hubs: list[str]
     allocation: Mapping[str, list[str]]
     links: list[tuple[str, str, float]]
     direct: list[tuple[str, str, float]]
-    figures: Mapping[str, Mapping[str, float | None]]
+    figures: Mapping[str, Mapping[str, Any]]
+    trucks: Mapping[tuple[str, str], tuple[float, float | None]] = attrs.field(factory=dict)
+    keys: Mapping[str, Any] = attrs.field(factory=dict)
+
+    @property
+    def when(self) -> str:
+        """The period as it stands in a sentence: "2031" or "period 2"."""
+        return f"period {self.period}" if isinstance(self.period, int) else self.period or ""
+
+    @property
+    def carried(self) -> float:
+        """The flow that is delivered. A unit passes one hub more than it has links between hubs."""
+        through = sum(flow or 0.0 for flow in self.figures.get("throughput", {}).values())
+        return through - sum(flow for *_, flow in self.links) + sum(flow for *_, flow in self.direct)
 
     def main_hub(self, site: str) -> str | None:
         """The hub that a site uses most. That of a hub is itself."""
@@ -56,49 +71,36 @@ class Network:
         return [(a, b, flow) for (a, b), flow in reversed(flows.most_common())]
 
 
-def networks_in(fields: Mapping[str, Any]) -> list[Network]:
+def networks_in(fields: Mapping[str, Any], subject: Subject) -> list[Network]:
     """The network of each period. There is none if the keys hold no solution, or the model no hubs."""
     if (hubs := fields.get("hubs")) is None:
         return []
     if not (hubs and isinstance(hubs[0], list)):
         return [_network(None, fields)]
-    return [_network(t, period) for t, period in enumerate(fields.get("periods") or [{"hubs": h} for h in hubs], 1)]
+    periods = fields.get("periods") or [{"hubs": some} for some in hubs]
+    numbers = range(1, len(periods) + 1)
+    labels = (
+        fields.get("period_labels") or numbers
+        if subject.trouble
+        else subject.study.instance.labels("period", len(periods))
+    )
+    numbered = list(map(str, labels)) == list(map(str, numbers))
+    return [_network(label, keys) for label, keys in zip(numbers if numbered else labels, periods, strict=True)]
 
 
-def _network(period: int | None, keys: Mapping[str, Any]) -> Network:
-    links, direct = ([(k["from"], k["to"], k["flow"]) for k in keys.get(key, ())] for key in ("links", "direct_links"))
+def _network(period: int | str | None, keys: Mapping[str, Any]) -> Network:
+    between, non_stop = keys.get("links", ()), [*keys.get("direct_links", ()), *keys.get("non_stop", ())]
+    links, direct = ([(link["from"], link["to"], link["flow"]) for link in some] for some in (between, non_stop))
+    trucks = {(link["from"], link["to"]): (link["trucks"], link.get("fill")) for link in between if "trucks" in link}
     figures = {name: keys[name] for name in BY_HUB if name in keys}
-    return Network(period, keys["hubs"], keys.get("allocation", {}), links, direct, figures)
+    return Network(period, keys["hubs"], keys.get("allocation", {}), links, direct, figures, trucks, keys)
 
 
 def networks_to_draw(subject: Subject) -> list[Network]:
     """The subject's networks, for a report that shows nothing else."""
-    if not (networks := networks_in(subject.fields)):
+    if not (networks := networks_in(subject.fields, subject)):
         raise InputError("has no hubs to draw; write it as .html, .csv or .xlsx", subject.result.file)
     return networks
-
-
-def network_tables(networks: list[Network], places: Mapping[str, Mapping[str, float]]) -> dict[str, Table]:
-    """The tables "hubs", "allocation" and "links". `places` holds each coordinate by site."""
-    figures = list(dict.fromkeys(name for network in networks for name in network.figures))
-    hubs, allocation, links = [], [], []
-    for network in networks:
-        period = [] if network.period is None else [network.period]
-        for hub in network.hubs:
-            own = [network.figures.get(name, {}).get(hub) for name in figures]
-            served = sum(used[:1] == [hub] for used in network.allocation.values())
-            hubs.append([hub, *(place[hub] for place in places.values()), *own, served, *period])
-        for site, used in network.allocation.items():
-            allocation += [[site, hub, k, *period] for k, hub in enumerate(used, 1)] or [[site, None, None, *period]]
-        for kind, some in (("between hubs", network.links), ("direct", network.direct)):
-            links += [[*link, kind, *period] for link in some]
-    last = ["period"] * (networks[0].period is not None)
-    headings = [name.replace("_", " ") for name in figures]
-    return {
-        "hubs": Table("Hubs", ["hub", *places, *headings, "main hub of", *last], hubs),
-        "allocation": Table("Allocation", ["site", "hub", "rank", *last], allocation),
-        "links": Table("Links", ["from", "to", "flow", "kind", *last], links),
-    }
 
 
 def coordinates(subject: Subject) -> dict[str, dict[str, float]]:
@@ -109,17 +111,3 @@ def coordinates(subject: Subject) -> dict[str, dict[str, float]]:
             arrays = {name: instance.array(name, (instance.n,), minimum=None).tolist() for name in pair}
             return {name: dict(zip(instance.names, values, strict=True)) for name, values in arrays.items()}
     return {}
-
-
-def export_tables(subject: Subject, only: str | None = None) -> dict[str, Table]:
-    """The network's tables and the model's long ones, by name. With `only`, the long ones are made only if needed."""
-    networks = networks_in(subject.fields)
-    tables = network_tables(networks, {} if subject.trouble else coordinates(subject)) if networks else {}
-    if only in tables:
-        return tables
-    answer = subject.answer
-    if not networks:
-        design = answer.problem.design
-        rows = [[design.label(k), answer.x[k]] for k in answer.x.nonzero()[0].tolist()]
-        tables["design"] = Table("Design", ["variable", "value"], rows)
-    return tables | dict(answer.study.model.details(answer))

@@ -11,12 +11,7 @@ import numpy as np
 from spokewise import Answer, Clock, Context, Outcome, Problem, Refusal, Result, Study
 from spokewise.files import unpack
 from spokewise.running import recording
-
-KEPT = (
-    *("hubs", "objectives", "parts", "throughput", "capacity", "collected", "sent"),
-    *("allocation", "links", "direct_links", "periods"),
-)
-"""The keys of a rival's description that are saved. They are those that the page draws."""
+from spokewise_plugins.reports._legs import volumes_of
 
 
 def site_family(study: Study, flag: str) -> tuple[str, np.ndarray]:
@@ -51,10 +46,16 @@ def solve_rival(study: Study, context: Context, problem: Problem | None = None) 
 
 
 def described(answer: Answer, columns: np.ndarray, objective: float | None) -> dict[str, Any]:
-    """Audit a rival, and return its keys. `sites` names its choice whichever the model is."""
+    """Audit a rival, and return its keys. `sites` names its choice whichever the model is.
+
+    Its routes are not saved, so `spokes` keeps what each site sends to each hub and receives from it.
+    """
     recording.audit(answer, objective)
     fields = recording.description(answer)
-    return {"sites": sites_in(answer.x, columns, answer.instance.names)} | {k: fields[k] for k in KEPT if k in fields}
+    fields.pop("variables", None)
+    sites = sites_in(answer.x, columns, answer.instance.names)
+    volumes = volumes_of(answer, len(sites)) if "hubs" in fields else None
+    return {"sites": sites, **fields} | ({} if volumes is None else {"spokes": volumes})
 
 
 def sites_in(x: np.ndarray, columns: np.ndarray, names: tuple[str, ...]) -> list[list[str]]:

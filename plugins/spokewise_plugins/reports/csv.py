@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import ClassVar
 
 import attrs
 
-from spokewise import InputError, Report, Subject, option, suggest
-from spokewise_plugins.reports._networks import export_tables
+from spokewise import InputError, Report, Subject, Table, option, suggest
+from spokewise_plugins.reports._tables import export_tables
+from spokewise_plugins.reports._variants import comparison_tables
 
 
 @attrs.frozen
@@ -29,5 +31,11 @@ class Csv(Report):
         else:
             raise InputError(f'there is no table "{self.table}"; {suggest(self.table, tables)}', place="csv.table")
         for file, table in files.items():
-            table.write_csv(file)
+            table.in_units(subject.result.units).write_csv(file)
         return list(files)
+
+    @classmethod
+    def tables(cls, subject: Subject) -> Mapping[str, Table]:
+        if "variants" in subject.result:
+            return comparison_tables(subject)
+        return export_tables(subject) if subject.result.found else {}

@@ -11,8 +11,11 @@ from typing import Any, ClassVar
 import attrs
 
 from spokewise import InputError, Report, Subject
-from spokewise.files import replacing
+from spokewise.files import plain, replacing
+from spokewise_plugins.reports._choices import Choice
+from spokewise_plugins.reports._legs import Legs
 from spokewise_plugins.reports._networks import Network, coordinates, networks_to_draw
+from spokewise_plugins.reports._tables import lane_figures, spoke_figures
 
 Point = tuple[float, float]
 
@@ -37,28 +40,34 @@ class GeoJson(Report):
             content["note"] = "The coordinates are the data's x and y, and not longitude and latitude."
         content["features"] = [
             {"type": "Feature", "geometry": geometry, "properties": properties | period}
-            for network in networks
+            for network, legs in zip(networks, Choice.of(subject).legs, strict=True)
             for period in [{} if network.period is None else {"period": network.period}]
-            for geometry, properties in _features(network, places, globe)
+            for geometry, properties in _features(network, legs, places, globe)
         ]
         with replacing(path) as draft:
-            draft.write_text(json.dumps(content, allow_nan=False) + "\n", encoding="utf-8")
+            draft.write_text(json.dumps(plain(content), allow_nan=False) + "\n", encoding="utf-8")
 
 
 def _features(
-    network: Network, places: Mapping[str, Point], globe: bool
+    network: Network, legs: Legs, places: Mapping[str, Point], globe: bool
 ) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-    for site, used in network.allocation.items():
-        for rank, hub in enumerate(used, 1):
-            if hub != site:
-                yield _line(places[site], places[hub], globe), {"kind": "spoke", "from": site, "to": hub, "rank": rank}
-    for kind, links in (("link", network.links), ("direct", network.direct)):
-        for a, b, flow in links:
-            yield _line(places[a], places[b], globe), {"kind": kind, "from": a, "to": b, "flow": flow}
+    for leg in (leg for leg in legs.spokes if leg.start != leg.end):
+        ends, rank = {"from": leg.start, "to": leg.end}, network.allocation[leg.start].index(leg.end) + 1
+        yield (
+            _line(places[leg.start], places[leg.end], globe),
+            {"kind": "spoke", **ends, "rank": rank, **spoke_figures(leg)},
+        )
+    for kind, some in (("link", legs.lanes), ("direct", legs.direct)):
+        for leg in some:
+            own = {"kind": kind, "from": leg.start, "to": leg.end, "flow": leg.flow}
+            yield (
+                _line(places[leg.start], places[leg.end], globe),
+                own | lane_figures(leg, network if kind == "link" else None),
+            )
     for site, place in places.items():
-        own = {"kind": "hub" if site in network.hubs else "site", "name": site, "hub": network.main_hub(site)}
+        point = {"kind": "hub" if site in network.hubs else "site", "name": site, "hub": network.main_hub(site)}
         figures = {name: values[site] for name, values in network.figures.items() if site in values}
-        yield {"type": "Point", "coordinates": place}, own | figures
+        yield {"type": "Point", "coordinates": place}, point | figures
 
 
 def _line(a: Point, b: Point, globe: bool) -> dict[str, Any]:

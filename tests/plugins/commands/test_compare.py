@@ -1,5 +1,7 @@
 import csv
 
+import numpy as np
+import openpyxl
 import pytest
 
 import spokewise
@@ -8,6 +10,7 @@ from spokewise.cli import run
 from spokewise.files import write_json
 from spokewise.running import catching_signals, interrupt
 from spokewise_plugins.commands._comparison import Comparison, split_values
+from support import reports
 from support.scenarios import median, network
 
 
@@ -94,3 +97,46 @@ def test_an_interrupt_keeps_the_rows_so_far():
 
 def test_commas_in_brackets_and_quotes_do_not_split():
     assert split_values(r"""O'Hare, "a,\"b", [1, [2, 3]],'x,y'""") == ["O'Hare", r'"a,\"b"', "[1, [2, 3]]", "'x,y'"]
+
+
+CASES = """
+[units]
+money = "€"
+[cases.peak]
+flow = {times = 4, sites = ["A", "B"]}
+[cases."shut, for good"]
+closed = ["%s"]
+"""
+
+
+def test_cases_are_compared_for_a_planner(tmp_path, capsys):
+    path, data = reports.on_disk(tmp_path), reports.instance(0, "ABCDE")
+    shut = spokewise.solve(path, workers=1).hubs[0]
+    path.write_text(path.read_text() + CASES % shut + '[[uncertainty]]\nuse = "expected"\n', "utf-8")
+    files = ["--report", str(tmp_path / "c.html"), "--report", str(tmp_path / "c.xlsx")]
+    assert run(["compare", str(path), "--baseline", "C,E", "--workers", "1", "--quiet", *files]) == 0
+    book = openpyxl.load_workbook(tmp_path / "c.xlsx")
+    rows = [[cell for cell in row if cell is not None] for row in book["Summary"].values]
+    names, designs = ["base", "peak", "shut, for good", "all cases"], rows[2:6]
+    assert [row[0] for row in designs] == names and rows[1][:3] == ["case", "hubs", "cost (€)"]
+    ends = np.arange(5) < 2
+    peak = data.replace(flow=data.arrays["flow"] * np.where(ends[:, None] | ends, 4, 1))
+
+    def costs(hubs):
+        whole, left = (["ABCDE".index(hub) for hub in hubs.split(", ") if hub != lost] for lost in ("", shut))
+        return [reports.median_cost(*pair) for pair in ((data, whole), (peak, whole), (data, left))]
+
+    top = rows.index(["Each design's cost in every case (€)"]) + 2
+    for k, (design, elsewhere) in enumerate(zip(designs, rows[top:], strict=False)):
+        assert elsewhere[1:4] == pytest.approx(costs(design[1]))
+        assert k == 3 or design[4] == pytest.approx(costs("C, E")[k] - design[2])
+    common = set.intersection(*(set(row[1].split(", ")) for row in designs))
+    assert {row[0] for row in rows if row[1:] == [4, "all"]} == common and shut not in common
+    assert {row[0] for row in book["Links"].values} == {"case", *names}
+    assert {*names, "Where each hub is chosen"} <= set(reports.Page(tmp_path / "c.html").texts)
+    assert capsys.readouterr().out.startswith("Designs")
+
+
+def test_a_comparison_needs_something_to_vary_and_a_format_that_holds_it(compare):
+    assert "nothing to compare" in compare()[2]
+    assert "must end in .html or .xlsx" in compare("--vary", "seed=1", "--report", "map.png")[2]

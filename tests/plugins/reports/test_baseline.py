@@ -1,4 +1,6 @@
 import attrs
+import numpy as np
+import pandas as pd
 import pytest
 
 import spokewise
@@ -66,7 +68,16 @@ def test_the_report_command_replaces_a_saved_baseline(tmp_path):
     assert "Baseline: A." not in text
 
 
-@pytest.mark.parametrize(("names", "cause"), [("A,Z", 'no node "Z"'), ("A;B", "has 2 periods"), ("", "at least one")])
+@pytest.mark.parametrize(
+    ("names", "cause"),
+    [
+        ("A,Z", 'no node "Z"'),
+        ("A;B", "has 2 periods"),
+        ("", "at least one"),
+        ("A=B,B=C", "which is no hub"),
+        ("today.csv", "no such file"),
+    ],
+)
 def test_a_bad_baseline_is_refused_before_solving(tmp_path, capsys, names, cause):
     out = tmp_path / "result.json"
     assert run(["solve", str(reports.on_disk(tmp_path)), "--baseline", names, "--out", str(out), "--quiet"]) == 2
@@ -81,3 +92,35 @@ def test_the_baseline_has_its_time_within_the_limit(limit, kept):
     end = clock.deadline
     flag.check("A", solving.study, solving.context)
     assert end - clock.deadline == pytest.approx(kept, abs=0.3)
+
+
+TODAY = {"A": "E", "B": "B", "C": "E", "D": "B", "E": "E"}
+
+
+@pytest.mark.parametrize("allocation", ["single", "multiple"])
+@pytest.mark.parametrize("form", ["file", "text", "series"])
+def test_an_allocation_is_priced_as_it_runs_and_with_the_best_assignment(allocation, form, tmp_path):
+    recipe, file = reports.recipe(names="ABCDE", options={"allocation": allocation}), tmp_path / "today.csv"
+    file.write_text("site,hub\n" + "".join(f"{site},{hub}\n" for site, hub in TODAY.items()))
+    value = {"file": str(file), "text": "a=E,C=e,D=B", "series": pd.Series(TODAY)}[form]
+    result = flagged(solve(recipe), "--baseline", value)
+    d, a, nodes = recipe.data.arrays["distance"], [4, 1, 4, 1, 4], np.arange(5)
+    runs = (recipe.data.arrays["flow"] * (d[nodes, a][:, None] + 0.5 * d[np.ix_(a, a)] + d[a, nodes])).sum()
+    best, table = reports.median_cost(recipe.data, [1, 4], allocation == "single"), result.tables[-1]
+    assert table.columns[1:4] == ["as it runs", "best assignment", "design"]
+    assert table.rows[0][1:4] == pytest.approx([runs, best, result.objective]) and runs > best
+    assert f"{runs - best:,.0f} ({100 * (runs - best) / (runs - result.objective):.0f}%) needs no new" in table.note
+
+
+def test_a_network_that_cannot_run_still_has_its_hubs_priced():
+    recipe = reports.recipe(names="ABCDE")
+    sent = recipe.data.arrays["flow"].sum(1)
+    recipe = attrs.evolve(recipe, data=recipe.data.replace(capacity=[1e4, 1e4, 1e4, 1e4, sent[4]]))
+    table = flagged(solve(recipe), "--baseline", TODAY).tables[-1]
+    assert "The baseline as it runs has no solution" in table.note and table.columns[1] == "best assignment"
+
+
+def test_the_baseline_does_without_a_hub_that_the_case_closes():
+    recipe = reports.recipe(names="ABCDE", cases={"shut": {"closed": ["b"]}}, case="shut")
+    found = flagged(solve(recipe), "--baseline", TODAY).baseline
+    assert (found["lost"], found["objective"]) == (["B"], pytest.approx(reports.median_cost(recipe.data, [4])))

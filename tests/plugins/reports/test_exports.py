@@ -4,6 +4,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import attrs
+import numpy as np
 import openpyxl
 import pytest
 from matplotlib.image import imread
@@ -178,3 +179,33 @@ def test_the_manual_s_plugin_adds_a_format(tmp_path):
     plugin.write_text(manual.rpartition("```python")[2].partition("```")[0])
     assert run(["solve", str(reports.on_disk(tmp_path)), "--plugin", str(plugin), "--report", str(out), "--quiet"]) == 0
     assert out.read_text("utf-8").startswith("Status     optimal")
+
+
+@pytest.mark.parametrize("model", ["hub-median", "balanced-hub", "profit-network", "profit-capacitated"])
+def test_the_lanes_and_spokes_cost_what_the_parts_say(model):
+    recipe = reports.recipe(model, options={"collection": 1.3})
+    skewed = recipe.data.arrays["distance"] * (1 + 0.2 * np.tri(5))
+    result = solve(attrs.evolve(recipe, data=recipe.data.replace(distance=skewed, time=skewed / 50)))
+    frames, parts = result.frames(), result.parts
+    moving = parts.get("transport_cost") or parts["collection"] + parts["transfer"] + parts["distribution"]
+    spokes, links = frames["allocation"].dropna(), frames["links"]
+    assert spokes["cost"].sum() + sum(links.get("cost", ())) == pytest.approx(moving)
+    assert spokes["sent"].sum() == pytest.approx(spokes["received"].sum())
+    ends = [[NAMES.index(name) for name in spokes[key]] for key in ("site", "hub")]
+    assert list(spokes["distance"]) == pytest.approx(skewed[*ends]) == list(50 * spokes["time"])
+
+
+def test_a_model_that_puts_no_price_on_transport_has_no_costs_on_its_lanes():
+    assert list(solved("hub-covering").frames(point=1)["links"]) == ["from", "to", "flow", "kind", "period", "distance"]
+
+
+def test_every_table_is_a_frame_and_the_exported_allocation_can_be_given(tmp_path):
+    recipe = reports.recipe(names="ABCDE", options={"allocation": "single"}, units={"money": "€"})
+    result = reports.flagged(solve(recipe), "--baseline", "A")
+    frames = result.frames()
+    assert {"hubs", "hubs_summary", "parts", "routes", "changes", "against_the_baseline"} <= set(frames)
+    assert list(frames["changes"].query("change == 'opens'")["site"]) == [hub for hub in result.hubs if hub != "A"]
+    (file,) = write(result, tmp_path / "plan.csv", table="allocation")
+    assert "cost (€)" in records(file)[0]
+    for value in (frames["allocation"], file):
+        assert solve(attrs.evolve(recipe, given={"allocation": value})).objective == pytest.approx(result.objective)

@@ -19,20 +19,23 @@ PALETTE = (
 )
 INK, UNSERVED, SEA, LAND, COAST = "#1d2733", "#9aa3ad", "#e6eef5", "#fbfaf6", "#c3ccd4"
 HUB_TEXT, SITE_TEXT = 15, 11
-ZOOMS = 1, 2, 4, 8
-"""A name that does not fit on the whole map appears at the first of these magnifications that has room for it."""
+ZOOMS = 0.33, 0.48, 0.7, 1, 2, 4, 8
+"""A name appears at the first of these scales that has room for it. A scale is the pixels for each unit of the sheet:
+a third on a phone, a half for two maps side by side, and 1 for one on a desktop before any zooming."""
+MOST_DIRECT = 150
+"""Of the non-stop links, so many of the heaviest are drawn."""
 MOST_LABELS, LONGEST_LABEL, FEW_SITES = 500, 24, 40
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 @attrs.frozen
 class Label:
-    """Text that is centred at (dx, dy) from its site, from the magnification `zoom` on."""
+    """Text that is centred at (dx, dy) from its site, from the scale `zoom` on."""
 
     text: str
     dx: float
     dy: float
-    zoom: int
+    zoom: float
 
 
 @attrs.frozen
@@ -83,7 +86,7 @@ class Painter:
     """Draws networks on one layout."""
 
     layout: Layout
-    zooms: Sequence[int] = ZOOMS
+    zooms: Sequence[float] = ZOOMS
     _labels: dict[frozenset[str], dict[int, Label]] = attrs.field(factory=dict, init=False)
 
     def draw(self, network: Network, colours: Mapping[str, str]) -> Drawing:
@@ -106,7 +109,7 @@ class Painter:
             for hub in used if site not in hubs else ():
                 lines = spokes if hub == used[0] else further
                 lines.setdefault(colours[hub], []).append(np.array([place[site], place[hub]]))
-        links = [(link, direct) for direct in (True, False) for link in network.trunks(direct)]
+        links = [(link, True) for link in network.trunks(True)[-MOST_DIRECT:]] + [(k, False) for k in network.trunks()]
         heaviest = max((flow for (_, _, flow), _ in links), default=0) or 1
         widest = 7.0 if len(links) <= 30 else 4.0
         arcs = [
@@ -120,27 +123,31 @@ class Painter:
         layout, labels = self.layout, dict[int, Label]()
         order = np.lexsort((-layout.weights, ~is_hub))[: max(MOST_LABELS, int(is_hub.sum()))].tolist()
         sides = np.array([[0, 1], [1, 0], [-1, 0], [0, -1], [0.9, -0.8], [-0.9, -0.8], [0.9, 0.8], [-0.9, 0.8]])
+        n = len(radii)
+        anchors, offsets = np.concatenate([layout.places, np.zeros((len(order), 2))]), np.zeros((n + len(order), 2))
+        halves, harm = np.zeros_like(offsets), np.concatenate([np.where(is_hub, 100, 1), np.full(len(order), 100)])
         for zoom in self.zooms:
-            places, count = zoom * layout.places, len(radii)
-            centres = np.concatenate([places, np.zeros((len(order), 2))])
-            halves = np.concatenate([np.stack([radii, radii], 1) * 0.8, np.zeros((len(order), 2))])
-            harm = np.concatenate([np.where(is_hub, 100, 1), np.full(len(order), 100)])
-            for k in sorted(order, key=lambda k: k not in labels):
-                text = f"{layout.arrows.get(k, '')}{_shortened(layout.names[k])}"
+            halves[:n] = 0.8 * min(zoom, 1) ** 0.5 * radii[:, None]
+            for k in (k for k in order if k not in labels):
+                text, count = f"{layout.arrows.get(k, '')}{_shortened(layout.names[k])}", n + len(labels)
                 half = _extent(text) * (HUB_TEXT * 1.08 if is_hub[k] else SITE_TEXT) / 2 + 1
-                if k not in labels:
-                    offsets = sides * (half + radii[k] + 1.5)
-                    at = places[k] + offsets
-                    covered = (np.abs(at[:, None] - centres[:count]) < half + halves[:count]).all(2)
-                    covered[:, k] = False
-                    outside = ((at < half) | (at > zoom * np.array([WIDTH, layout.height]) - half)).any(1)
-                    costs = covered @ harm[:count] + 1000 * outside
-                    if costs.min() and not is_hub[k]:
-                        continue
-                    labels[k] = Label(text, *offsets[costs.argmin()].tolist(), zoom)  # type: ignore[call-arg]
-                centres[count], halves[count] = places[k] + (labels[k].dx, labels[k].dy), half
-                count += 1
+                tried, apart = sides * (half + radii[k] + 1.5), layout.places[k] - anchors[:count]
+                near = np.flatnonzero((zoom * np.abs(apart) < 2 * (half + halves[:count]) + 25).all(1))
+                near = near[near != k]
+                covered = _ever_overlap(apart[near], tried[:, None] - offsets[near], half + halves[near], zoom)
+                at = zoom * layout.places[k] + tried
+                outside = ((at < half) | (at > zoom * np.array([WIDTH, layout.height]) - half)).any(1)
+                costs = covered @ harm[near] + 1000 * outside
+                if is_hub[k] or not costs.min():
+                    anchors[count], offsets[count], halves[count] = layout.places[k], tried[costs.argmin()], half
+                    labels[k] = Label(text, *offsets[count].tolist(), zoom)  # type: ignore[call-arg]
         return labels
+
+
+def _ever_overlap(apart: np.ndarray, offsets: np.ndarray, reach: np.ndarray, least: float) -> np.ndarray:
+    """Whether |s · apart + offsets| < reach on both axes at some scale s from `least` on. Zooming keeps the offsets."""
+    ends = (np.stack([-reach, reach])[:, None] - offsets) / np.where(apart == 0, 1e-9, apart)
+    return np.maximum(ends.min(0).max(-1), least) < ends.max(0).min(-1)
 
 
 def _bowed(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -35,7 +35,8 @@ def save_picture(layout: Layout, networks: list[Network], path: Path, kind: str,
         _sheet(axes, layout)
         _network(axes, painter.draw(network, ink.colours_of(network.hubs, usual)))
         if network.period is not None:
-            axes.text(12, 12, f"Period {network.period}", va="top", size=18 * POINT, weight="bold", color=ink.INK)
+            text = ink.legible(network.when[:1].upper() + network.when[1:])
+            axes.text(12, 12, text, va="top", size=18 * POINT, weight="bold", color=ink.INK, parse_math=False)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(path, format=kind, dpi=dpi / across)

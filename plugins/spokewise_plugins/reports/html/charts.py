@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from spokewise import show
+from spokewise import Result, Table, Units, kind_of, show
 
 LEFT, RIGHT, TOP, BOTTOM = 64, 20, 26, 42
 
@@ -39,7 +39,7 @@ class Axis:
     @property
     def ticks(self) -> list[tuple[float, str]]:
         """The position and the text of about five round values."""
-        rough = (self.high - self.low) / 6
+        rough = (self.high - self.low) / (4 if 200 < self.end - self.start < 400 else 6)
         power = math.floor(math.log10(rough))
         step = next(k * 10.0**power for k in (1, 2, 5, 10) if k * 10.0**power >= rough)
         values = [k * step for k in range(math.ceil(self.low / step), math.floor(self.high / step) + 1)]
@@ -86,7 +86,7 @@ def _chart(
     caption: str,
     x: tuple[str, Iterable[float]],
     y: tuple[str, Iterable[float]],
-    size: tuple[int, int] = (490, 280),
+    size: tuple[int, int] = (400, 240),
     zero: str = "",
 ) -> Chart:
     across, up = Axis.over(*x, LEFT, size[0] - RIGHT, "x" in zero), Axis.over(*y, size[1] - BOTTOM, TOP, "y" in zero)
@@ -113,7 +113,7 @@ def convergence(fields: Mapping[str, Any], name: str) -> Chart | None:
     return chart
 
 
-def front(fields: Mapping[str, Any], selectable: Iterable[str]) -> Chart | None:
+def front(fields: Result, selectable: Iterable[str], size: tuple[int, int]) -> Chart | None:
     """The first two objectives of each point, and of the baseline."""
     if not fields.get("front") or len(names := [axis["name"] for axis in fields.get("axes", ())]) < 2:
         return None
@@ -122,17 +122,19 @@ def front(fields: Mapping[str, Any], selectable: Iterable[str]) -> Chart | None:
         marks.append(("best" if point["status"] == "optimal" else "unproven", f"point-{k}", point["objectives"]))
     if "objectives" in fields.get("baseline", {}):
         marks.append(("baseline", "baseline", fields["baseline"]["objectives"]))
-    x, y = ((name, [values[name] for *_, values in marks]) for name in names[:2])
+    x, y = ((fields.units.heading(name), [values[name] for *_, values in marks]) for name in names[:2])
     caption = ", and ".join(
         f"{axis['name'].replace('_', ' ')} is better when {'lower' if axis['sense'] == 'min' else 'higher'}"
         for axis in fields["axes"][:2]
     )
-    chart = _chart("Front", f"Each point is a trade-off: {caption}.", x, y, (1000, 300))
+    chart = _chart("Trade-offs", f"Each point is a trade-off: {caption}.", x, y, size)
     if len(names) == 2:
         points = [[point["objectives"][name] for name in names] for point in fields["front"]]
         chart.steps("guide", points, fields["axes"][0]["sense"] == "min")
     for kind, key, values in marks:
-        figures = ", ".join(f"{name.replace('_', ' ')} {show(values[name])}" for name in names)
+        figures = ", ".join(
+            f"{name.replace('_', ' ')} {fields.units.say(values[name], kind_of(name))}" for name in names
+        )
         tip = f"{key.replace('-', ' ').capitalize()}: {figures}"
         chart.dots.append(
             (kind, chart.x(values[names[0]]), chart.y(values[names[1]]), tip, key if key in keys else None)
@@ -141,7 +143,7 @@ def front(fields: Mapping[str, Any], selectable: Iterable[str]) -> Chart | None:
     return chart
 
 
-def spread(name: str, chances: Sequence[float], outcomes: Sequence[float]) -> Chart | None:
+def spread(name: str, chances: Sequence[float], outcomes: Sequence[float], units: Units) -> Chart | None:
     """How likely each range of an objective is. None if it is the same in every scenario."""
     values, weights = np.array(outcomes, float), np.array(chances) / sum(chances)
     if not np.ptp(values) > 1e-9 * np.abs(values).max():
@@ -149,12 +151,18 @@ def spread(name: str, chances: Sequence[float], outcomes: Sequence[float]) -> Ch
     shares, edges = np.histogram(values, min(24, 6 + len(values) // 4), weights=100 * weights)
     order, mean, words = values.argsort(), float(weights @ values), name.replace("_", " ")
     low, high = values[order][np.searchsorted(weights[order].cumsum(), [0.05, 0.95 - 1e-12])].tolist()
-    caption = f"Over {len(values):,} scenarios the mean is {brief(mean)}, the least {brief(values.min())} and the most"
-    caption += f" {brief(values.max())}. With a chance of at least 90%, it is from {brief(low)} to {brief(high)}."
-    chart = _chart(f"Spread of {words}", caption, (name, edges), ("chance, %", [0, shares.max()]), zero="y")
+
+    def said(value: float) -> str:
+        return units.say(value, kind_of(name))
+
+    caption = f"Over {len(values):,} scenarios the least is {said(values.min())} and the most {said(values.max())}."
+    caption += f" With a chance of at least 90%, it is from {said(low)} to {said(high)}. The mean is {said(mean)}."
+    chart = _chart(
+        f"Spread of {words}", caption, (units.heading(name), edges), ("chance, %", [0, shares.max()]), zero="y"
+    )
     for share, left, right in zip(shares.tolist(), edges.tolist(), edges[1:].tolist(), strict=False):
         if share:
-            height, tip = max(1.0, chart.y.start - chart.y(share)), f"{brief(left)} to {brief(right)}: {show(share)}%"
+            height, tip = max(1.0, chart.y.start - chart.y(share)), f"{said(left)} to {said(right)}: {show(share)}%"
             chart.bars.append((chart.x(left), chart.y.start - height, chart.x(right) - chart.x(left) - 1, height, tip))
     chart.lines.append(("bound", f"M{chart.x(mean)} {chart.y.start}V{chart.y.end}"))
     chart.legend["bound"] = "mean"
@@ -170,3 +178,25 @@ def brief(value: Any) -> str:
     if isinstance(value, str):
         return value
     return show(round(value) if isinstance(value, float) and 1e4 <= abs(value) < 1e15 else value)
+
+
+def cells(table: Table) -> tuple[list[list[str]], list[bool]]:
+    """A table's cells as text, and which columns hold numbers. A column's figures share their decimals where they can.
+
+    >>> cells(Table("", ["a", "b"], [[1234.56, 0.5], [250.0, 12.25]]))
+    ([['1,235', '0.50'], ['250', '12.25']], [True, True])
+    """
+    columns, numeric = [], []
+    for column in zip(*table.rows, strict=True):
+        sizes = [abs(cell) for cell in column if type(cell) in (int, float) and math.isfinite(cell)]
+        least = min(filter(None, sizes), default=1)
+        whole = least >= 100 or all(size == round(size) for size in sizes)
+        digits = (
+            None if least < 0.1 or max(sizes, default=0) >= 1e15 else 0 if whole else 2 if max(sizes) < 1e4 else None
+        )
+        fits = (digits is not None and type(cell) is float and math.isfinite(cell) for cell in column)
+        columns.append(
+            [f"{cell + 0:,.{digits}f}" if fit else brief(cell) for cell, fit in zip(column, fits, strict=True)]
+        )
+        numeric.append(bool(sizes))
+    return [list(row) for row in zip(*columns, strict=True)], numeric

@@ -1,115 +1,147 @@
-"""The designs that the page lets one choose among: the result or its points, the baseline and the alternatives."""
+"""The designs that the page lets one choose among, each with everything that is shown of it."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
-from spokewise import Subject
+from spokewise_plugins.reports._changes import Changes, changes_of
 from spokewise_plugins.reports._maps.drawing import Drawing, Painter, colours_of
-from spokewise_plugins.reports._networks import Network, networks_in
-from spokewise_plugins.reports.html.charts import brief
+from spokewise_plugins.reports._maps.layout import Layout
+from spokewise_plugins.reports.html import decision, sections
 
-MOST_DOTS = 30_000
-"""The sites on all of a page's maps together. Beyond it, designs are left out evenly."""
+if TYPE_CHECKING:
+    from spokewise import Subject, Table
+    from spokewise_plugins.reports._choices import Choice
+    from spokewise_plugins.reports._legs import Legs
+    from spokewise_plugins.reports._networks import Network
+    from spokewise_plugins.reports.html.charts import Chart
+    from spokewise_plugins.reports.html.decision import Card
 
-
-@attrs.frozen
-class Bar:
-    """A row of a bar chart. `share` and `limit` are percentages of the full width."""
-
-    name: str
-    text: str
-    share: float
-    colour: str
-    limit: float | None = None
+MOST_DOTS, MOST_PAIRS = 10_000, 2_000_000
+"""The sites on all of a page's maps together, and the pairs whose routes are read. Beyond, designs are left out."""
 
 
 @attrs.frozen(eq=False)
 class View:
-    """One period of a design. `load` says what the bars in `loads` measure."""
+    """One period of a design. `tips` says of each site what a tap on it shows."""
 
     network: Network
     colours: Mapping[str, str]
     drawing: Drawing | None
-    load: str
-    loads: list[Bar]
+    tips: Mapping[str, str]
+    loads: sections.Bars
+    changes: list[Table]
+    legs: list[Table]
 
 
 @attrs.frozen(eq=False)
 class Shown:
-    """A design. `sites` holds those that are hubs in some period."""
+    """A design.
 
-    key: str
+    Attributes:
+        label: its name with its objectives.
+        sheet: the position of its layout among the page's, or None if it has no map.
+        sites: those that are hubs in some period.
+    """
+
+    choice: Choice
     label: str
+    scope: str
+    decision: str
+    lead: str
+    cards: list[Card]
+    sheet: int | None
     views: list[View]
-    parts: list[Bar]
     sites: list[str]
+    baseline: Table | None
+    parts: sections.Bars | None
+    tables: list[Table]
+    spreads: list[Chart]
 
 
-def designs_of(subject: Subject, painter: Painter | None) -> tuple[list[Shown], str, int]:
-    """The designs, the key of the one to begin with, and how many are left out."""
-    result = subject.result
-    listed = {f"point-{k}": point for k, point in enumerate(result.get("front") or (), 1)}
-    same = (key for key, point in listed.items() if point.get("objectives") == result.get("objectives"))
-    first = f"point-{subject.point}" if subject.point else next(same, "design")
-    listed = listed if first in listed else {"design": result, **listed}
-    listed["baseline"] = result.get("baseline", {})
-    others = enumerate(result.get("alternatives", ()), 1)
-    listed |= {f"alternative-{k}": one for k, one in others if one.get("hubs") != result.get("hubs")}
-    networks = {key: some for key, fields in listed.items() if (some := networks_in(fields))}
-    if not networks:
-        return [], first, 0
-    keys = list(networks)
-    first = first if first in networks else keys[0]
-    dots = sum(max(len(one.allocation), 25) for one in networks[first])
-    picked = np.linspace(0, len(keys) - 1, min(len(keys), MOST_DOTS // dots)).round().astype(int)
-    kept = {first, "baseline", *(keys[k] for k in picked)}
-    usual = _sites(networks[first])
-    shown = []
-    for key in filter(kept.__contains__, keys):
-        views = [_view(network, usual, painter) for network in networks[key]]
-        shown.append(Shown(key, _label(key, listed[key]), views, parts_of(listed[key]), _sites(networks[key])))
-    return shown, first, len(keys) - len(shown)
+@attrs.define
+class Sheets:
+    """The layouts of a page. Designs share one if their data has the same sites."""
+
+    painters: dict[tuple[str, ...], Painter] = attrs.field(factory=dict)
+
+    def position(self, subject: Subject) -> int | None:
+        """Where the subject's layout stands among them, or None if its data cannot be read."""
+        if subject.trouble:
+            return None
+        instance = subject.study.instance
+        if instance.names not in self.painters:
+            self.painters[instance.names] = Painter(Layout.of(instance))
+        return list(self.painters).index(instance.names)
+
+    def painter(self, position: int | None) -> Painter | None:
+        """The painter of one layout."""
+        return None if position is None else list(self.painters.values())[position]
 
 
-def parts_of(fields: Mapping[str, Any]) -> list[Bar]:
-    """The parts that are more than round-off."""
-    parts = {name: value for name, value in fields.get("parts", {}).items() if value}
-    most = max(map(abs, parts.values()), default=0)
-    return [
-        Bar(
-            name.replace("_", " "), brief(value), 100 * abs(value) / most, "#1b8f62" if name == "revenue" else "#5b6f86"
-        )
-        for name, value in parts.items()
-        if abs(value) > 1e-9 * most
+def thinned(choices: list[Choice], first: str) -> list[Choice]:
+    """As many as a page can hold, evenly spaced, with the first one and the baseline."""
+    networks = next((one.networks for one in choices if one.key == first), [])
+    sizes = [max(len(one.allocation), 25) for one in networks] or [25]
+    most = min(MOST_DOTS // sum(sizes), MOST_PAIRS // sum(size**2 for size in sizes))
+    picked = set(np.linspace(0, len(choices) - 1, min(len(choices), most)).round().astype(int).tolist())
+    return [one for k, one in enumerate(choices) if k in picked or one.key in (first, "baseline", "reassigned")]
+
+
+def shown(design: Choice, usual: list[str], sheets: Sheets) -> Shown:
+    """Everything about one design. The hubs in `usual` keep their colours from one design to the next."""
+    changes, result = changes_of(design), design.result
+    sheet = sheets.position(design.subject) if design.networks else None
+    views = [
+        _view(design, one, legs, usual, sheets.painter(sheet)) for one, legs in zip(changes, design.legs, strict=True)
     ]
+    figures = ", ".join(f"{design.measure(name)} {design.say(name, value)}" for name, value in design.values.items())
+    baseline = sections.against_baseline(design)
+    return Shown(
+        design,
+        label=f"{design.name}: {figures}",
+        scope=decision.scope(design) if changes else "",
+        decision=decision.decision(design, changes[0]) if changes else f"Result of {result['recipe']['model']['use']}",
+        lead=decision.lead(design, changes) if changes else "",
+        cards=list(decision.cards(design)),
+        sheet=sheet,
+        views=views,
+        sites=sites_of(design),
+        baseline=baseline and result.in_units(baseline),
+        parts=sections.parts(design),
+        tables=[result.in_units(table) for table in sections.own_tables(design)],
+        spreads=list(sections.spreads(design)),
+    )
 
 
-def _sites(networks: list[Network]) -> list[str]:
-    return list(dict.fromkeys(hub for network in networks for hub in network.hubs))
+def sites_of(design: Choice) -> list[str]:
+    """The sites that are hubs in some period."""
+    return list(dict.fromkeys(hub for network in design.networks for hub in network.hubs))
 
 
-def _label(key: str, fields: Mapping[str, Any]) -> str:
-    values = {"objective": fields["objective"]} | fields.get("objectives", {})
-    if key.startswith("point") or (key == "baseline" and len(values) > 1):
-        del values["objective"]
-    figures = ", ".join(f"{name.replace('_', ' ')} {brief(value)}" for name, value in values.items())
-    return f"{key.replace('-', ' ').capitalize()}: {figures}"
+def _view(design: Choice, changes: Changes, legs: Legs, usual: list[str], painter: Painter | None) -> View:
+    network = changes.network
+    colours = colours_of(network.hubs, usual)
+    tables = [table.in_units(design.units) for table in (*sections.legs(network, legs), *sections.slowest(network))]
+    drawing, loads = painter.draw(network, colours) if painter else None, sections.loads(design, network, colours)
+    return View(
+        network, colours, drawing, _tips(design, network, legs), loads, list(sections.changed(design, changes)), tables
+    )
 
 
-def _view(network: Network, usual: list[str], painter: Painter | None) -> View:
-    colours, figures = colours_of(network.hubs, usual), network.figures
-    limits = figures.get("capacity", {})
-    load = next((name for name in ("collected", "sent") if limits and name in figures), "throughput")
-    flows = {hub: flow or 0.0 for hub, flow in figures.get(load, {}).items()}
-    most = max([*flows.values(), *filter(None, limits.values())], default=0) or 1
-    bars = []
-    for hub in sorted(flows, key=lambda hub: -flows[hub]):
-        limit = limits.get(hub)
-        text = brief(flows[hub]) + (f" ({100 * flows[hub] / limit:.0f}%)" if limit else "")
-        bars.append(Bar(hub, text, 100 * flows[hub] / most, colours[hub], limit and 100 * limit / most))
-    return View(network, colours, painter.draw(network, colours) if painter else None, load, bars)
+def _tips(design: Choice, network: Network, legs: Legs) -> dict[str, str]:
+    uses: dict[str, list[str]] = {}
+    for leg in legs.spokes:
+        facts = [] if leg.distance is None else [f"{design.say('distance', leg.distance)} away"]
+        facts += [] if leg.flow is None else [f"flow {design.say('flow', leg.flow + (leg.back or 0))}"]
+        uses.setdefault(leg.start, []).append(leg.end + f" ({', '.join(facts)})" * bool(facts))
+    tips = {site: f"{site} uses {', '.join(uses.get(site, ['no hub']))}." for site in network.allocation}
+    for hub, sites in network.members().items():
+        flow = network.figures.get("throughput", {}).get(hub)
+        through = "" if flow is None else f", with a throughput of {design.say('flow', flow)}"
+        tips[hub] = f"{hub} is the main hub of {decision.counted(len(sites), 'other site')}{through}."
+    return tips
