@@ -106,7 +106,7 @@ def test_figures_have_a_panel_for_each_period_and_names_as_text(tmp_path):
 @pytest.mark.parametrize(
     ("model", "file", "options", "cause"),
     [
-        ("hub-median", "plan.docx", {}, "must end in one of .csv"),
+        ("hub-median", "plan.docx", {}, "must end in one of .*csv"),
         ("hub-median", "missing/plan.html", {}, "cannot be written"),
         ("hub-median", "plan.csv", {"table": "route"}, 'did you mean "routes"'),
         ("hub-median", "plan.csv", {"tabel": "routes"}, 'did you mean "table"'),
