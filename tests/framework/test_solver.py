@@ -1,5 +1,8 @@
 """The adapter against SciPy's solvers, and each trap that it has to close."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 import attrs
 import numpy as np
 import pytest
@@ -82,3 +85,54 @@ def test_a_time_out_never_gives_the_incumbent_as_its_bound(solver):
     assert found.bound < found.value - 1e-3
     with pytest.raises(Stopped):
         LinearProgram.of(program, solver).solve(Clock.of(0))
+
+
+def test_a_huge_coefficient_does_not_lose_its_batch_of_rows(solver):
+    rows = Rows.stack([Rows.of([0], lower=5), Rows.of([0, 1], [1, -1e15], upper=0)])
+    program = Program(np.array([1.0, 0.0]), np.zeros(2), np.array([9.0, 1.0]), np.ones(2, bool), rows)
+    found = solve_milp(program, solver)
+    assert (found.status, found.value) == ("optimal", 5)
+
+
+def test_rows_that_highs_turns_down_are_an_error():
+    pytest.importorskip("highspy")
+    lp = LinearProgram("highs")
+    lp.add_rows(Rows.of(lp.add_columns([1.0, 1.0]), lower=1))
+    assert lp.solve().value == 1
+    lp.add_rows(Rows.stack([Rows.of([0], lower=5), Rows.of([0, 1], [1, 1e15], lower=0)]))
+    with pytest.raises(SolverError, match="turned down addRows"):
+        lp.solve()
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_small_costs_count_beside_huge_ones(integer, solver):
+    cost = np.append([3e-6, 2e-6, 1e-6, 4e-6], np.full(9, 1e15))
+    program = Program(cost, np.zeros(13), np.ones(13), np.full(13, integer), Rows.of(range(13), lower=2))
+    assert solve_milp(program, solver).value == pytest.approx(3e-6, rel=1e-9, abs=0)
+
+
+def test_solving_in_two_threads_leaves_standard_output_alone(capfd):
+    program, _ = knapsacks(0, 12, 3)
+    with ThreadPoolExecutor(2) as pool:
+        values = set(pool.map(lambda _: round(LinearProgram.of(program).solve().value, 6), range(100)))
+    os.write(1, b"still here")
+    assert (len(values), capfd.readouterr().out) == (1, "still here")
+
+
+@pytest.mark.parametrize("ours_first", [True, False])
+def test_highs_is_shared_with_a_host_that_wants_two_threads(ours_first):
+    highspy, (program, _) = pytest.importorskip("highspy"), knapsacks(0, 12, 3)
+
+    def theirs():
+        model = highspy.Highs()
+        model.silent()
+        model.setOptionValue("threads", 2)
+        model.addVariable(0, 1, 1)
+        return model.run() == highspy.HighsStatus.kOk
+
+    try:
+        assert ours_first or theirs()
+        assert solve_milp(program, "highs").status == "optimal"
+        assert theirs()
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)

@@ -23,6 +23,11 @@ def origin_of(plugin: object) -> str:
     return _KNOWN[cls][1] if cls in _KNOWN else cls.__module__
 
 
+def is_bundled(plugin: object) -> bool:
+    """Whether a plugin comes with Spokewise."""
+    return origin_of(plugin) == BUNDLED
+
+
 def called(plugin: object) -> str:
     """What a message calls a plugin, or another object that a plugin made."""
     cls = plugin if isinstance(plugin, type) else type(plugin)

@@ -34,6 +34,7 @@ def _command(name: str, help: str, registry: Registry) -> click.Command:
     @click.option("--out", metavar="RESULT.json", help="Write the result here, and again as it improves.")
     @click.option("--start", metavar="RESULT.json", help="Begin from the design in an earlier result.")
     @click.option("--resume", is_flag=True, help="Skip the steps that an earlier solve with this --out finished.")
+    @click.option("--paranoid", is_flag=True, help="Test cuts on further designs, and fail at any false bound.")
     @click.option("--quiet", is_flag=True, help="Show no progress.")
     def command(**values: Any) -> int:
         given = {flag: value for key, flag in flags.items() if (value := values.pop(key)) is not None}
@@ -63,6 +64,7 @@ def _run(name: str, registry: Registry, flags: dict[Flag, str], **values: Any) -
         for fault in registry.faults:
             listener("warning", {"text": fault})
         run = Run(recipe, values["time_limit"], values["workers"], values["out"], registry, [listener])
+        run.context.paranoid = values["paranoid"]
         for flag, value in flags.items():
             if flag.check:
                 flag.check(value, run.study, run.context)

@@ -14,6 +14,7 @@ from spokewise.base.errors import Stopped
 from spokewise.base.jit import COMPILING
 from spokewise.base.options import option
 from spokewise.base.plugin import Fit, Plugin
+from spokewise.contracts.fallback import run_with_fallbacks
 from spokewise.problem.problem import Outcome, Problem
 from spokewise.solving.search import Search
 
@@ -42,6 +43,10 @@ class Decomposer(Plugin, ABC):
     def run(self, search: Search) -> None:
         """Work on `search.problem` until `search.done`. Call `search.clock.check()` at least every second."""
 
+    def fallback(self, problem: Problem, context: Context) -> Fit:
+        """Whether, and how well, it stands in for a decomposer whose precision has failed on the problem."""
+        return Fit.no("it does not stand in for others")
+
     def solve(self, problem: Problem, context: Context, start: Iterable[np.ndarray] = ()) -> Outcome:
         """Solve a problem that fits, beginning from the designs in `start`."""
         search = Search(problem, context, self.gap, self.solver, tuple(start))
@@ -53,7 +58,7 @@ class Decomposer(Plugin, ABC):
                     search.offer(problem.design.lower)
                     search.prove(np.inf)
                 else:
-                    self.run(search)
+                    run_with_fallbacks(self, search)
         except Stopped as error:
             if str(error) == COMPILING:
                 context.emit("note", text=f"{COMPILING.capitalize()}.")

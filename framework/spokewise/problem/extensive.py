@@ -9,7 +9,10 @@ from spokewise.base.clock import Clock
 from spokewise.problem.block import Block, Plan, Recourse, Weights
 from spokewise.problem.linear import INF, Builder, Linear, Program, form_rows
 from spokewise.problem.problem import CLEARANCE, Problem
-from spokewise.problem.terms import unit_of
+from spokewise.problem.terms import Term, unit_of
+
+CAP = 1e3
+"""A coefficient that is so many times an objective's size, or a limit's, tells no more by being larger."""
 
 
 @attrs.frozen(eq=False)
@@ -19,16 +22,21 @@ class Extensive:
     Attributes:
         columns: the program's columns for each block's own variables.
         units: what each of those limit rows has been divided by.
+        coefficients: the sizes of a small and of the largest coefficient in the objective, before it was scaled.
     """
 
     program: Program
     width: int
     columns: dict[Block, np.ndarray]
     units: np.ndarray
+    coefficients: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
-    def of(cls, problem: Problem, clock: Clock | None = None) -> Extensive:
-        """Write out a problem with its first objective. Raises Stopped if the clock expires on the way."""
+    def of(cls, problem: Problem, clock: Clock | None = None, size: float = 0.0) -> Extensive:
+        """Write out a problem with its first objective. Raises Stopped if the clock expires on the way.
+
+        With a `size` for the objective, it is a relaxation in which no coefficient of that is over CAP times as large.
+        """
         design, builder = problem.design, Builder()
         builder.columns(len(design), design.lower, design.upper, design.integer)
         builder.add(design.all_rows())
@@ -41,16 +49,31 @@ class Extensive:
             written[block] = recourse, np.concatenate([np.arange(block.width), own])
             builder.add(recourse.rows.remap(written[block][1]))
 
-        def form(block: Block, weights: Weights) -> Linear:
-            return written[block][0].cost(weights).remap(written[block][1])
+        lower, upper, integer, _ = builder.finish()
+        leaves: list[Linear] = []
 
-        objective = problem.objective.loss.write(builder, form)
-        limits = [limit for limit in problem.limits if limit.value < INF]
-        forms = [limit.term.write(builder, form) for limit in limits]
+        def write(term: Term, most: float, cappable: np.ndarray) -> Linear:
+            def capped(form: Linear) -> Linear:
+                if form.values.max(initial=0) > most > 0:
+                    values = np.where(cappable[form.indices], np.minimum(form.values, most), form.values)
+                    form = attrs.evolve(form, values=values)
+                leaves.append(form)
+                return form
+
+            def output(block: Block, weights: Weights) -> Linear:
+                return capped(written[block][0].cost(weights).remap(written[block][1]))
+
+            return term.write(builder, output, capped)
+
+        objective = write(problem.objective.loss, CAP * size, lower >= 0)
+        sizes = np.abs(np.concatenate([leaf.values for leaf in leaves]))
+        coefficients = (np.quantile(sizes[sizes > 0], 0.1), sizes.max()) if sizes.any() else (0.0, 0.0)
+        limits, binary = [limit for limit in problem.limits if limit.value < INF], integer & (lower >= 0) & (upper <= 1)
+        forms = [write(limit.term, CAP * limit.extent * problem.discrete, binary) for limit in limits]
         units = np.array([unit_of([form]) for form in forms])
         builder.add(form_rows(forms, upper=[limit.value for limit in limits]).scaled(1 / units))
         columns = {block: mapped[block.width :] for block, (_, mapped) in written.items()}
-        return cls(builder.program(objective), len(design), columns, units)
+        return cls(builder.program(objective), len(design), columns, units, coefficients)
 
     def cleared(self, share: float = CLEARANCE) -> Program:
         """The program with each limit loosened by a share of its size, or with a negative one tightened."""

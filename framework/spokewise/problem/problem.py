@@ -61,6 +61,11 @@ class Limit:
     value: float
     name: str = "limit"
 
+    @property
+    def extent(self) -> float:
+        """How large the term's variable part is where the limit binds."""
+        return abs(self.value) + max(abs(form.constant) for form in self.term.forms())
+
     def allows(self, level: float, size: float, tolerance: float = TOLERANCE) -> bool:
         """Whether the term may have this level, given its `Term.size`."""
         return level < INF and level <= self.value + tolerance * size
@@ -192,6 +197,7 @@ class Outcome:
         reason: why there is no solution, or no proof.
         front: the points of a front. The outcome itself then holds the one that is best in the first objective.
         sign: users see `sign · value`.
+        tolerance: losses that differ by no more than this count as equal.
     """
 
     status: Status
@@ -205,3 +211,4 @@ class Outcome:
     reason: str = attrs.field(default="", kw_only=True)
     front: tuple[Outcome, ...] | None = attrs.field(default=None, kw_only=True)
     sign: int = attrs.field(default=1, kw_only=True)
+    tolerance: float = attrs.field(default=0.0, kw_only=True)

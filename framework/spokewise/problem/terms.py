@@ -17,11 +17,17 @@ from spokewise.problem.linear import INF, Builder, Linear, form_rows
 
 @attrs.frozen(eq=False)
 class Flat:
-    """A term multiplied out: a form over the design, weighted outputs by block, and weighted convex nodes."""
+    """A term multiplied out: a form over the design, weighted outputs by block, and weighted convex nodes.
+
+    Attributes:
+        floor, error: see `Term.known`.
+    """
 
     design: Linear
     blocks: dict[Block, dict[str, float]]
     convex: tuple[tuple[float, Convex], ...]
+    floor: float = -INF
+    error: float = 0.0
 
 
 class Term(ABC):
@@ -50,6 +56,10 @@ class Term(ABC):
     __radd__, __rmul__ = __add__, __mul__
     __array_ufunc__ = None  # so that a numpy number times a term is a term
 
+    def known(self, floor: float = -INF, error: float = 0.0) -> Term:
+        """The same term, known never to be below `floor`, and whose constants may be off by `error`."""
+        return _Known(self, floor, error)
+
     def value(self, x: np.ndarray, of: Callable[[Block, Weights], float]) -> float:
         """The value at the design `x`, where `of` gives a block's weighted sum of outputs."""
         flat = self.flat
@@ -66,12 +76,20 @@ class Term(ABC):
         total += sum(abs(of(block, weights)) for block, weights in flat.blocks.items())
         return float(total + sum(w * max(child.size(x, of) for child in node.children) for w, node in flat.convex))
 
-    def write(self, builder: Builder, of: Callable[[Block, Weights], Linear]) -> Linear:
-        """Add the term to a MILP whose first columns are the design, and return a form whose least value it is."""
+    def write(
+        self,
+        builder: Builder,
+        of: Callable[[Block, Weights], Linear],
+        own: Callable[[Linear], Linear] = lambda form: form,
+    ) -> Linear:
+        """Add the term to a MILP whose first columns are the design, and return a form whose least value it is.
+
+        `of` gives a block's weighted sum of outputs, and `own` may change each form over the design.
+        """
         flat = self.flat
-        forms = [(1.0, flat.design), *((1.0, of(block, weights)) for block, weights in flat.blocks.items())]
+        forms = [(1.0, own(flat.design)), *((1.0, of(block, weights)) for block, weights in flat.blocks.items())]
         for weight, node in flat.convex:
-            forms.append((weight, node.epigraph(builder, [child.write(builder, of) for child in node.children])))
+            forms.append((weight, node.epigraph(builder, [child.write(builder, of, own) for child in node.children])))
         return Linear.combine(forms)
 
     def forms(self) -> Iterator[Linear]:
@@ -115,6 +133,17 @@ class Output(Term):
         return Flat(Linear(), {self.block: {self.name: 1.0}}, ())
 
 
+@attrs.frozen(eq=False, slots=False)
+class _Known(Term):
+    term: Term
+    floor: float
+    error: float
+
+    def _flatten(self) -> Flat:
+        flat = self.term.flat
+        return attrs.evolve(flat, floor=max(flat.floor, self.floor), error=flat.error + self.error)
+
+
 def _terms(terms: Iterable[Term]) -> tuple[Term, ...]:
     return tuple(terms)
 
@@ -142,7 +171,9 @@ class Sum(Term):
         convex = tuple((weight * inner, node) for weight, flat in flats for inner, node in flat.convex)
         if any(weight < 0 for weight, _ in convex):
             raise Refusal("a worst case, regret or CVaR has a negative weight, which makes the problem non-convex")
-        return Flat(Linear.combine(((weight, flat.design) for weight, flat in flats), self.constant), blocks, convex)
+        design = Linear.combine(((weight, flat.design) for weight, flat in flats), self.constant)
+        floor = self.constant + sum(weight * flat.floor if weight > 0 else -INF for weight, flat in flats)
+        return Flat(design, blocks, convex, floor, sum(abs(weight) * flat.error for weight, flat in flats))
 
 
 class Convex(Term):
@@ -163,7 +194,9 @@ class Convex(Term):
         """Add columns and rows, and return a form whose least value is the node's, given its children's forms."""
 
     def _flatten(self) -> Flat:
-        return Flat(Linear(), {}, ((1.0, self),))
+        floors = np.array([child.flat.floor for child in self.children])
+        floor = self.combine(floors) if np.isfinite(floors).all() else -INF
+        return Flat(Linear(), {}, ((1.0, self),), floor, max(child.flat.error for child in self.children))
 
 
 def unit_of(forms: Sequence[Linear]) -> float:

@@ -59,14 +59,17 @@ class Claims:
         size = goal.loss.size(answer.x, answer.solution.of)
         if not sampled and value - bound < -1e-7 * size:
             raise AuditError("the bound is on the wrong side of the objective")
-        if status == "optimal" and value - bound > 1e-7 * size + 2 * gap * abs(value):
+        tolerance = fields["tolerance"] if "tolerance" in fields else 1e-7 * size
+        if not 0 <= tolerance <= 1e-6 * max(size, abs(value)) + goal.loss.flat.error and not sampled:
+            raise AuditError("the tolerance is not one that round-off in the objective accounts for")
+        if status == "optimal" and value - bound > 1.001 * tolerance + 2 * gap * abs(value):
             raise AuditError('the status is "optimal", but the bound does not reach the objective')
         gaps = [recording.verdict(Outcome(status, answer.x, value, bound))["gap"]]
         if not self.current and value != bound > -INF:
             gaps.append(abs(value - bound) / max(abs(value), abs(bound)))
         if not any(self._agree(one, fields["gap"], 1e-2) for one in gaps):
             raise AuditError("the gap is not that between the objective and the bound")
-        self.checked |= {"status", "proven", "objective", "gap", "design", "recourse"}
+        self.checked |= {"status", "proven", "objective", "gap", "tolerance", "design", "recourse"}
 
     def front(self, result: Mapping[str, Any], answers: Sequence[Answer]) -> None:
         """No point may equal or beat another, the result's own solution must be the best, and the axes must fit."""

@@ -81,7 +81,8 @@ def verdict(outcome: Outcome) -> dict[str, Any]:
     if gap and outcome.status == "estimated":  # by sampling error, the bound may be beyond the objective
         gap = math.copysign(gap, value - bound)
     objective = None if outcome.x is None else outcome.sign * value + 0.0
-    return plain({"status": outcome.status, "objective": objective, "bound": outcome.sign * bound + 0.0, "gap": gap})
+    fields = {"status": outcome.status, "objective": objective, "bound": outcome.sign * bound + 0.0, "gap": gap}
+    return plain(fields | {"tolerance": outcome.tolerance})
 
 
 def saved_solution(answer: Answer) -> dict[str, Any]:

@@ -50,6 +50,7 @@ def solve(
     resume: bool = False,
     registry: Registry | None = None,
     listeners: Iterable[Listener] = (),
+    paranoid: bool = False,
 ) -> Result:
     """Solve a recipe, given as a Recipe, as its tables or as a file. Ctrl-C returns the best solution so far.
 
@@ -61,9 +62,11 @@ def solve(
         resume: whether to skip the steps that an earlier solve with the same `out` finished.
         registry: the plugins, if not just the installed ones.
         listeners: each is called with the name and the fields of every event.
+        paranoid: whether to test cuts on further designs, and to raise an error at any false bound.
     """
     with catching_signals(pass_on=True):
         run = Run(as_recipe(recipe), time_limit, workers, out, registry, listeners)
+        run.context.paranoid = paranoid
         return run.solve(start, resume)
 
 

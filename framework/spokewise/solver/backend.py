@@ -13,7 +13,7 @@ State: TypeAlias = Literal["optimal", "infeasible", "unbounded", "stopped", "fai
 
 
 class Backend(ABC):
-    """One solver model, minimising."""
+    """One solver model, minimising. A call that the solver turns down raises SolverError."""
 
     @abstractmethod
     def load(self, program: Program, integer: bool) -> None:
@@ -46,6 +46,10 @@ class Backend(ABC):
     @abstractmethod
     def set_costs(self, columns: np.ndarray, cost: np.ndarray) -> None:
         """Change the costs of columns."""
+
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns that the solver holds."""
 
     @abstractmethod
     def solve_lp(self, seconds: float, cold: bool, primal: bool) -> State:

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import ctypes
 import itertools
-import os
 import sys
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +14,7 @@ from mip import cbc as binding
 from spokewise.base.errors import SolverError
 from spokewise.problem.linear import INF, Program, Rows
 from spokewise.solver.backend import Backend, State
+from spokewise.solver.silence import silence
 
 if not binding.has_cbc:
     raise SolverError("python-mip could not load CBC")
@@ -57,26 +55,12 @@ def _copy(pointer: Any, count: int) -> np.ndarray:
     return np.frombuffer(ffi.buffer(pointer, 8 * count)).copy() if count else np.empty(0)
 
 
-@contextlib.contextmanager
-def _silence() -> Iterator[None]:
-    """CBC prints to file descriptor 1 on a cold solve, whatever its log level."""
-    kept, null = os.dup(1), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(null, 1)
-    try:
-        yield
-    finally:
-        if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(kept, 1)
-        os.close(kept)
-        os.close(null)
-
-
 class Cbc(Backend):
     """One CBC model."""
 
     def __init__(self) -> None:
-        self.model = ffi.gc(lib.Cbc_newModel(), lib.Cbc_deleteModel)
+        with silence():  # a model keeps the stream that it finds
+            self.model = ffi.gc(lib.Cbc_newModel(), lib.Cbc_deleteModel)
         self.warm = False
         lib.Cbc_setLogLevel(self.model, 0)
         lib.Cbc_setIntParam(self.model, binding.INT_PARAM_ELAPSED_TIME, 1)
@@ -139,10 +123,13 @@ class Cbc(Backend):
         for column, value in zip(columns.tolist(), cost.tolist(), strict=True):
             lib.Cbc_setObjCoeff(self.model, column, value)
 
+    def shape(self) -> tuple[int, int]:
+        return lib.Cbc_getNumRows(self.model), lib.Cbc_getNumCols(self.model)
+
     def solve_lp(self, seconds: float, cold: bool, primal: bool) -> State:
         lib.Cbc_setReoptMethod(self.model, 2 if primal else 0)
         lib.Cbc_setDblParam(self.model, binding.DBL_PARAM_TIME_LIMIT, min(seconds, HUGE))
-        with contextlib.nullcontext() if self.warm else _silence():
+        with contextlib.nullcontext() if self.warm else silence():
             state = _STATES.get(lib.Cbc_resolve(self.model), "failed")
         if not self.warm:  # with the default perturbation, some degenerate re-solves take ten times as long
             lib.Cbc_setParameter(self.model, b"reoptPertValue", b"57")
@@ -167,9 +154,9 @@ class Cbc(Backend):
         lib.Cbc_setParameter(model, b"clqstr", b"off")  # clique strengthening can crash on rows without names
         if start is not None and len(given := self.integers[self.integers < len(start)]):
             lib.Cbc_setMIPStartI(model, len(given), _ints(given), _doubles(start[given]))
-        with _silence():
-            lib.Cbc_solve(model)
-        if lib.Cbc_isAbandoned(model):
+        with silence():
+            status = lib.Cbc_solve(model)
+        if status < 0 or lib.Cbc_isAbandoned(model):
             return "failed", None, -INF
         optimal = lib.Cbc_isProvenOptimal(model)
         if not optimal and lib.Cbc_isProvenInfeasible(model):

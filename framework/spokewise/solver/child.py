@@ -8,6 +8,7 @@ import sys
 import threading
 
 from spokewise.base.errors import SolverError, SpokewiseError
+from spokewise.solver.choice import backend
 from spokewise.solver.milp import solve_here
 
 
@@ -21,6 +22,7 @@ def main() -> None:
     out = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     clock, program, solver, gap, start = pickle.load(sys.stdin.buffer)
+    backend(solver)  # loading CBC's Fortran library deadlocks while another thread reads standard input
     threading.Thread(target=_watch, daemon=True).start()
     reply: object
     try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Literal
 
 import attrs
@@ -11,9 +12,12 @@ from numpy.typing import ArrayLike
 from spokewise.base.clock import Clock
 from spokewise.base.errors import SolverError
 from spokewise.problem.linear import INF, Program, Rows, filled
+from spokewise.solver.backend import Backend
 from spokewise.solver.choice import backend
 
 _NONE = np.empty(0, np.int64)
+DEAREST = 1e13
+"""The largest cost that a solver is given."""
 
 
 @attrs.frozen(eq=False)
@@ -56,6 +60,32 @@ def cost_scale(cost: np.ndarray) -> float:
     return float(2.0 ** np.round(np.log2(min(100 / np.median(sizes), 1e9 / sizes.max())))) if len(sizes) else 1.0
 
 
+def finer_scale(cost: np.ndarray, x: np.ndarray, scale: float, constant: float = 0.0) -> float:
+    """The scale at which a solution's own terms are large enough for the solver to have weighed them.
+
+    It is `scale` unless the costs that set that are far larger, as those of roads that do not exist are.
+    """
+    size = abs(constant) + float(np.abs(cost * x).sum())
+    if 10 <= size * scale <= DEAREST or not (size or cost.min(initial=0) < 0):
+        return scale
+    size = max(size, np.abs(cost[cost != 0]).min(initial=INF))
+    return scale if size == INF or 10 <= size * scale <= DEAREST else float(2.0 ** np.round(np.log2(1e4 / size)))
+
+
+def scaled_costs(cost: np.ndarray, scale: float) -> np.ndarray:
+    """The costs that a solver sees. A solution that uses a clipped one is solved again, at its `finer_scale`."""
+    return np.clip(cost * scale, -DEAREST, DEAREST)
+
+
+def loaded(solver: str, program: Program, integer: bool) -> Backend:
+    """A solver's model that is seen to hold all of a program."""
+    model = backend(solver)
+    model.load(program, integer)
+    if model.shape() != (len(program.rows), len(program)):
+        raise SolverError(f"{solver} left out some of {len(program.rows)} rows and {len(program)} columns")
+    return model
+
+
 class LinearProgram:
     """Minimises. Columns and rows are numbered in order, and those after a removed one move up.
 
@@ -75,13 +105,13 @@ class LinearProgram:
         self.row_lower, self.row_upper = np.empty(0), np.empty(0)
         self._batches: list[Rows] = []
         self._model = backend(solver)
-        self._stale = True
+        self._stale, self._rescales = True, False
 
     @classmethod
     def of(cls, program: Program, solver: str = "cbc") -> LinearProgram:
         """The LP relaxation of a program. Its costs are scaled inside, so they may have any magnitude."""
         lp = cls(solver, cost_scale(program.cost))
-        lp.constant = program.constant
+        lp.constant, lp._rescales = program.constant, True
         lp.add_columns(program.cost, program.lower, program.upper)
         lp.add_rows(program.rows)
         return lp
@@ -112,8 +142,8 @@ class LinearProgram:
         if entries is not None and len(entries.values):
             check_rows(entries, self.height)
             self._batches = [self.rows.beside(entries.transposed(self.height), first)]
-        if not self._stale:
-            self._model.add_columns(cost * self.scale, low, high, entries or Rows.triplets(len(cost)))
+        entries = entries or Rows.triplets(len(cost))
+        self._edit(self._model.add_columns, scaled_costs(cost, self.scale), low, high, entries)
         self.cost, self.lower = np.append(self.cost, cost), np.append(self.lower, low)
         self.upper = np.append(self.upper, high)
         return np.arange(first, self.width)
@@ -122,8 +152,7 @@ class LinearProgram:
         """Add rows, and return their numbers."""
         check_rows(rows, self.width)
         self._stale |= not rows.lengths.all()  # CBC skips a row without entries
-        if not self._stale:
-            self._model.add_rows(rows)
+        self._edit(self._model.add_rows, rows)
         self._batches.append(rows)
         self.row_lower, self.row_upper = np.append(self.row_lower, rows.lower), np.append(self.row_upper, rows.upper)
         return np.arange(self.height - len(rows), self.height)
@@ -132,8 +161,7 @@ class LinearProgram:
         """Remove rows and columns."""
         keep_rows, keep = np.ones(self.height, bool), np.ones(self.width, bool)
         keep_rows[rows], keep[columns] = False, False
-        if not self._stale:
-            self._model.remove(np.flatnonzero(~keep_rows), np.flatnonzero(~keep))
+        self._edit(self._model.remove, np.flatnonzero(~keep_rows), np.flatnonzero(~keep))
         left = self.rows.take(np.flatnonzero(keep_rows)) if len(rows) else self.rows
         self._batches = [left.remap(np.where(keep, np.cumsum(keep) - 1, -1)) if len(columns) else left]
         self.cost, self.lower, self.upper = self.cost[keep], self.lower[keep], self.upper[keep]
@@ -145,24 +173,22 @@ class LinearProgram:
         check((), low, high)
         moved = (self.lower[columns] != low) | (self.upper[columns] != high)
         self.lower[columns], self.upper[columns] = low, high
-        if not self._stale and moved.any():
-            self._model.set_bounds(columns[moved], low[moved], high[moved])
+        if moved.any():
+            self._edit(self._model.set_bounds, columns[moved], low[moved], high[moved])
 
     def set_row_bounds(self, rows: np.ndarray, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change both sides of rows."""
         low, high = filled(lower, len(rows)), filled(upper, len(rows))
         check((), low, high)
         self.row_lower[rows], self.row_upper[rows] = low, high
-        if not self._stale:
-            self._model.set_row_bounds(rows, low, high)
+        self._edit(self._model.set_row_bounds, rows, low, high)
 
     def set_costs(self, columns: np.ndarray, cost: ArrayLike) -> None:
         """Change the costs of columns."""
         values = filled(cost, len(columns))
         check((values,))
         self.cost[columns] = values
-        if not self._stale:
-            self._model.set_costs(columns, values * self.scale)
+        self._edit(self._model.set_costs, columns, scaled_costs(values, self.scale))
 
     def reset(self) -> None:
         """Make the next solve start afresh."""
@@ -183,13 +209,34 @@ class LinearProgram:
             return self._without("infeasible")
         if not any(len(batch.values) for batch in self._batches):
             return self._separable()
+        found = self._solve(clock, primal)
+        for _ in range(3 if self._rescales else 0):
+            if found.status != "optimal" or self.scale == (
+                scale := finer_scale(self.cost, found.x, self.scale, self.constant)
+            ):
+                break
+            self.scale, self._stale = scale, True
+            found = self._solve(clock, False)
+        return found
+
+    def _edit(self, change: Callable[..., None], *arguments: object) -> None:
+        """Pass a change on to the solver. If it turns that down, the next solve starts afresh."""
+        if not self._stale:
+            try:
+                change(*arguments)
+            except SolverError:
+                self._stale = True
+
+    def _solve(self, clock: Clock, primal: bool) -> LpSolution:
         for attempt in range(3):
             clock.check()
             if self._stale:
-                self._model = backend(self.solver)
-                self._model.load(attrs.evolve(self.program(), cost=self.cost * self.scale), False)
+                program = attrs.evolve(self.program(), cost=scaled_costs(self.cost, self.scale))
+                self._model = loaded(self.solver, program, False)
             state = self._model.solve_lp(clock.left, self._stale, primal and not self._stale)
             fresh, self._stale = self._stale, False
+            if not fresh and self._model.shape() != (self.height, self.width):  # CBC's edits return no status
+                state = "failed"
             if state == "optimal":
                 x, duals, reduced = self._model.lp_solution()
                 if np.abs(x).max(initial=0) > 1e18:  # CBC stops at bounds of its own making

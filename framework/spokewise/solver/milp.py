@@ -17,8 +17,7 @@ import numpy as np
 from spokewise.base.clock import Clock
 from spokewise.base.errors import SolverError, Stopped
 from spokewise.problem.linear import INF, Program
-from spokewise.solver.choice import backend
-from spokewise.solver.lp import LinearProgram, check, check_rows, cost_scale
+from spokewise.solver.lp import LinearProgram, check, check_rows, cost_scale, finer_scale, loaded, scaled_costs
 
 SMALL, BRIEF, GRACE = 30_000, 1.0, 0.8
 """Programs with fewer nonzeros get this many seconds in-process. A child is killed this long after the deadline."""
@@ -69,21 +68,32 @@ def solve_here(program: Program, solver: str, gap: float, seconds: float, start:
         except Stopped:
             return MilpSolution("stopped")
         return MilpSolution(lp.status, lp.x if lp.status == "optimal" else None, lp.value, lp.value)
-    scale, model, began = cost_scale(program.cost), backend(solver), time.monotonic()
-    scaled = attrs.evolve(program, cost=program.cost * scale)
+    clock, scale = Clock.of(seconds), cost_scale(program.cost)
+    found = _solve_scaled(program, solver, gap, seconds, start, scale)
+    for _ in range(3):
+        if found.x is None or scale == (scale := finer_scale(program.cost, found.x, scale, program.constant)):
+            return found
+        if found.status == "stopped" or clock.expired:
+            break
+        found = _solve_scaled(program, solver, gap, clock.left, found.x, scale)
+    return attrs.evolve(found, status="stopped", bound=-INF)
+
+
+def _solve_scaled(
+    program: Program, solver: str, gap: float, seconds: float, start: np.ndarray | None, scale: float
+) -> MilpSolution:
+    scaled, began = attrs.evolve(program, cost=scaled_costs(program.cost, scale)), time.monotonic()
     if program.constant:  # as a fixed column, so that the gap is relative to the whole objective
         size = max(1.0, abs(program.constant * scale) / 1e6)
         lower, upper = np.append(program.lower, size), np.append(program.upper, size)
         cost = np.append(scaled.cost, program.constant * scale / size)
         scaled = Program(cost, lower, upper, np.append(program.integer, False), program.rows)
-    model.load(scaled, True)
-    state, x, bound = model.solve_milp(seconds, gap, start)
+    state, x, bound = loaded(solver, scaled, True).solve_milp(seconds, gap, start)
     if state == "infeasible" and (left := seconds - (time.monotonic() - began)) > 0:
-        model = backend(solver)  # preprocessing calls some feasible MILPs infeasible, where a row is nearly tight
-        model.load(scaled, True)
-        model.skip_preprocessing()
+        model = loaded(solver, scaled, True)
+        model.skip_preprocessing()  # it calls some feasible MILPs infeasible, where a row is nearly tight
         state, x, bound = model.solve_milp(left, gap, start)
-    if state == "failed":
+    if state == "failed" or (state == "optimal" and (x is None or not np.isfinite(x).all())):
         raise SolverError(f"{solver} failed on a MILP with {len(program.rows)} rows and {len(program)} columns")
     if state == "infeasible" and time.monotonic() - began >= seconds:  # a preprocessor that ran out of time
         return MilpSolution("stopped")
@@ -98,7 +108,9 @@ def solve_here(program: Program, solver: str, gap: float, seconds: float, start:
 
 
 def _tightened(program: Program) -> Program:
-    """The same program with whole bounds on integer columns, and with fixed columns not marked as integer."""
+    """The same program with whole bounds on integer columns, fixed ones not marked as integer, and no huge row."""
+    if np.abs(program.rows.values).max(initial=0) > 1e12:  # HiGHS takes no entry of 1e15
+        program = attrs.evolve(program, rows=program.rows.scaled(1e12 / np.maximum(program.rows.largest(), 1e12)))
     lower = np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower)
     upper = np.where(program.integer, np.floor(program.upper + 1e-9), program.upper)
     return attrs.evolve(program, lower=lower, upper=upper, integer=program.integer & (lower < upper))

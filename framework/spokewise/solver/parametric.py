@@ -60,7 +60,7 @@ class ParametricLp:
         self._caps = _Caps(program, -1), _Caps(program, 1)
         self._lp = LinearProgram.of(attrs.evolve(program, rows=self._rows), solver)
         self._elastic: LinearProgram | None = None
-        self._noise = 1e-12 * (np.abs(program.cost) + 1 / self._lp.scale)
+        self._noise = 1e-12 * np.abs(program.cost)
         self._margin = TOLERANCE * np.maximum(links.take(self._empty).largest(), 1e-2)
 
     def solve(self, x: np.ndarray, clock: Clock) -> LpSolution:
@@ -137,7 +137,8 @@ class ParametricLp:
     def _solution(self, found: LpSolution) -> LpSolution:
         if found.status != "optimal":
             return self._without(found.status)
-        return LpSolution("optimal", found.value, found.x, *self._duals(found.duals, self.program.cost, self._noise))
+        noise = self._noise + 1e-12 / self._lp.scale
+        return LpSolution("optimal", found.value, found.x, *self._duals(found.duals, self.program.cost, noise))
 
     def _duals(self, seen: np.ndarray, cost: np.ndarray, noise: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """The duals of all rows and the reduced costs, from the duals of the rows that the solver sees."""

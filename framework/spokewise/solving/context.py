@@ -37,6 +37,7 @@ class Context:
         listeners: each is called with an event's name and its fields.
         replay: whether facts may only be looked up, as in `verify`.
         overall: the clock of the whole run, of which `clock` may be a share.
+        paranoid: whether to price further designs to test cuts with, and to end with an error at any false bound.
     """
 
     registry: Registry = attrs.field(factory=installed)
@@ -54,6 +55,7 @@ class Context:
     listeners: tuple[Callable[[str, Mapping[str, Any]], None], ...] = ()
     replay: bool = False
     overall: Clock | None = None
+    paranoid: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         sent = attrs.evolve(self, workers=1, executor={}, memory={}, saved={}, listeners=())

@@ -10,30 +10,17 @@ import attrs
 import numpy as np
 
 from spokewise.base.clock import Clock
-from spokewise.base.errors import AuditError, SolverError
+from spokewise.base.errors import AuditError
 from spokewise.problem.block import Block, Plan, Weights
 from spokewise.problem.linear import INF
-from spokewise.problem.problem import CLEARANCE, Direction, Problem, Solution, direction
+from spokewise.problem.problem import Direction, Problem, Solution, direction
+from spokewise.solving.priced import Priced
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from spokewise.problem.extensive import Extensive
+    from spokewise.solving.coupled import CoupledPricer
     from spokewise.solving.subproblem import Subproblem
-
-
-@attrs.frozen(eq=False)
-class Priced:
-    """A design's loss and its `Term.size`, with the plans that were found on the way. The default is infeasible.
-
-    Attributes:
-        exact: false if time ran out, so that a better recourse may exist.
-    """
-
-    value: float = INF
-    size: float = 0.0
-    plans: Mapping[Block, Plan] = attrs.field(factory=dict)
-    exact: bool = True
 
 
 class Pricer:
@@ -61,21 +48,28 @@ class Pricer:
         y = self._subproblem(block, direction(weights)[1]).solve(x, self.clock)[1]
         return None if y is None else block.plan_from(x, y)
 
-    def price(self, x: np.ndarray) -> Priced:
-        """The loss of a design that meets the design's own rows, under the best recourse that meets the limits."""
-        least: dict[tuple[Block, Direction], float] = {}
+    def apart(self, x: np.ndarray) -> dict[tuple[Block, Direction], float] | None:
+        """Each block's least value in each of its directions at a design, or None if one has no recourse."""
+        least = {}
         for block, ways in self.problem.directions.items():
             for way in ways:
                 least[block, way] = self.least(block, dict(way), x)
                 if least[block, way] == INF:
-                    return Priced()
+                    return None
+        return least
+
+    def price(self, x: np.ndarray) -> Priced:
+        """The loss of a design that meets the design's own rows, under the best recourse that meets the limits."""
+        if (least := self.apart(x)) is None:
+            return Priced()
 
         def of(block: Block, weights: Weights) -> float:
             length, way = direction(weights)
             return length * least[block, way]
 
         apart = self._judge(x, of)
-        return self._jointly(x) if self.problem.coupled and apart.value < INF else apart
+        priced = self._coupled.price(x, apart.size) if self.problem.coupled and apart.value < INF else apart
+        return attrs.evolve(priced, least=least)
 
     def audit(self, x: np.ndarray, plans: Mapping[Block, Plan]) -> Priced:
         """The loss of a design under given plans, or inf if they break a row or a limit."""
@@ -89,7 +83,7 @@ class Pricer:
         """Complete the plans, for `every` objective or just the first, and audit them."""
         problem, plans = self.problem, dict(plans)
         if problem.coupled and any(block not in plans for block in problem.directions):
-            plans = {**self._jointly(x).plans, **plans}
+            plans = {**self.price(x).plans, **plans}
         wanted = {block: dict(ways[0]) for block, ways in problem.directions.items()}
         for objective in problem.objectives.values() if every else ():
             for block, weights in objective.loss.uses():
@@ -118,34 +112,7 @@ class Pricer:
         return self._subproblems[block, way]
 
     @cached_property
-    def _extensive(self) -> Extensive:
-        from spokewise.problem.extensive import Extensive
+    def _coupled(self) -> CoupledPricer:
+        from spokewise.solving.coupled import CoupledPricer
 
-        return Extensive.of(self.problem, self.clock)
-
-    def _jointly(self, x: np.ndarray) -> Priced:
-        """Solve the extensive form at this design. A limit that holds only by the solver's tolerance is tightened."""
-        from spokewise.solver import solve_milp
-
-        whole = self._extensive
-        lower, upper = whole.program.lower.copy(), whole.program.upper.copy()
-        lower[: len(x)] = upper[: len(x)] = x
-
-        def solve(share: float) -> Priced | None:
-            """None if the recourse that the solver finds fails the audit."""
-            program = attrs.evolve(whole.cleared(share), lower=lower, upper=upper)
-            found = solve_milp(program, self.solver, 1e-9, self.clock)
-            if found.x is None:
-                return Priced(-INF if found.status == "unbounded" else INF, exact=found.status != "stopped")
-            priced = self.audit(x, whole.split(found.x)[1])
-            return attrs.evolve(priced, exact=found.status == "optimal") if priced.value < INF else None
-
-        if self.problem.discrete and len(whole.units):
-            if loose := solve(CLEARANCE):
-                return loose
-            if found := list(filter(None, [solve(0.0), solve(-50 * CLEARANCE)])):
-                return attrs.evolve(min(found, key=lambda one: one.value), exact=all(one.exact for one in found))
-        for margin in (0.0, 1e-8, 1e-7, 1e-6, 1e-5):
-            if priced := solve(-margin):
-                return priced
-        raise SolverError("the solver's recourse for a design fails the audit")
+        return CoupledPricer(self.problem, self.solver, self.clock, self.audit)

@@ -41,7 +41,7 @@ def check_decomposer(
     registry = including(registry, decomposers=decomposer)
     problem, context = problem_of(recipe, registry)
     made = registry.make("decomposers", decomposer, "decomposer")
-    context, exact = attrs.evolve(context, decomposer=made), made.proves if exact is None else exact
+    context, exact = attrs.evolve(context, decomposer=made, paranoid=True), made.proves if exact is None else exact
     fit = made.fit(problem, context)
     require(fit, f"{made.name} does not fit this problem: {fit.reason}")
 

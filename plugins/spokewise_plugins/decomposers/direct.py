@@ -6,11 +6,14 @@ from typing import ClassVar
 
 import attrs
 
-from spokewise import Context, Decomposer, Fit, Problem, Rows, Search
-from spokewise.subproblem import Extensive, size_of, too_large
+from spokewise import INF, Context, Decomposer, Fit, Problem, Rows, Search
+from spokewise.subproblem import Extensive, check_epigraphs, size_of, too_large
 
 LARGEST = 2e7
 """The most nonzeros, which take the solver about 4 GB."""
+
+EXCLUDED = 1000
+"""The most designs that are ruled out one by one."""
 
 
 @attrs.frozen
@@ -24,31 +27,46 @@ class Direct(Decomposer):
             return Fit.no(f"the MILP would have {cause}")
         return Fit(10)
 
-    def run(self, search: Search) -> None:
-        from spokewise.solver import solve_milp
+    def fallback(self, problem: Problem, context: Context) -> Fit:
+        return self.fit(problem, context)
 
+    def run(self, search: Search) -> None:
+        check_epigraphs(search.problem, self.solver)
         search.seed()
         search.waiting()
-        whole = Extensive.of(search.problem, search.clock)
+        size = 0.0
+        for _ in range(3):  # coefficients that drown the incumbent's loss are capped, anew if that changes in size
+            search.doubted, whole = False, Extensive.of(search.problem, search.clock, size)
+            if size or not 0 < 1e5 * search.size < whole.coefficients[1]:
+                self._solve(search, whole)
+                if not search.doubted or not 0 < 1e5 * search.size < whole.coefficients[1]:
+                    return
+            size = search.size
+
+    def _solve(self, search: Search, whole: Extensive) -> None:
+        from spokewise.solver import solve_milp
+
         design = search.problem.design
         program = first = whole.cleared() if search.problem.discrete and design.binary.all() else whole.program
         while not search.done:
             found = solve_milp(program, self.solver, self.gap / 2, search.clock, search.x)
             search.counts["rounds"] += 1
-            search.unbounded |= found.status == "unbounded"
+            if found.status == "unbounded" and search.credible(0.0, *whole.coefficients) > -INF:
+                search.unbounded = True
+                return
             if found.x is not None:
                 x, plans = whole.split(found.x)
-                if search.offer(x, plans) > found.value + 1e-9 * search.size:
+                if search.offer(x, plans) > found.value + 0.1 * search.tolerance or not search.gap:
                     search.offer(x)
-            if search.x is not None and found.bound > search.value + 1e-6 * search.size and program is first:
-                search.reason = f"{self.solver} claims a bound that a known solution beats"
+            if found.bound > search.value + 1e-6 * search.size and program is first:
+                return search.doubt(f"{self.solver} claims a bound that a known solution beats")
+            search.prove(bound := search.credible(found.bound, *whole.coefficients))
+            if search.done or found.status == "stopped":
                 return
-            search.prove(found.bound)
-            if found.x is None or found.status != "optimal" or search.done:
-                return
-            if not design.binary.all():
-                search.reason = "the solver's optimum holds only within its tolerances"
-                return
+            if bound < found.bound or found.x is None:
+                return search.doubt(f"the numbers differ too much in size for {self.solver} to prove a bound")
+            if not design.binary.all() or search.counts["cuts"] >= EXCLUDED:
+                return search.doubt("the solver's optimum holds only within its tolerances")
             # The solver's tolerances flattered this design. It has been priced exactly, so it can be left out.
             search.offer(x)
             program = attrs.evolve(program, rows=Rows.stack([program.rows, search.problem.excluding(x)]))

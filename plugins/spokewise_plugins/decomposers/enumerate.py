@@ -37,6 +37,13 @@ class Enumerate(Decomposer):
             return Fit.no(f"there are about {count:.0e} designs, and its limit is {self.limit:.0e}")
         return Fit(1)
 
+    def fallback(self, problem: Problem, context: Context) -> Fit:
+        if self.fit(problem, attrs.evolve(context, decomposer={})):
+            count = _Walk(problem.design).estimate() * max(1, len(problem.directions))
+            if count <= 1e5:
+                return Fit(100 if count <= 300 else 20)
+        return Fit.no("there are too many designs")
+
     def run(self, search: Search) -> None:
         if search.clock.deadline < INF:
             search.seed()

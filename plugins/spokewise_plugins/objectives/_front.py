@@ -81,6 +81,7 @@ def front_of(points: Sequence[Point], steps: Steps, main: int, doubt: str, toler
         value, bound = float(point.losses[0]), point.outcome.bound if main == 0 else _bound_at(point, 0)
         fields = {**point.outcome.fields, "proven": point.proven}
         kept = {"value": value, "bound": min(bound, value), "history": (), "counts": {}, "fields": fields}
+        kept["tolerance"] = max(point.outcome.tolerance * (main == 0), 2 * tolerance * float(point.sizes[0]))
         front.append(attrs.evolve(point.outcome, **kept))  # type: ignore[arg-type]
     best, proven = min(front, key=lambda point: point.value), sum(point.proven for point in points)
     reason = f"the front is cut short: {doubt}; {proven} of its {len(front)} points are proven" if doubt else ""

@@ -6,6 +6,7 @@ import hashlib
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -35,6 +36,15 @@ class Point:
     def changed(self, **changes: Any) -> Point:
         """The same solution with other fields in its outcome."""
         return attrs.evolve(self, outcome=attrs.evolve(self.outcome, **changes))
+
+    def valued(self, value: float, first: Outcome, **changes: Any) -> Point:
+        """The same solution with a value in the objective of an earlier stage, and with that stage's bound.
+
+        What the value has lost since, within the tolerance of a limit, is added to the outcome's tolerance.
+        """
+        tolerance = first.tolerance + max(value - first.value, 0.0)
+        bound = value if first.value <= first.bound and value - first.value > 1e-6 * abs(value) else first.bound
+        return self.changed(value=value, bound=min(value, bound), tolerance=tolerance, history=first.history, **changes)
 
 
 class Steps:
@@ -96,11 +106,22 @@ class Steps:
                 return stage
             if stage.outcome.status != "optimal" and doubt is None:
                 doubt = f"{self.names[k]} is not proven the best among ties: {stage.outcome.reason or 'none was found'}"
-            point = stage if stage.found and stage.losses[k] <= point.losses[k] else point
+            if stage.found and stage.losses[k] <= point.losses[k]:
+                if self.holds(first.outcome, stage.losses[order[0]] - first.losses[order[0]]):
+                    point = stage
+                else:
+                    doubt = doubt or f"round-off hides which solutions tie in {self.names[order[0]]}"
         value = float(point.losses[order[0]])
         verdict = {"status": "optimal" if doubt is None else "feasible", "reason": doubt or ""}
-        kept = {"history": first.outcome.history, "fields": first.outcome.fields}
-        return point.changed(value=value, bound=min(value, first.outcome.bound), **verdict, **kept)
+        return point.valued(value, first.outcome, **verdict, fields=first.outcome.fields)
+
+    def holds(self, first: Outcome, lost: float) -> bool:
+        """Whether a later stage that loses so much in the first one's objective still counts as a tie."""
+        return lost <= max(first.tolerance, 1e-6 * abs(first.value)) or not self._discrete
+
+    @cached_property
+    def _discrete(self) -> bool:
+        return self.problem.aim(self.goals[0], self.limits(np.zeros(len(self.names)))).discrete
 
     def solve(
         self, goal: Objective, name: str, limits: Sequence[Limit], clock: Clock, start: Sequence[np.ndarray] = ()
@@ -119,7 +140,7 @@ class Steps:
         one = point.outcome
         plans = [one.plans.get(block) for block in self.problem.blocks] if one.x is not None else []
         verdict = {"status": one.status, "value": one.value, "bound": one.bound, "reason": one.reason}
-        return {**verdict, "x": one.x, "fields": dict(one.fields), "plans": plans}
+        return {**verdict, "x": one.x, "fields": dict(one.fields), "plans": plans, "tolerance": one.tolerance}
 
     def restore(self, data: Mapping[str, Any]) -> Point:
         """The inverse of `flatten`. The solution is audited again."""

@@ -121,10 +121,27 @@ class WeightedSum(MultiObjective):
             order = sorted(range(len(factors)), key=lambda k: -weights[steps.names[k]])
             point = steps.lexicographic(order, steps.free, context.clock)
             bound = 0.0 if point.found and not context.doubts else -INF  # a range that is not proven empty may not be
-            point = point.changed(value=0.0, bound=bound, history=()) if point.found else point.changed(bound=bound)
+            point = point.changed(bound=bound, tolerance=0.0)
+            point = point.changed(value=0.0, history=()) if point.found else point
+        if point.found and UNPROVEN in context.doubts and not context.label:
+            point, scale = self._rescaled(point, problem, context), context.facts[SCALE]
         outcome = point.outcome
         fields = {"weights": dict(self._weights(problem)), "ideal": scale["ideal"], "nadir": scale["nadir"]}
         return attrs.evolve(outcome, fields={**outcome.fields, **fields}, counts=dict(steps.counts))
+
+    def _rescaled(self, point: Point, problem: Problem, context: Context) -> Point:
+        """If the solution beats an unproven ideal, it becomes one of the ends, and is measured on the new scale."""
+        scale = context.facts[SCALE]
+        ideal, nadir = dict(scale["ideal"]), dict(scale["nadir"])
+        for (name, goal), loss in zip(problem.objectives.items(), point.losses.tolist(), strict=True):
+            for ends, given, pick in ((ideal, self.ideal, min), (nadir, self.nadir, max)):
+                if name not in (given or {}):
+                    ends[name] = goal.sign * pick(loss, goal.sign * ends[name]) + 0.0
+        if ideal == scale["ideal"]:
+            return point
+        scale = context.facts[SCALE] = {"ideal": ideal, "nadir": nadir}
+        best = [goal.sign * ideal[name] for name, goal in problem.objectives.items()]
+        return point.changed(value=float(self._factors(problem, scale) @ (point.losses - best)), bound=-INF, history=())
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
         if "ideal" not in fields or "objectives" not in fields:
@@ -145,5 +162,4 @@ def _without_slack(point: Point, steps: Steps, factors: np.ndarray) -> Point:
         top[k] = point.losses[k]
     value = first.outcome.value + float(factors @ (point.losses - first.losses))
     reason = "" if proven else first.outcome.reason or "a solution that ties may be better in what does not count"
-    verdict = {"status": "optimal" if proven else "feasible", "reason": reason, "history": first.outcome.history}
-    return point.changed(value=value, bound=min(value, first.outcome.bound), **verdict)
+    return point.valued(value, first.outcome, status="optimal" if proven else "feasible", reason=reason)

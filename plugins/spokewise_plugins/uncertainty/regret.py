@@ -31,7 +31,7 @@ class Regret(WorstCase):
 
     def rewrite(self, inner: Stack, instance: Instance, context: Context) -> Problem:
         branches = self.branches(inner, instance)
-        bests = _hindsight(branches, inner, context)
+        bests, errors = _hindsight(branches, inner, context)
         branches = [attrs.evolve(branch, best=best) for branch, best in zip(branches, bests, strict=True)]
         first, losses = branches[0].problem, [branch.problem.objective.loss for branch in branches]
         if self.p_robust is not None:
@@ -46,20 +46,31 @@ class Regret(WorstCase):
             raise InputError(cause, place="uncertainty.regret.relative")
         units = [1 / abs(best) if self.relative else 1.0 for best in bests]
         regrets = [Sum([loss], [unit], -unit * best) for loss, unit, best in zip(losses, units, bests, strict=True)]
-        return self.joined(inner, instance, branches, Objective(self.largest(regrets, inner, len(first.design))))
+        largest = self.largest(regrets, inner, len(first.design))
+        if not context.doubts:
+            largest = largest.known(0.0, max(unit * error for unit, error in zip(units, errors, strict=True)))
+        return self.joined(inner, instance, branches, Objective(largest))
 
 
-def _hindsight(branches: Sequence[Branch], inner: Stack, context: Context) -> list[float]:
-    """Each branch's least loss, kept as a fact. One without a solution makes the whole infeasible, so any will do."""
+def _hindsight(branches: Sequence[Branch], inner: Stack, context: Context) -> tuple[list[float], list[float]]:
+    """Each branch's least loss and how far off it may be, kept as facts.
+
+    A branch without a solution makes the whole infeasible, so any loss will do for it.
+    """
     keys = [_key(branch.instance, inner) for branch in branches]
     missing = {key: branch.problem for key, branch in zip(keys, branches, strict=True) if key not in context.facts}
     if missing and context.replay:
         raise AuditError(f'the result lacks the fact "{next(iter(missing))}"')
-    for key, best in zip(missing, optima(list(missing.values()), context) if missing else (), strict=True):
+    for key, best in zip(
+        missing, optima(list(missing.values()), context, exactly=True) if missing else (), strict=True
+    ):
         context.facts[key] = best.value
+        if best.error:
+            context.facts[f"error in the {key}"] = best.error
         if not best.proven:
             context.doubts.append(f"the {key} is not proven")
-    return [context.facts[key] if context.facts[key] < INF else 1.0 for key in keys]
+    bests = [context.facts[key] if context.facts[key] < INF else 1.0 for key in keys]
+    return bests, [context.facts.get(f"error in the {key}", 0.0) for key in keys]
 
 
 def _key(instance: Instance, inner: Stack) -> str:

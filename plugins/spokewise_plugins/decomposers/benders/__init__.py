@@ -48,6 +48,9 @@ class Benders(Decomposer):
         weak = problem.coupled or any(block.integer for block in problem.directions)
         return Fit(5 if weak else min(max(worst.rank, 5), 50))
 
+    def fallback(self, problem: Problem, context: Context) -> Fit:
+        return Fit(50) if (fit := self.fit(problem, context)) else fit
+
     def run(self, search: Search) -> None:
         from spokewise_plugins.decomposers.benders.engine import solve
 

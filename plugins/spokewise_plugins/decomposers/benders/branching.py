@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spokewise import INF
+from spokewise import INF, SolverError
 
 if TYPE_CHECKING:
     from spokewise_plugins.decomposers.benders.master import Point
@@ -36,10 +36,7 @@ class Branching:
         x, free = point.x[:size], design.integer & (lower[:size] < upper[:size])
         columns = np.flatnonzero(free & (np.abs(x - np.round(x)) > 1e-6))
         if not len(columns):
-            return (int(np.argmax(np.where(free, design.priority + 1.0 * (x > 0), -INF))) if free.any() else -1), (
-                -INF,
-                -INF,
-            )
+            return self.first_free(x, lower, upper), (-INF, -INF)
         columns = columns[design.priority[columns] == design.priority[columns].max()]
         steps = np.stack([x[columns] % 1, 1 - x[columns] % 1])
         counts, usual = self.counts[:, columns], (self.gains.sum(1) + 1e-3) / (self.counts.sum(1) + 1e-3)
@@ -56,6 +53,12 @@ class Branching:
                 return int(j), (known[0, k], known[1, k])
         k = int(_score(rises).argmax())
         return int(columns[k]), (known[0, k], known[1, k])
+
+    def first_free(self, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> int:
+        """A variable of the highest priority that is not fixed, if possible one that `x` uses, or -1."""
+        size = self.relaxation.size
+        free = self.design.integer & (lower[:size] < upper[:size])
+        return int(np.argmax(np.where(free, self.design.priority + 1.0 * (x[:size] > 0), -INF))) if free.any() else -1
 
     def probe(self, point: Point, lower: np.ndarray, upper: np.ndarray) -> None:
         """Fix to 0, in place, each leading variable that lifts the LP past the cutoff when it is 1."""
@@ -75,7 +78,10 @@ class Branching:
         lower[column], upper[column] = low, high
         self.design.propagate(lower, upper)
         master.restrict(lower, upper)
-        found = master.solve(self.relaxation.cutoff, 0.05, once)
+        try:
+            found = master.solve(self.relaxation.cutoff, 0.05, once)
+        except SolverError:
+            return -INF, 0.0
         return (INF, INF) if found is None else (found.bound, found.value)
 
     def _record(self, column: int, step: float, rise: float) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from spokewise import INF, Frontier, Search, Stopped
 from spokewise.solver import solve_milp
+from spokewise.subproblem import check_epigraphs
 from spokewise_plugins.decomposers.benders.initial_cuts import Infeasible, NoCuts
 from spokewise_plugins.decomposers.benders.relaxation import Relaxation
 from spokewise_plugins.decomposers.benders.separation import Separation
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 
 
 def solve(options: Benders, search: Search) -> None:
-    """Run the search. It starts over, rescaled, if the incumbent shrinks ten-thousandfold."""
+    """Run the search. It starts over, rescaled, if the incumbent's size changes ten-thousandfold."""
+    check_epigraphs(search.problem, search.solver)
     if options.heuristics:
         search.seed()
     for x in search.start:
@@ -29,22 +31,24 @@ def solve(options: Benders, search: Search) -> None:
             relaxation = Relaxation(options, search, separation, Frontier(search))
         except Infeasible:
             search.prove(INF)
-            return
+            break
         except NoCuts:
             search.prove(solve_whole(search, search.problem))
-            return
+            break
         tree = Tree(relaxation)
         if options.search == "iterative":
             _iterate(relaxation, tree)
-        if not search.done:
+        if not (search.done or relaxation.out_of_scale):
             tree.run()
-        if not 0 < search.size * relaxation.scale < 1:
-            search.reason = "the remaining gap is within the solver's tolerances"
-            return
+        if not relaxation.out_of_scale:
+            break
+    separation.validation.update()
+    if not (search.done or search.unbounded):
+        search.doubt("the remaining gap is within the solver's tolerances")
 
 
 def _iterate(relaxation: Relaxation, tree: Tree) -> None:
-    """Solve the MILP master and cut at its solution, until the gap closes or only branching can close it."""
+    """Solve the MILP master and cut at its solution, until the gap closes or only the tree can close it."""
     search, master, design = relaxation.search, relaxation.master, relaxation.design
     if relaxation.options.root_cuts:
         bound, _ = tree.tighten(search.bound, relaxation.lower, relaxation.upper)
@@ -64,11 +68,16 @@ def _iterate(relaxation: Relaxation, tree: Tree) -> None:
         if found.x is not None:
             x[columns] = np.clip(np.where(program.integer, np.round(found.x), found.x), program.lower, program.upper)
             search.offer(x[: len(design)])
-        relaxation.frontier.prove(found.bound / relaxation.scale)
+        largest = max(np.abs(program.cost).max(initial=0), np.abs(program.rows.values).max(initial=0))
+        claimed = found.bound / relaxation.scale
+        bound = search.credible(claimed, 1 / relaxation.scale, largest / relaxation.scale)
+        if relaxation.out_of_scale:
+            return
+        relaxation.frontier.prove(bound)
         if search.done:
             return
         search.clock.check()
-        if found.x is None:
+        if found.x is None or bound < claimed:
             return
         repeated, last = last is not None and np.array_equal(last, x[: len(design)]), x[: len(design)]
         if repeated or not relaxation.cut(x):

@@ -14,6 +14,9 @@ from spokewise_plugins.decomposers.benders.cut_groups import Grouping, lowest, s
 TYPICAL, GROUPS = 1e4, 600
 """The size to which the objective and each grouping are scaled, and the most groups that "auto" makes."""
 
+STEEPEST = 1e11
+"""The most that setting one binary variable adds, in the master's units. Less than the truth is a relaxation."""
+
 
 class Formulation:
     """Groups the blocks of a problem, and then writes the master once first cuts show how large things are.
@@ -35,11 +38,17 @@ class Formulation:
         """The master without cuts. `first` bounds each grouping near `point`, and `size` is the incumbent's, or 0."""
         design, builder = self.problem.design, Builder()
         builder.columns(len(design), design.lower, design.upper)
+        matters: dict[Grouping, float] = {}
+        self._weigh(self.problem.objective.loss, size, matters)
+        for limit in self.limits:
+            self._weigh(limit.term, limit.extent, matters)
         for grouping, cuts in first.items():
             level, slope = np.abs(cuts.at(point)).sum(), 0.1 * cuts.slopes.largest().sum()
             grouping.unit = (
                 min(max(level, slope), 100 * level) if level > 1e-6 * slope else slope or TYPICAL
             ) / TYPICAL
+            if grouping in matters:  # the first cuts may come from a point at which costs are of quite another size
+                grouping.unit = float(np.clip(grouping.unit, *matters[grouping] / TYPICAL * np.array([1e-4, 1e2])))
             floors, least = np.full(grouping.groups + grouping.families, -INF), lowest(cuts, design.lower, design.upper)
             np.maximum.at(floors, cuts.part, least - 1e-9 * np.abs(least))
             grouping.first, grouping.least = builder.width, grouping.total(cuts, least)
@@ -54,7 +63,9 @@ class Formulation:
             builder.add(form_rows([form], upper=limit.value + share * extent))
         program = _balanced(builder.program(objective), len(design), estimates)
         self.scale = TYPICAL / (size or self._size(self.problem.objective.loss, point) or TYPICAL)
-        scaled = {"cost": program.cost * self.scale, "constant": program.constant * self.scale}
+        cost = program.cost * self.scale
+        cost[: len(design)][design.binary & (cost[: len(design)] > STEEPEST)] = STEEPEST
+        scaled = {"cost": cost, "constant": program.constant * self.scale}
         return attrs.evolve(program, **scaled, rows=Rows.stack([normalised(design.rows), program.rows]))
 
     def value(self, term: Term, point: np.ndarray, totals: Mapping[Grouping, float]) -> float:
@@ -64,6 +75,14 @@ class Formulation:
         for weight, node in flat.convex:
             total += weight * node.combine(np.array([self.value(child, point, totals) for child in node.children]))
         return total
+
+    def _weigh(self, term: Term, size: float, matters: dict[Grouping, float]) -> None:
+        """Note for each grouping the least value at which it alone would give a term this size, unless that is 0."""
+        for weight, grouping in self._shares[term.flat] if size else ():
+            matters[grouping] = min(matters.get(grouping, INF), size / weight)
+        for weight, node in term.flat.convex:
+            for child in node.children:
+                self._weigh(child, size / weight, matters)
 
     def _write(self, term: Term, builder: Builder) -> Linear:
         flat = term.flat

@@ -13,7 +13,7 @@ import numpy as np
 
 from spokewise import INF, Clock, Program, Rows, SolverError
 from spokewise.solver import LinearProgram
-from spokewise_plugins.decomposers.benders.pool import RowPool, box_bound
+from spokewise_plugins.decomposers.benders.pool import RowPool, box_bound, free_bound
 
 VIOLATED = 2e-6
 """A row counts as violated from here. Rows are scaled so that the values they bound add up to about 1e4."""
@@ -61,7 +61,7 @@ class Master:
         self.permanent, self.hard = len(program.rows), np.ones(len(program.rows), bool)
         self._idle_columns, self._idle_rows = np.empty(0, np.int64), np.empty(0, np.int64)
         self._used, self._turn = np.zeros(self.permanent, np.int64), 0
-        self.reached = -INF
+        self.reached, self._box = -INF, (self.lower.copy(), self.upper.copy())
         self.pool.extend(program.rows)
         self._add_columns(np.concatenate([np.flatnonzero(start), np.arange(self.size, len(program))]))
         self.restrict(self.lower, self.upper)
@@ -76,6 +76,8 @@ class Master:
 
     def add(self, cuts: Rows, hard: bool, active: bool = True) -> None:
         """Add rows of the form `>=` to the pool and, if `active`, to the LP. `hard` ones can make it infeasible."""
+        if np.abs(cuts.values).max(initial=0) > 1e12:  # HiGHS takes no entry of 1e15
+            cuts = cuts.scaled(1e12 / np.maximum(cuts.largest(), 1e12))
         numbers = self.pool.extend(cuts)
         self.hard = np.concatenate([self.hard, np.full(len(cuts), hard)])
         self._used = np.concatenate([self._used, np.full(len(cuts), self._turn)])
@@ -83,7 +85,7 @@ class Master:
             self._add_rows(numbers)
 
     def solve(self, cutoff: float, slack: float = 0.0, once: bool = False) -> Point | None:
-        """Solve the LP, or prove it infeasible and return None.
+        """Solve the LP, or prove it infeasible and return None. Raises SolverError if the solver does neither.
 
         Columns are priced in until the bound reaches `cutoff`, or lacks less than `slack` times the value's distance
         from it. With `once`, no row or column is added, and the bound may be weak.
@@ -96,11 +98,11 @@ class Master:
             found, primal = self.lp.solve(self.clock, primal), False
             if found.status != "optimal":
                 verdict = self._farkas_pricing() if found.status == "infeasible" else "doubtful"
-                if verdict == "infeasible" or (verdict == "doubtful" and doubts and found.status == "infeasible"):
+                if verdict == "infeasible":
                     return None
                 if verdict == "doubtful":
                     if doubts:
-                        raise SolverError("the master LP is unbounded")
+                        raise SolverError(f"{self.lp.solver} calls the master LP {found.status}, and cannot show it")
                     doubts += 1
                     self.lp.reset()
                 continue
@@ -138,9 +140,9 @@ class Master:
         )
         box = self.lower[live], self.upper[live], parent
         cost = reduced[live] + rows.tdot(duals[at], len(live))
-        start = box_bound(reduced[live], *box, cost)[0] + duals[at] @ np.where(
-            duals[at] > 0, rows.lower, rows.upper
-        ).clip(-1e9, 1e9)
+        start = box_bound(reduced[live], *box)[0] + duals[at] @ np.where(duals[at] > 0, rows.lower, rows.upper).clip(
+            -1e9, 1e9
+        )
         better = duals.copy()
         better[at], mean = ascend(rows, duals[at], cost, box, start + point.value - point.bound, 80)
         _, bound, up, down = self._bound(self.cost, self.rows, better, point.x)
@@ -190,9 +192,15 @@ class Master:
     def _bound(
         self, cost: np.ndarray, rows: np.ndarray, duals: np.ndarray, x: np.ndarray
     ) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
-        reduced, constant = self.pool.priced(cost, rows[rows >= 0], duals[rows >= 0])
-        least, up, down = box_bound(reduced, self.lower, self.upper, self.parent, x)
-        return reduced, constant + least, up, down
+        """The reduced costs, the Lagrangian bound of any duals of these rows, and `Point.up` and `Point.down`."""
+        size, lower, upper = self.size, self.lower, self.upper
+        reduced, constant, sizes = self.pool.priced(cost, rows[rows >= 0], duals[rows >= 0], size)
+        free, left = free_bound(reduced[size:], sizes, lower[size:], upper[size:], x[size:])
+        if left:  # the solver's tolerance has let a variable without a bound keep a reduced cost
+            free -= np.abs(reduced[size:]) @ self.pool.reach(*self._box, size, self.permanent)
+            reduced[size:] = 0.0
+        least, up, down = box_bound(reduced, lower, upper, self.parent)
+        return reduced, constant + free + least, up, down
 
     def _generate_columns(self, reduced: np.ndarray, down: np.ndarray) -> bool:
         """Add the columns that would lower the bound most, and say whether there were any."""
@@ -232,7 +240,7 @@ class Master:
         found, x = lp.solve(self.clock), np.zeros(len(self.cost))
         x[self.columns] = found.x[: len(self.columns)]
         reduced, bound, _, down = self._bound(np.zeros(len(x)), self.rows[kept], found.duals, x)
-        if bound > 1e-7:
+        if bound > 1e-10:
             return "infeasible"
         missing = np.flatnonzero((self.place < 0) & (self.upper != 0))
         return "widened" if self._generate_columns(reduced, down) or self._add_columns(missing) else "doubtful"

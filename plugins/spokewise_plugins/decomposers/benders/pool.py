@@ -6,6 +6,9 @@ import numpy as np
 
 from spokewise import INF, Rows, kernel
 
+ULPS = 2e-15
+"""The share of each term of a bound that is taken off for round-off, as Neumaier and Shcherbina's safe bounds do."""
+
 
 class RowPool:
     """Rows in compressed sparse form, with room to grow."""
@@ -49,12 +52,29 @@ class RowPool:
         """How far each of these rows is below its lower side at `x`."""
         return self.lower[rows] - _levels(self.indptr, self.indices, self.values, rows, x)
 
-    def priced(self, cost: np.ndarray, rows: np.ndarray, duals: np.ndarray) -> tuple[np.ndarray, float]:
-        """The costs, and the constant, once these rows are priced out. Duals of the wrong sign count as 0."""
+    def priced(
+        self, cost: np.ndarray, rows: np.ndarray, duals: np.ndarray, first: int
+    ) -> tuple[np.ndarray, float, np.ndarray]:
+        """The costs and the constant once these rows are priced out, each less its round-off.
+
+        Duals of the wrong sign count as 0. Third comes the size of the terms in the cost of each column from `first`.
+        """
         side = np.where(duals > 0, self.lower[rows], self.upper[rows])
         used = (duals != 0) & (np.abs(side) < INF)
-        reduced = _reduce(self.indptr, self.indices, self.values, rows[used], duals[used], cost.copy())
-        return reduced, float(duals[used] @ side[used])
+        reduced, sizes, terms = cost.copy(), np.abs(cost[first:]), duals[used] * side[used]
+        _reduce(self.indptr, self.indices, self.values, rows[used], duals[used], reduced, sizes)
+        return reduced, float(terms.sum() - ULPS * np.abs(terms).sum()), sizes
+
+    def reach(self, lower: np.ndarray, upper: np.ndarray, first: int, permanent: int) -> np.ndarray:
+        """For each column from `first`, a size that it need not exceed at any design, given the bounds of the design.
+
+        The variable of a cut group need not exceed its highest cut. Those of the objective tree, which come later and
+        stand in the first `permanent` rows, need not exceed what the columns before them add up to in a row.
+        """
+        reach = np.where(np.arange(len(lower)) < first, np.maximum(np.abs(lower), np.abs(upper)), 0.0)
+        sides = np.abs(np.where(self.lower > -INF, self.lower, np.where(self.upper < INF, self.upper, 0.0)))
+        _reach(self.indptr, self.indices, self.values, sides, first, permanent, reach)
+        return reach[first:]
 
 
 @kernel
@@ -88,13 +108,72 @@ def _levels(indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, rows: n
 
 @kernel
 def _reduce(
-    indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, rows: np.ndarray, duals: np.ndarray, cost: np.ndarray
-) -> np.ndarray:
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    rows: np.ndarray,
+    duals: np.ndarray,
+    cost: np.ndarray,
+    sizes: np.ndarray,
+) -> None:
+    """Take the rows times their duals from `cost`. The columns that have `sizes` are the last in each row."""
+    first = len(cost) - len(sizes)
     for k in range(len(rows)):
-        dual = duals[k]
-        for entry in range(np.uint64(indptr[rows[k]]), np.uint64(indptr[rows[k] + 1])):
-            cost[np.uint32(indices[entry])] -= dual * values[entry]
-    return cost
+        dual, start, end = duals[k], indptr[rows[k]], indptr[rows[k] + 1]
+        while end > start and indices[end - 1] >= first:
+            end -= 1
+            cost[indices[end]] -= dual * values[end]
+            sizes[indices[end] - first] += abs(dual * values[end])
+        for entry in range(np.uint64(start), np.uint64(end)):
+            term = dual * values[entry]
+            cost[np.uint32(indices[entry])] -= term + ULPS * abs(term)
+
+
+@kernel
+def _reach(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    sides: np.ndarray,
+    first: int,
+    permanent: int,
+    reach: np.ndarray,
+) -> None:
+    settled = np.arange(len(reach)) < first
+    for start, end in ((permanent, len(sides)), (0, permanent)):
+        for r in range(start, end):
+            total = sides[r]
+            for entry in range(indptr[r], indptr[r + 1]):
+                j, size = indices[entry], abs(values[entry])
+                if not settled[j] and size:
+                    reach[j] = max(reach[j], total / size)
+                if settled[j] or r < permanent:
+                    total += size * reach[j]
+        settled |= reach > 0
+
+
+@kernel
+def free_bound(
+    reduced: np.ndarray, sizes: np.ndarray, lower: np.ndarray, upper: np.ndarray, x: np.ndarray
+) -> tuple[float, bool]:
+    """The share of the bound of the columns that are not the design's, and whether any of them is left out of it.
+
+    A reduced cost that is round-off beside the `sizes` of its terms is charged at twice the LP's value `x`, and any
+    other at the column's bound. Both become 0. One that presses on a side without a bound stays, and is left out.
+    """
+    bound, left = 0.0, False
+    for j in range(len(reduced)):
+        side = lower[j] if reduced[j] > 0 else upper[j]
+        if abs(reduced[j]) <= 1e-10 * sizes[j]:
+            near = reduced[j] * x[j] - abs(reduced[j]) * (1 + abs(x[j]))
+            bound += max(near, reduced[j] * side) if reduced[j] else 0.0
+        elif abs(side) < INF:
+            bound += reduced[j] * side - ULPS * sizes[j] * abs(side)
+        else:
+            left = True
+            continue
+        reduced[j] = 0.0
+    return bound, left
 
 
 @kernel
@@ -120,18 +199,17 @@ def box_minimiser(
 
 @kernel
 def box_bound(
-    reduced: np.ndarray, lower: np.ndarray, upper: np.ndarray, parent: np.ndarray, x: np.ndarray
+    reduced: np.ndarray, lower: np.ndarray, upper: np.ndarray, parent: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The least of `reduced · x` within the bounds and with no variable above its parent.
 
     Also returns how much that rises if a variable is a whole step above its lower bound, and below its upper bound.
-    A side without a bound has a reduced cost that is only round-off, which is charged at twice the LP's value `x`.
     """
     total, least = np.empty(len(reduced)), np.empty(len(reduced))
     box_minimiser(reduced, lower, upper, parent, total, least)
     bound, up, down = 0.0, np.zeros(len(reduced)), np.zeros(len(reduced))
     for j in range(len(reduced)):
-        bound += total[j] * least[j] if abs(least[j]) < INF else total[j] * x[j] - abs(total[j]) * (1 + abs(x[j]))
+        bound += total[j] * least[j] if total[j] else 0.0
         up[j], down[j] = max(total[j], 0.0), max(-total[j], 0.0)
     for j in range(len(parent)):
         k = parent[j]

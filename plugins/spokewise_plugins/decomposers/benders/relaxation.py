@@ -10,7 +10,7 @@ import numpy as np
 
 from spokewise import INF, Cuts, Frontier, Rows, Search
 from spokewise_plugins.decomposers.benders.cut_groups import Grouping, sparsified
-from spokewise_plugins.decomposers.benders.formulation import Formulation
+from spokewise_plugins.decomposers.benders.formulation import STEEPEST, Formulation
 from spokewise_plugins.decomposers.benders.in_out import BestPoint, MovingAverage, TowardsIncumbent
 from spokewise_plugins.decomposers.benders.initial_cuts import initial_rounds
 from spokewise_plugins.decomposers.benders.master import POOL_SIZE, VIOLATED, Master, Point
@@ -19,6 +19,9 @@ from spokewise_plugins.decomposers.benders.separation import Round, Separation
 
 if TYPE_CHECKING:
     from spokewise_plugins.decomposers.benders import Benders
+
+HUGE = 1e7
+"""A cut is huge from this constant on, in the master's units, in which the objective is about 1e4."""
 
 
 class Relaxation:
@@ -65,6 +68,11 @@ class Relaxation:
     def cutoff(self) -> float:
         """The search's cutoff, in the master's units."""
         return self.search.cutoff * self.scale
+
+    @property
+    def out_of_scale(self) -> bool:
+        """Whether the incumbent's size is far from that for which the master is scaled."""
+        return self.search.size > 0 and not 1 <= self.search.size * self.scale <= 1e8
 
     def fix(self, point: Point, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """Fix, in place, the variables whose other value would lift the bound past the cutoff, and return them."""
@@ -121,7 +129,7 @@ class Relaxation:
                 excess = cuts.at(x) / grouping.unit - grouping.estimates(x)[cuts.part]
                 keep = np.flatnonzero(excess > max(VIOLATED, 0.02 * np.maximum(excess, 0).mean()))
                 cuts = cuts if len(keep) == len(cuts) else cuts.take(keep)
-            batches.append((grouping.rows(cuts), bool(self.formulation.limits)))
+            batches.append((self._guarded(grouping.rows(cuts)), bool(self.formulation.limits)))
         for hard in (True, False):
             if len(rows := Rows.stack(rows for rows, kind in batches if kind == hard)):
                 self.master.add(sparsified(rows, self.lower, self.upper), hard, active)
@@ -151,6 +159,15 @@ class Relaxation:
             self.master.add(search.problem.excluding(own), True)
             search.counts["no-good cuts"] += 1
         self._excluded = own.tobytes()
+
+    def _guarded(self, rows: Rows) -> Rows:
+        """Optimality cuts, weakened where they are huge. At a good design such a cut is all round-off."""
+        if rows.lower.max(initial=0) > HUGE and self.design.integer.all():
+            rows = attrs.evolve(rows, lower=rows.lower - 1e-6 * np.maximum(rows.lower - HUGE, 0))
+        if rows.values.min(initial=0) < -STEEPEST:
+            steep = (rows.values < -STEEPEST) & self.binary[rows.indices] & (self.lower[rows.indices] >= 0)
+            rows = attrs.evolve(rows, values=np.where(steep, -STEEPEST, rows.values))
+        return rows
 
     def _note_value(self, point: np.ndarray, sums: Mapping[Grouping, Cuts]) -> None:
         totals, formulation = (

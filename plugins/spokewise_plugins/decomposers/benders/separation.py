@@ -11,6 +11,7 @@ import numpy as np
 
 from spokewise import FEASIBILITY, CutChoice, Cuts, Design, Query, Rows, Search, Separator
 from spokewise_plugins.decomposers.benders.cut_groups import Key
+from spokewise_plugins.decomposers.benders.validation import Validation
 
 REMEMBERED = 2_000_000
 """The most entries of cuts that are kept for later solves over the same blocks."""
@@ -49,6 +50,7 @@ class Separation:
             search.clock.check()
             self.separators |= {(block, way): choice.separator(block, dict(way), problem.design) for way in ways}
         self.tuned = all(choice.fit(block).rank >= 50 for block in problem.directions)
+        self.validation = Validation(search, choice, list(self.separators))
         self.interior = _interior(problem.design)
         memory = search.context.memory
         self._rounds: deque[tuple[int, Round]] = memory.setdefault("benders rounds", deque())
@@ -62,6 +64,7 @@ class Separation:
         for key, separator in self.separators.items():
             self.search.clock.check()
             cuts[key] = separator.separate(query)
+        self.validation.check(cuts, live)
         self.search.counts["rounds"] += 1
         found = Round(point, self.design.lower, live, cuts)
         if (live | (self.design.upper == 0)).all():

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from spokewise import INF, Problem, Search, Stopped
+from spokewise import INF, Problem, Search, SolverError, Stopped
 from spokewise.solver import solve_milp
 from spokewise_plugins.decomposers.benders.branching import Branching
 from spokewise_plugins.decomposers.benders.master import Point
@@ -15,6 +15,9 @@ from spokewise_plugins.decomposers.benders.relaxation import Relaxation
 
 Changes: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Columns, with their lower and upper bounds."""
+
+UNSOLVED = 2000
+"""At so many nodes the solver may fail before the tree gives up."""
 
 
 @attrs.frozen(eq=False)
@@ -66,14 +69,14 @@ class Tree:
         self.root: Point | None = None
 
     def run(self) -> None:
-        """Search until the frontier is empty, or until the incumbent is far smaller than the master is scaled for."""
-        search, relaxation = self.search, self.relaxation
-        self.frontier.push(search.bound, None)
+        """Search until the frontier is empty, or until the master's scale no longer fits the incumbent."""
+        self.frontier.push(self.search.bound, None)
         for bound, waiting in self.frontier:
             node = self.visit(bound, waiting)
             while node is not None:  # a dive keeps the basis close, and finds designs
+                self.search.clock.check()
                 node = self.visit(*node)
-            if 0 < search.size * relaxation.scale < 1:
+            if self.relaxation.out_of_scale:
                 return
 
     def visit(self, bound: float, node: Node | None) -> tuple[float, Node] | None:
@@ -82,8 +85,15 @@ class Tree:
         search.counts["nodes"] += 1
         lower, upper = self._bounds(node)
         before = lower.copy(), upper.copy()
-        bound, point = self.tighten(bound, lower, upper, node)
-        if point is None:
+        try:
+            bound, point = self.tighten(bound, lower, upper, node)
+        except SolverError:  # branching needs no LP
+            search.counts["unsolved nodes"] += 1
+            if search.counts["unsolved nodes"] > UNSOLVED:
+                raise
+            x = np.where(np.isfinite(lower), lower, 0.0)
+            point = Point(x, -INF, -INF, 0 * x, 0 * x)
+        if point is None or relaxation.out_of_scale:
             self.frontier.discard(bound)
             return None
         column, bounds = self.branching.choose(point, lower, upper)
@@ -120,6 +130,8 @@ class Tree:
             if bound >= search.cutoff:
                 self.branching.learn(node, point)
                 return bound, None
+            if self.relaxation.out_of_scale:
+                return bound, point
             steps = self._fix, self._separate, self._complete_pricing, self._exclude, self._probe
             if not any(step(point, loop) for step in steps):  # the first that changes the LP has it solved again
                 self.branching.learn(node, point)
@@ -246,4 +258,4 @@ def solve_whole(search: Search, problem: Problem) -> float:
     search.unbounded |= found.status == "unbounded"
     if found.x is not None:
         search.offer(*whole.split(found.x))
-    return found.bound
+    return search.credible(found.bound, *whole.coefficients)
