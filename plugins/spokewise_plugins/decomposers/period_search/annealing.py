@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from spokewise import INF, Clock, kernel
-from spokewise_plugins.decomposers.period_search._compiled import inner
+from spokewise_plugins.decomposers.period_search._compiled import lean
 from spokewise_plugins.decomposers.period_search.problem import Data, combine
 
 
-@inner
+@lean
 def _loss(data: Data, totals: np.ndarray, penalties: np.ndarray, values: np.ndarray, weights: np.ndarray) -> float:
     """The loss at the totals A, B and C, end to end, with a penalty for breaking each cap and limit."""
     count, penalty = len(values), 0.0
@@ -23,7 +23,7 @@ def _loss(data: Data, totals: np.ndarray, penalties: np.ndarray, values: np.ndar
     return data.on_cost * cost + data.on_risk * risk + penalty
 
 
-@inner
+@lean
 def _reroute(
     data: Data, order: np.ndarray, hubs: np.ndarray, t: int, switched: int, rank: np.ndarray, totals: np.ndarray
 ) -> bool:
@@ -44,7 +44,7 @@ def _reroute(
     return True
 
 
-@inner
+@lean
 def _count_openings(
     data: Data, hubs: np.ndarray, k: int, first: int, last: int, sign: float, totals: np.ndarray
 ) -> None:

@@ -9,14 +9,14 @@ from __future__ import annotations
 import numpy as np
 
 from spokewise import INF, kernel
-from spokewise_plugins.decomposers.period_search._compiled import inner
+from spokewise_plugins.decomposers.period_search._compiled import lean
 from spokewise_plugins.decomposers.period_search.problem import Data
 
 SHUT, OPEN, PAUSED = range(3)
 """A hub that has just closed is paused, and must reopen at once. Only where it `rests` may it shut again."""
 
 
-@inner
+@lean
 def _step(before: int, after: int, opening: float, keeping: float, must: bool, may: bool, rests: bool) -> float:
     """The cost of a period in the state `after`."""
     if after == OPEN:
@@ -26,7 +26,7 @@ def _step(before: int, after: int, opening: float, keeping: float, must: bool, m
     return 0.0 if (after == SHUT) == (before == SHUT or rests) else INF
 
 
-@inner
+@lean
 def _lease(
     opening: np.ndarray,
     keeping: np.ndarray,
@@ -125,7 +125,7 @@ def best_routes(
     return routes
 
 
-@inner
+@lean
 def _best_pair(pairs: np.ndarray, duals: np.ndarray, usable: np.ndarray, without: int) -> tuple[float, int, int]:
     """The best pair of usable hubs at their duals. With `without` = n, no hub is left out."""
     best, first, second = INF, -1, -1

@@ -101,6 +101,7 @@ class Method:
 
     def process(self) -> None:
         """Bound and tighten the node while that pays. Then search it, or decide to branch."""
+        first = not self.branching
         while True:
             own = linking.score_ranges(self.data, self.bounds)
             self.ranges = np.stack([np.minimum(own, self.ranges)[:, 0], np.maximum(own, self.ranges)[:, 1]], 1)
@@ -110,12 +111,15 @@ class Method:
             self.ceiling = min(self.ceiling, planes.ceiling)
             self.prove(planes.least)
             found = self.multipliers(planes)
-            if self.closed or (self._quick() and not self.branching) or not self.tighten(found[0], planes):
+            if first and not self.closed and self._quick():  # small problems need no tightening
+                self.explore(found, planes, briefly=True)
+            if self.closed or not self.tighten(found[0], planes, first):
                 break
+            first = False
         if self.closed:
             return
         if Sets.count(self.bounds) <= MOST_SETS:
-            self.explore(found, planes)
+            self.explore(found, planes, self.branching)
         elif (self.bounds[0] < self.bounds[1]).sum() <= MOST_FREE:
             self.branching = True
         else:
@@ -185,7 +189,7 @@ class Method:
             under = found[1]
         return [under for _, under in sorted(tried, key=lambda pair: -pair[0])]
 
-    def tighten(self, under: Underestimator, planes: McCormick) -> bool:
+    def tighten(self, under: Underestimator, planes: McCormick, first: bool) -> bool:
         """Prove a bound by the linking duals, and fix hubs and narrow ranges by them. Say if it pays to go again."""
         search, bounds, pairs = self.search, self.bounds, under.pairs()
         shape, hubs = pairs.shape[:3], linking.descend(under.opening, pairs, bounds, self.hubs)
@@ -214,7 +218,7 @@ class Method:
                 self.consider(hubs)
             search.clock.check()
         search.counts["steps"] += step
-        if not (self.closed or self.branching) and self.cutoff - ascent.best > 0.1 * under.typical:
+        if first and not self.closed and self.cutoff - ascent.best > 0.1 * under.typical:
             self.anneal(under, planes, 100)
         if self.closed or self.cutoff <= ascent.best:
             self.prove(ascent.best)
@@ -227,7 +231,7 @@ class Method:
         linking.tighten_ranges(self.data, *weights, bounds, every, gap + 1e-9 * planes.unit, self.ranges)
         bounds[0] |= self.rise[0] >= gap
         bounds[1] &= self.rise[1] < gap
-        return bool((self._size() < 0.8 * before).any())
+        return bool((self._size() < [0.8, 0.5] * before).any())
 
     def _size(self) -> np.ndarray:
         """The number of free hubs, and the area of the boxes in which McCormick's planes are off."""
@@ -250,7 +254,7 @@ class Method:
                 annealing.run(self.hubs, temperature * under.typical, sweeps * self.hubs.size, self.rng, search.clock)
             )
 
-    def explore(self, found: list[Underestimator], planes: McCormick) -> None:
+    def explore(self, found: list[Underestimator], planes: McCormick, briefly: bool) -> None:
         """Search all designs below a threshold, which rises until it meets the incumbent. Each pass proves a bound."""
         search, sets = self.search, Sets(self.bounds)
         count = int(min(len(found), 32, 5e6 // sets.start[-1]))
@@ -269,7 +273,7 @@ class Method:
         def sweep(threshold: float, most: float) -> tuple[float, float]:
             return self._sweep(DepthFirst(sets, tables, openings, constants), threshold, most)
 
-        if sweep(INF, min(self.effort, 3e6))[0] > -INF or self.branching:
+        if sweep(INF, min(self.effort, 3e6 if self.branching else 2e7))[0] > -INF or briefly:
             return
         self.anneal(found[0], planes, 300)
         low, last = float(lows.max()), 0.0

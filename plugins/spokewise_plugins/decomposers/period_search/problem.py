@@ -42,18 +42,19 @@ class Measure(NamedTuple):
         return weights + (self.cap - weights) * min(max(1 - weights.sum(), 0) / ((self.cap - weights).sum() or 1), 1)
 
 
-@kernel
+@kernel(_nrt=False)
 def combine(measure: Measure, values: np.ndarray, weights: np.ndarray) -> float:
     """The measure of the values. `weights` gets the w that attains it."""
     total, left = 0.0, 1.0
     for s in range(len(values)):
-        weights[s] = 1.0 if measure.summed else 0.0
-        total += weights[s] * values[s]
+        weights[s] = measure.summed
+    for s in range(len(values) * measure.summed):
+        total += values[s]
     while left > 0 and not measure.summed:
-        top = -1
+        top, largest = -1, -INF
         for s in range(len(values)):
-            if weights[s] < measure.cap[s] and (top < 0 or values[s] > values[top]):
-                top = s
+            if values[s] > largest and weights[s] < measure.cap[s]:
+                top, largest = s, values[s]
         if top < 0:
             break
         weights[top] = min(measure.cap[top], left)

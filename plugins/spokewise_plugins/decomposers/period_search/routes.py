@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from spokewise import INF, kernel
-from spokewise_plugins.decomposers.period_search._compiled import inner
+from spokewise_plugins.decomposers.period_search._compiled import inner, lean
 from spokewise_plugins.decomposers.period_search.problem import Data, combine
 from spokewise_plugins.hubs.blocks.shipments import MET
 
@@ -87,7 +87,7 @@ def _trace(lists: list[np.ndarray], entry: int, picks: np.ndarray) -> None:
         entry = int(lists[t][entry, PARENT])
 
 
-@inner
+@lean
 def _cheapest(
     data: Data, hubs: np.ndarray, s: int, t: int, rate: float, above: float
 ) -> tuple[float, float, int, float]:
@@ -120,7 +120,7 @@ def _options(data: Data, hubs: np.ndarray, s: int, rate: float) -> list[np.ndarr
     return stages
 
 
-@inner
+@lean
 def _risk(data: Data, s: int, left: float) -> float:
     if data.printed:
         return left
