@@ -97,6 +97,8 @@ def lead(design: Choice, changes: list[Changes]) -> str:
         sentences += [f"{counted(len(first.moved), 'site')} {'change' if first.moved[1:] else 'changes'} hub."] * bool(
             first.moved
         )
+    if len(first.opened) > MOST_NAMED:
+        sentences.insert(0, f"{'The new hubs' if first.since else 'They'} are at {', '.join(first.opened)}.")
     later = [one for one in changes[1:] if one.opened or one.closed]
     for one in later[:3]:
         steps = [f"{verb} {_named(some)}" for verb, some in (("open", one.opened), ("close", one.closed)) if some]
@@ -129,7 +131,7 @@ def cards(design: Choice) -> Iterator[Card]:
 
 
 def _objectives(design: Choice) -> Iterator[Card]:
-    for name, value in design.values.items():
+    for name, value in sorted(design.values.items(), key=lambda pair: kind_of(pair[0]) not in ("money", "flow")):
         below = [design.units.span(kind_of(name), len(design.networks))]
         if (interval := design.fields.get("objective_interval")) and name == design.goal[0]:
             below.append(f"95% interval: {design.say(name, interval[0])} to {design.say(name, interval[1])}")
@@ -198,12 +200,8 @@ def standing(design: Choice) -> Card:
     if status == "optimal" and design.result.get("recipe", {}).get("given"):
         return Card("status", "Given design", "what it leaves open is chosen optimally")
     if status == "optimal":
-        return Card(
-            "status",
-            VERDICTS[status],
-            "no other design is better on every count" if design.kind == "point" else "no other design is better",
-            "good",
-        )
+        how = " on every count" if design.kind == "point" else " by the weights" * (design.goal[0] == "score")
+        return Card("status", VERDICTS[status], f"no other design is better{how}", "good")
     gap = fields.get("gap") if status == "feasible" and design.kind == "result" else None
     doubts = [
         f"at most {100 * gap:.2g}% from the best" if gap and gap < 1 else "",
