@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import math
 import sys
@@ -57,6 +58,7 @@ def option_fields(cls: type) -> dict[str, attrs.Attribute]:
     return {field.name: field for field in fields if field.init and "inline" not in field.metadata}
 
 
+@functools.lru_cache(1024)
 def option_type(cls: type, name: str) -> Any:
     """The type of one option. Only its own annotation is evaluated, so others may use names that are not imported."""
     for base in cls.__mro__:

@@ -9,6 +9,7 @@ import numpy as np
 from spokewise import INF, Frontier, Search, Stopped
 from spokewise.solver import solve_milp
 from spokewise.subproblem import check_epigraphs
+from spokewise_plugins.decomposers.benders import enumeration
 from spokewise_plugins.decomposers.benders.initial_cuts import Infeasible, NoCuts
 from spokewise_plugins.decomposers.benders.relaxation import Relaxation
 from spokewise_plugins.decomposers.benders.separation import Separation
@@ -26,6 +27,8 @@ def solve(options: Benders, search: Search) -> None:
     for x in search.start:
         search.offer(x)
     separation = Separation(search, options.cuts)
+    if options.search == "tree":
+        enumeration.settle(search, separation)
     while not (search.done or search.unbounded):
         try:
             relaxation = Relaxation(options, search, separation, Frontier(search))
