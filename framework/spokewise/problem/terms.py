@@ -92,6 +92,19 @@ class Term(ABC):
             forms.append((weight, node.epigraph(builder, [child.write(builder, of, own) for child in node.children])))
         return Linear.combine(forms)
 
+    def tangent(self, x: np.ndarray, of: Callable[[Block, Weights], float]) -> Term:
+        """A term without convex nodes that is nowhere above this one, and equals it at `x` under `of`."""
+        flat = self.flat
+        parts: list[tuple[Term, float]] = [(OnDesign(flat.design), 1.0)]
+        parts += [(Output(block, name), weight) for block, own in flat.blocks.items() for name, weight in own.items()]
+        constant = 0.0
+        for weight, node in flat.convex:
+            values = np.array([child.value(x, of) for child in node.children])
+            slopes = node.slopes(values)
+            parts += [(node.children[k].tangent(x, of), weight * slopes[k]) for k in np.flatnonzero(slopes)]
+            constant += weight * (node.combine(values) - slopes @ values)
+        return Sum([part for part, _ in parts], [weight for _, weight in parts], constant)
+
     def forms(self) -> Iterator[Linear]:
         """The form over the design at each node."""
         yield self.flat.design

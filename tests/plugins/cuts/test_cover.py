@@ -20,6 +20,14 @@ def test_the_general_decomposers_give_the_whole_front(seed, decomposer):
     assert_front(solve(arrays, model, decomposer=decomposer), front(points(arrays, model)))
 
 
+@pytest.mark.parametrize("seed", [1, 2, 7])
+def test_rows_46_and_47_in_the_master_end_the_search_within_two_rounds(seed):
+    (arrays, model), options = draw(seed, n=6, periods=2), PAPER | {"heuristics": False, "block_rows": True}
+    result = solve(arrays, model, {"use": "lexicographic"}, decomposer=options)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(points(arrays, model)[:, 1].max()))
+    assert 0 < result.counts["masters"] <= 2 * result.counts["solves"]
+
+
 def test_the_heuristic_keeps_within_a_budget():
     arrays, model = draw(2, n=7)
     cheapest = front(points(arrays, model))[0]

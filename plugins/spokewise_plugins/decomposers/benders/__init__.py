@@ -8,7 +8,8 @@ from typing import Any, ClassVar, Literal
 import attrs
 import numpy as np
 
-from spokewise import Context, CutChoice, CutGenerator, Decomposer, Fit, Problem, Search, option
+from spokewise import Context, CutChoice, CutGenerator, Decomposer, Fit, InputError, Problem, Search, option
+from spokewise.subproblem import LARGEST, size_of, too_large
 
 
 @attrs.frozen
@@ -34,12 +35,21 @@ class Benders(Decomposer):
     )
     heuristics: bool = option(True, help="Whether to use the model's heuristics and the designs of earlier solves.")
     root_cuts: bool = option(False, help="Whether an iterative search first cuts the LP relaxation, as a tree does.")
+    block_rows: bool = option(
+        False, help="Whether the masters of an iterative search also hold the blocks' own rows, as valid inequalities."
+    )
     rounds: int | None = option(None, help="Stop an iterative search after so many masters.", minimum=1)
+
+    def __attrs_post_init__(self) -> None:
+        if self.block_rows and self.search != "iterative":
+            raise InputError('needs search = "iterative"', place="block_rows")
 
     def fit(self, problem: Problem, context: Context) -> Fit:
         design = problem.design
         if not np.isfinite(design.upper - design.lower).all():
             return Fit.no("a design variable has no bound")
+        if self.block_rows and (cause := too_large(size_of(problem), LARGEST)):
+            return Fit.no(f"with block_rows the master would have {cause}")
         choice = CutChoice(self.cuts, context)
         worst = min((choice.fit(block) for block in problem.directions), key=lambda fit: fit.rank, default=Fit(5))
         if not worst:

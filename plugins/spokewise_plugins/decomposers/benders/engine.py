@@ -63,13 +63,15 @@ def _iterate(relaxation: Relaxation, tree: Tree) -> None:
             raise Stopped(search.reason)
         master.restrict(relaxation.lower, relaxation.upper)
         program, columns = master.program(design.integer)
+        whole = relaxation.formulation.with_block_rows(program, columns) if relaxation.options.block_rows else program
         start = None if search.x is None else search.x[columns[columns < len(design)]]
         search.waiting()
-        found = solve_milp(program, search.solver, search.gap / 4, search.clock, start)
+        found = solve_milp(whole, search.solver, search.gap / 4, search.clock, start)
         search.counts["masters"] += 1
         x = np.zeros(len(master.cost))
         if found.x is not None:
-            x[columns] = np.clip(np.where(program.integer, np.round(found.x), found.x), program.lower, program.upper)
+            own = found.x[: len(program)]
+            x[columns] = np.clip(np.where(program.integer, np.round(own), own), program.lower, program.upper)
             search.offer(x[: len(design)])
         largest = max(np.abs(program.cost).max(initial=0), np.abs(program.rows.values).max(initial=0))
         claimed = found.bound / relaxation.scale

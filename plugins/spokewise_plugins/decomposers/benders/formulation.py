@@ -68,6 +68,27 @@ class Formulation:
         scaled = {"cost": cost, "constant": program.constant * self.scale}
         return attrs.evolve(program, **scaled, rows=Rows.stack([normalised(design.rows), program.rows]))
 
+    def with_block_rows(self, master: Program, columns: np.ndarray) -> Program:
+        """The master over these of its columns, with each block's LP, whose cost bounds its grouping's variables.
+
+        These are rows (46) and (47) of Khosravian Ghadikolaie, Shahandeh Nookabadi and Moslehi's accelerated Benders.
+        """
+        builder, place = Builder(), np.full(columns.max(initial=0) + len(self.problem.design) + 1, -1)
+        place[columns] = builder.columns(len(master), master.lower, master.upper, master.integer)
+        builder.add(master.rows)
+        for grouping in self.groupings:
+            estimate = np.flatnonzero((columns >= grouping.first) & (columns < grouping.first + grouping.groups))
+            forms = [(-1.0, Linear.of(estimate))]
+            for (block, way), weight in zip(grouping.keys, grouping.weights, strict=True):
+                stated = block.recourse()
+                own = np.append(place[: block.width], builder.columns(len(stated), stated.lower, stated.upper))
+                cost = stated.cost(dict(way)).remap(own)
+                builder.add(normalised(stated.rows.remap(own)))
+                kept = Linear.of(cost.indices, cost.values * (cost.indices >= 0), cost.constant)
+                forms.append((weight / grouping.unit, kept))
+            builder.add(form_rows([Linear.combine(forms)], upper=0))
+        return builder.program(Linear.of(np.arange(len(master)), master.cost, master.constant))
+
     def value(self, term: Term, point: np.ndarray, totals: Mapping[Grouping, float]) -> float:
         """A term at a fractional point, where the groupings have these finite values."""
         flat = term.flat

@@ -20,7 +20,6 @@ from spokewise import (
     Frontier,
     Limit,
     Objective,
-    OnDesign,
     Output,
     Rows,
     Search,
@@ -39,19 +38,6 @@ Prices: TypeAlias = Callable[[Block, Weights], float]
 
 Node: TypeAlias = tuple[tuple[int, ...], np.ndarray | None]
 """The set of each of the first periods, and the sets that the next may have, unless it may have all."""
-
-
-def tangent(term: Term, x: np.ndarray, of: Prices) -> Term:
-    """A linear term that is nowhere above this one, and equals it at the design `x` with these values of the blocks."""
-    flat = term.flat
-    outputs = [(Output(block, name), weight) for block, own in flat.blocks.items() for name, weight in own.items()]
-    parts, constant = [(OnDesign(flat.design), 1.0), *outputs], 0.0
-    for weight, node in flat.convex:
-        values = np.array([child.value(x, of) for child in node.children])
-        slopes = node.slopes(values)
-        parts += [(tangent(node.children[k], x, of), weight * slopes[k]) for k in np.flatnonzero(slopes)]
-        constant += weight * (node.combine(values) - slopes @ values)
-    return Sum([part for part, _ in parts], [weight for _, weight in parts], constant)
 
 
 class PeriodTree:
@@ -113,8 +99,8 @@ class PeriodTree:
             sets = sets[self._least(form, x, len(picks), sets) <= most + 1e-6 * np.abs(form).max()]
         for limit in problem.limits:
             allowed = limit.value + 2 * problem.tolerance * limit.term.size(np.ones(len(x)), of)
-            sets = sets[self._level(tangent(limit.term, x, of), x, picks, sets) <= allowed]
-        return sets, self._level(tangent(problem.objective.loss, x, of), x, picks, sets)
+            sets = sets[self._level(limit.term.tangent(x, of), x, picks, sets) <= allowed]
+        return sets, self._level(problem.objective.loss.tangent(x, of), x, picks, sets)
 
     def _sides(self) -> Iterator[tuple[np.ndarray, float]]:
         """The further rows, as `form · x <= most`."""
@@ -176,7 +162,7 @@ class PeriodTree:
         with_flow: list[Limit | None] = [limit for limit in problem.limits if any(limit.term.uses())]
         with_flow += [None] * (any(problem.objective.loss.uses()) or not with_flow)
         for limit in 2 * with_flow:
-            flat = tangent(limit.term if limit else problem.objective.loss, x, of).flat
+            flat = (limit.term if limit else problem.objective.loss).tangent(x, of).flat
             outputs, weights = [Output(block, "covered") for block in flat.blocks], flat.blocks.values()
             linear = Sum(outputs, [own["covered"] for own in weights], flat.design.at(x))
             if (found := self.inner.solve(free.aim(Objective(linear)))).x is None:

@@ -61,7 +61,7 @@ class Method:
     def cutoff(self) -> float:
         """A gap as small as the default saves no work here, so the search then goes on to the exact optimum."""
         search = self.search
-        return min(self.ceiling, search.cutoff if search.gap > 1e-6 else search.value - ROUND_OFF * search.size)
+        return min(self.ceiling, max(search.cutoff, search.value - search.tolerance if search.gap <= 1e-6 else -INF))
 
     @property
     def closed(self) -> bool:
@@ -76,8 +76,7 @@ class Method:
         ):
             return search.prove(INF)
         for x in search.start:
-            if len(x) == 2 * self.hubs.size:
-                self.consider(x[: self.hubs.size].reshape(self.hubs.shape) > 0.5, self.wide)
+            self.consider(x[: self.hubs.size].reshape(self.hubs.shape) > 0.5, self.wide)
         self.effort = effort if search.clock.deadline == INF else INF
         frontier.push(-INF, (self.bounds, self.ranges))
         for self.low, (self.bounds, self.ranges) in frontier:

@@ -25,6 +25,10 @@ class _Implied(Block):
     def complete(self) -> bool:
         return True
 
+    @property
+    def determined(self) -> bool:
+        return True
+
     def price(self, x: np.ndarray, weights: Weights) -> float:
         return sum(weights.get(name, 0.0) * value for name, value in self.audit(x, {}).items())
 
