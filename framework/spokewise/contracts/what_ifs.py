@@ -48,7 +48,7 @@ def notes_on_cases(cases: list[WhatIf], key: str | None) -> list[str]:
     if key is None:
         ways = "solve one with --case or all with compare, or weigh them with an [[uncertainty]] handler"
         return [f'The named cases play no part here: {ways} (scenarios = "{LIST}").'] * bool(cases)
-    if any(case.idle and case.weight for case in cases):
+    if any(case.idle and case.weight != 0 for case in cases):
         return []
     return ["The unchanged data is not among the scenarios. A case that has only a weight would add it."]
 

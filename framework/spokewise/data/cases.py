@@ -42,7 +42,7 @@ class WhatIf:
     name: str
     changes: Mapping[str, Any] = attrs.field(factory=dict)
     options: Mapping[str, Any] = attrs.field(factory=dict)
-    weight: float = option(1.0, help="How often the case occurs, such as weeks a year.", minimum=0)
+    weight: float | None = option(None, help="How often the case occurs, such as weeks a year.", minimum=0)
     closed: tuple[str | int, ...] = option((), help="Sites that cannot be hubs.")
     closed_roads: tuple[tuple[str | int, str | int], ...] = option((), help="Pairs of sites whose road is closed.")
 
@@ -95,7 +95,7 @@ class WhatIf:
         base = attrs.evolve(self, changes={k: v for k, v in self.changes.items() if k in instance or k not in held})
         return attrs.evolve(instance, arrays={**instance.arrays, **base.arrays(instance, declared)}, scenarios=lists)
 
-    def scenario(self, instance: Instance, declared: Mapping[str, Array], total: float) -> Scenario:
+    def scenario(self, instance: Instance, declared: Mapping[str, Array], probability: float) -> Scenario:
         """The case as a scenario, in which a closed hub is one that has failed."""
         place, advice = f"cases.{self.name}", "give it weight = 0 to leave it out, and solve it with --case or compare"
         if self.options:
@@ -108,7 +108,7 @@ class WhatIf:
             works = arrays.get("available", instance.array("available", (instance.n,), default=1.0)).copy()
             works[..., instance.nodes(self.closed, f"{place}.closed")] = 0
             arrays["available"] = works
-        return Scenario(self.weight / total, arrays, self.name)
+        return Scenario(probability, arrays, self.name)
 
 
 def _changes(value: Any, place: str) -> tuple[Change, ...]:
@@ -158,6 +158,11 @@ def resolved(recipe: Recipe, registry: Registry) -> Recipe:
 
 def as_scenarios(cases: list[WhatIf], instance: Instance, declared: Mapping[str, Array]) -> list[Scenario]:
     """The cases that have any weight, each with its share of the weights as its probability."""
-    if not (total := sum(case.weight for case in cases)):
+    cases = [case for case in cases if case.weight != 0]
+    if not cases:
         raise InputError("at least one must have a weight above 0", place="cases")
-    return [case.scenario(instance, declared, total) for case in cases if case.weight]
+    for case in cases:
+        if case.weight is None and any(other.weight for other in cases):
+            raise InputError("needs a weight, as other cases have one", place=f"cases.{case.name}")
+    total = sum(case.weight or 1.0 for case in cases)
+    return [case.scenario(instance, declared, (case.weight or 1.0) / total) for case in cases]

@@ -105,9 +105,13 @@ class DataFile:
 
 
 class Cells(Protocol):
-    """A grid of text and numbers, with "" where a cell is blank. Rows may differ in length."""
+    """A grid of text and numbers, with "" where a cell is blank. Rows may differ in length.
+
+    `delimiter` is what parts the cells of a text file, and otherwise "".
+    """
 
     rows: list[Sequence[Any]]
+    delimiter: str
 
     def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
         """An error that names the file and the cell, both counted from 0."""

@@ -168,6 +168,8 @@ def _checked(instance: Instance, entries: list[_Entry]) -> Allocation:
     where: dict[str, _Entry] = {}
     for entry in entries:
         for cell in filter(_text, entry.hub if isinstance(entry.hub, list | tuple) else [entry.hub]):
+            if not _text(entry.site):
+                raise entry.error(f'has the hub "{_text(cell)}", but no site')
             try:
                 site, hub = _node(instance, entry.site), _node(instance, cell)
             except InputError as error:
