@@ -9,9 +9,11 @@ from spokewise.run.reporting import check_free, report_for
 from spokewise.run.solve import Listener, Run, blaming, context_for
 from spokewise.run.tables import notebook_page
 from spokewise.run.verification import reopen
+from spokewise.solving.context import EVENTS
 
 __all__ = [
     "BASE",
+    "EVENTS",
     "Listener",
     "Run",
     "blaming",

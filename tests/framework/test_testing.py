@@ -3,6 +3,7 @@
 import itertools
 
 import attrs
+import mip
 import numpy as np
 import pytest
 
@@ -15,6 +16,7 @@ from spokewise import (
     Fit,
     MatrixBlock,
     Maximum,
+    MipModel,
     Model,
     MultiObjective,
     Objective,
@@ -24,6 +26,7 @@ from spokewise import (
     Separator,
     UncertaintyHandler,
 )
+from spokewise.registry import installed
 from spokewise.subproblem import Subproblem
 from spokewise.testing import ContractError, check_cuts, check_decomposer, check_handler, check_model, check_objectives
 from support.facility import facility_registry, generate
@@ -93,6 +96,45 @@ def test_bad_cuts_are_caught(spoil, words):
         check_cuts(spoiled(spoil), SITES, REGISTRY)
 
 
+@attrs.frozen
+class Ring(MipModel):
+    """Build arcs to carry a unit from each node to the one opposite. Few designs have a recourse."""
+
+    name = "ring"
+
+    def design(self, m, data):
+        built = m.add_var_tensor((2, 6), "arc", var_type="B")
+        m.objective = mip.xsum(built.flat)
+        return {"arc": built}
+
+    def recourse(self, m, data, design):
+        flows = m.add_var_tensor((6, 2, 6), "flow")
+        for source, (forth, back) in enumerate(flows):
+            for k in range(6):
+                net = forth[k] - forth[k - 1] + back[k] - back[(k + 1) % 6]
+                m += net == (k == source) - (k == (source + 3) % 6)
+                m += forth[k] <= design["arc"][0, k]
+                m += back[k] <= design["arc"][1, k]
+        m.objective = mip.xsum((flows * np.arange(1, 13).reshape(2, 6)).flat)
+
+
+def test_flat_cuts_are_caught_where_few_designs_have_a_recourse():
+    def flat(cuts, x):
+        return (
+            cuts if (cuts.part == FEASIBILITY).any() else Cuts.dense(cuts.at(x), np.zeros((len(cuts), 12)), cuts.part)
+        )
+
+    assert check_cuts("classic", Recipe({}, Ring()))
+    with pytest.raises(ContractError, match="invalid"):
+        check_cuts(spoiled(flat), Recipe({}, Ring()))
+
+
+def test_a_check_leaves_the_installed_plugins_alone():
+    with pytest.raises(ContractError):
+        check_cuts(spoiled(lambda cuts, x: None), HUBS)
+    assert "spoiled" not in installed().entries["cuts"]
+
+
 def test_cuts_that_are_each_valid_but_not_together_are_caught():
     signs = itertools.cycle([1, -1])
 
@@ -142,6 +184,22 @@ def open_all(search):
 )
 def test_false_claims_are_caught(run, words):
     with pytest.raises(ContractError, match=words):
+        check_decomposer(deciding(run), SITES, REGISTRY)
+
+
+def test_a_false_bound_is_caught_on_an_infeasible_instance():
+    short = Recipe(generate(4, 5, seed=1, ratio=0.5), "facility")
+    assert check_decomposer("benders", short, REGISTRY).status == "infeasible"
+    with pytest.raises(ContractError, match=r"on a feasible problem, .*false bound"):
+        check_decomposer(deciding(lambda search: search.prove(INF)), short, REGISTRY)
+
+
+def test_a_loop_that_offers_the_wrong_length_ends():
+    def run(search):
+        while not search.done:
+            search.offer(np.ones(3))
+
+    with pytest.raises(ContractError, match="deciding"):
         check_decomposer(deciding(run), SITES, REGISTRY)
 
 

@@ -11,7 +11,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from spokewise.base.blame import BUNDLED, called, origin_of, plugin_error
+from spokewise.base.blame import called, is_bundled, plugin_error
 from spokewise.base.errors import PluginError, SpokewiseError, Stopped
 from spokewise.base.options import option_fields, option_type
 from spokewise.base.plugin import Fit, Plugin
@@ -32,7 +32,7 @@ _REQUIRED = {
 
 def is_foreign(plugin: object) -> bool:
     """Whether a plugin, or an object that one made, comes from outside this distribution."""
-    return origin_of(plugin) != BUNDLED
+    return not is_bundled(plugin)
 
 
 def check_class(kind: str, cls: Any) -> None:
@@ -57,7 +57,7 @@ def check_class(kind: str, cls: Any) -> None:
 def naming_plugins(maker: object = None) -> Iterator[None]:
     """Turn an exception from a foreign plugin's method into a PluginError that says whose code it is, and where.
 
-    `maker` is the plugin that made the object being called, where that is no plugin itself.
+    `maker` is the plugin that is being called, or that made the object being called, if the caller knows it.
     """
     try:
         yield
@@ -65,12 +65,13 @@ def naming_plugins(maker: object = None) -> Iterator[None]:
         raise
     except Exception as error:
         frames = [(frame, line, frame.f_locals.get("self")) for frame, line in traceback.walk_tb(error.__traceback__)]
-        frames = [found for found in frames if _is_foreign_method(found[0].f_globals, found[2])]
-        if not frames:
+        methods = [found for found in frames if _is_foreign_method(found[0].f_globals, found[2])]
+        if not methods and (maker is None or not is_foreign(maker)):
             raise
+        frames = methods or [(*frames[-1][:2], maker)]
         frame, line, owner = frames[-1]
         plugin = next((one for _, _, one in reversed(frames) if isinstance(one, Plugin)), maker or owner)
-        where = f"{type(owner).__name__}.{frame.f_code.co_name} ({os.path.basename(frame.f_code.co_filename)}:{line})"
+        where = f"{frame.f_code.co_qualname} ({os.path.basename(frame.f_code.co_filename)}:{line})"
         cause = f"failed in {where} with {type(error).__name__}: {error}"
         raise plugin_error(plugin, cause, "bad input raises InputError, and nothing else is raised") from error
 
@@ -99,7 +100,7 @@ def fit_of(plugin: Any, *arguments: Any, report: Callable[[str], None] | None = 
     if not is_foreign(plugin):
         return plugin.fit(*arguments)
     try:
-        with naming_plugins():
+        with naming_plugins(plugin):
             return returned(plugin, "fit", plugin.fit(*arguments), Fit, _unranked)
     except (Stopped, MemoryError):
         raise

@@ -16,7 +16,7 @@ import attrs
 import pluggy
 
 from spokewise.base import hookspecs
-from spokewise.base.blame import enrol
+from spokewise.base.blame import BUNDLED, enrol
 from spokewise.base.errors import InputError, suggest
 
 KINDS = {
@@ -73,10 +73,13 @@ class Registry:
         try:
             self._manager.check_pending()
             hooks = {hook.name.removeprefix("spokewise_"): hook for hook in self._manager.get_hookcallers(plugin) or ()}
-            announced = {kind: hook()[0] for kind, hook in hooks.items()}
+            announced = {kind: _announced(kind, hook()) for kind, hook in hooks.items()}
         finally:
             self._manager.unregister(plugin)
-        self.flags.extend(announced.pop("flags", ()))
+        flags = list(announced.pop("flags", ()))
+        if not all(hasattr(flag, "metavar") for flag in flags):
+            raise TypeError("spokewise_flags must return a list of Flag objects")
+        self.flags.extend(flags)
         for kind, found in announced.items():
             for name, target in found.items() if isinstance(found, Mapping) else ((cls.name, cls) for cls in found):
                 if (first := self.entries[kind].setdefault(name, Entry(origin, target))).target != target:
@@ -89,15 +92,18 @@ class Registry:
             hint = "".join(f". Note that {fault}" for fault in self.faults)
             cause = f'there is no {KINDS[kind]} "{name}"; {suggest(name, self.entries[kind])}{hint}'
             raise InputError(cause, place=place)
-        if isinstance(entry.target, str):
-            try:
-                entry.target = _import(entry.target, name)
-            except (Exception, SystemExit) as error:
-                fault = f'{entry.origin}: the {KINDS[kind]} "{name}" failed to load: {_cause(error)}'
-                self.faults.extend({fault} - set(self.faults))
-                raise InputError(fault, place=place) from error
-        if isinstance(entry.target, type):
-            enrol(entry.target, KINDS[kind], entry.origin)
+        try:
+            entry.target = _import(entry.target, name) if isinstance(entry.target, str) else entry.target
+            if isinstance(entry.target, type):
+                enrol(entry.target, KINDS[kind], entry.origin)
+            if entry.origin != BUNDLED:
+                from spokewise.base.boundary import check_class
+
+                check_class(kind, entry.target)
+        except (Exception, SystemExit) as error:
+            fault = f'{entry.origin}: the {KINDS[kind]} "{name}" failed to load: {_cause(error)}'
+            self.faults.extend({fault} - set(self.faults))
+            raise InputError(fault, place=place) from error
         return entry.target
 
     def all(self, kind: str) -> dict[str, Any]:
@@ -132,6 +138,12 @@ def installed(files: Iterable[str] = ()) -> Registry:
 
 
 _installed = functools.cache(Registry)
+
+
+def _announced(kind: str, results: list[Any]) -> Any:
+    if not results or not isinstance(results[0], Iterable) or isinstance(results[0], str):
+        raise TypeError(f'spokewise_{kind} must return a list of classes, or a mapping from name to "module:Class"')
+    return results[0]
 
 
 def _import(target: str, name: str) -> Any:

@@ -48,7 +48,7 @@ class CutChoice:
             return block.derive(weights, lambda inner, weights: self.separator(inner, weights, design))
         separators = []
         for generator in chosen:
-            with naming_plugins():
+            with naming_plugins(generator):
                 made = generator.separator(block, weights, design, self.context)
             separators.append(_Checked(generator, made, block.parts, len(design)) if is_foreign(generator) else made)
         return _Several(separators) if separators[1:] else separators[0]

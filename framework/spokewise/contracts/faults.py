@@ -10,22 +10,19 @@ from spokewise.problem.block import Block
 from spokewise.problem.design import Design
 from spokewise.problem.problem import Limit, Objective, Outcome, Problem
 from spokewise.problem.terms import Term
-from spokewise.solving.search import Heuristic
 
 _STATUSES = ("optimal", "feasible", "estimated", "infeasible", "unbounded", "stopped")
 
 
-def problem_fault(problem: Problem, size: int | None = None) -> str | None:
-    """The first fault of a problem, whose design must have `size` variables if that is given."""
-    return next(_problem_faults(problem, size), None)
+def problem_fault(problem: Problem) -> str | None:
+    """The first fault of a problem."""
+    return next(_problem_faults(problem), None)
 
 
-def _problem_faults(problem: Problem, size: int | None) -> Iterator[str]:
+def _problem_faults(problem: Problem) -> Iterator[str]:
     design, goals = problem.design, problem.objectives
     if not isinstance(design, Design):
         yield f"its design is a {type(design).__name__}, and not a Design"
-    if size is not None and len(design) != size:
-        yield f"its design has {len(design)} variables, where the model's has {size}"
     if not _within(design.rows.indices, len(design)):
         yield "a row of its design refers to a column outside the design"
     if not isinstance(goals, Mapping) or not goals:
@@ -46,7 +43,7 @@ def _problem_faults(problem: Problem, size: int | None) -> Iterator[str]:
             yield f"an Output is of a {type(block).__name__}, and not of a Block"
         if block.width > len(design):
             yield f"its {type(block).__name__} has the width {block.width}, and the design {len(design)} variables"
-    if not all(isinstance(one, Heuristic) or hasattr(one, "run") for one in problem.heuristics):
+    if not all(hasattr(one, "run") for one in problem.heuristics):
         yield "one of its heuristics is not a Heuristic"
 
 

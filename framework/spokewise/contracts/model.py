@@ -49,6 +49,10 @@ class Model(Plugin, ABC):
         """The `uncertainty` and `objectives` tables to use where the recipe has none."""
         return {}
 
+    def warnings(self, instance: Instance) -> list[str]:
+        """Warnings about data or options that make the question empty. They become notes of the result."""
+        return []
+
     def sample(self, instance: Instance, count: int, rng: np.random.Generator) -> list[Scenario] | None:
         """Equally likely scenarios from the model's own generator, or None if it has none."""
         return None

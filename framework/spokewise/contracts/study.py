@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import attrs
 import numpy as np
 
+from spokewise.base.boundary import naming_plugins, returned
 from spokewise.base.clock import watching
 from spokewise.base.errors import InputError, Refusal, suggest
-from spokewise.contracts import what_ifs
+from spokewise.contracts import copies, what_ifs
+from spokewise.contracts.faults import outcome_fault, problem_fault
 from spokewise.contracts.feature import declared_arrays, make_model
 from spokewise.contracts.uncertainty import Stack, UncertaintyHandler
 from spokewise.data.cases import cases_of, resolved
@@ -96,15 +98,20 @@ class Study:
         model, given = model.settle(instance, recipe.given, partial(read_cells, recipe, context.registry))
         handlers = _handlers(recipe.uncertainty or (), context)
         instance, notes = _prepared(model, instance, recipe, handlers, context)
-        defaults = model.defaults(instance)
+        defaults = returned(model, "defaults", model.defaults(instance), Mapping)
+        notes += returned(model, "warnings", model.warnings(instance), list)
         if recipe.uncertainty is None:
             handlers = _handlers(defaults.get("uncertainty", ()), context)
         elif recipe.case is not None:
             handlers = what_ifs.in_one_case(handlers, instance)
         spec = defaults.get("objectives") if recipe.objectives is None else recipe.objectives
         objectives, instance = make("objectives", spec, "objectives") if spec else None, _completed(instance, handlers)
+        if copied := copies.asked_by(handlers, bool(objectives)):
+            instance = attrs.evolve(instance, hints={**instance.hints, copies.HINT: copied})
         if objectives:
-            instance = attrs.evolve(instance, hints={**instance.hints, "objectives": objectives.wanted()})
+            wanted = objectives.wanted() or copies.in_play(instance)
+            own = tuple(dict.fromkeys(copied.get(name, name) for name in wanted))
+            instance = attrs.evolve(instance, hints={**instance.hints, "objectives": own})
             objectives, more = what_ifs.with_shares(objectives, model, instance, handlers)
             notes += more
         return cls(model, attrs.evolve(instance, notes=(*instance.notes, *notes)), handlers, objectives, given)
@@ -123,7 +130,8 @@ class Study:
     def names(self) -> tuple[str, ...]:
         """The objectives in play: the first, or those that the multi-objective method trades off."""
         known = tuple(self.formulate(self.instance).objectives)
-        names = self.objectives.wanted() or self.model.goals or known if self.objectives else known[:1]
+        usual = copies.in_play(self.instance) or self.model.goals or known
+        names = self.objectives.wanted() or usual if self.objectives else known[:1]
         places = [(name, "objectives.names") for name in names]
         places += [(h.objective, f"uncertainty.{k}.objective") for k, h in enumerate(self.handlers) if h.objective]
         for name, place in places:
@@ -135,7 +143,13 @@ class Study:
 
     def formulate(self, instance: Instance) -> Problem:
         """The model's problem for a scenario. It is made once, so handlers that meet there share its blocks."""
-        return self.once(None, instance, lambda: self.model.formulate(instance))
+        return self.once(None, instance, lambda: self.formulate_afresh(instance))
+
+    def formulate_afresh(self, instance: Instance) -> Problem:
+        """The model's problem, checked, with the copies of its objectives that handlers ask for. It is not kept."""
+        with naming_plugins():
+            problem = returned(self.model, "formulate", self.model.formulate(instance), Problem, problem_fault)
+        return copies.added_to(problem, instance)
 
     def once(self, what: Any, instance: Instance, make: Callable[[], T]) -> T:
         """Make something once for a scenario, so that every objective gets the same arrays and blocks."""
@@ -172,13 +186,20 @@ class Study:
         if self.sampler:
             with watching(context.clock):
                 self.within.formulate(self.instance)
-            return self.sampler.solve(self.within, context)
+            return self._returned(self.sampler, self.sampler.solve(self.within, context))
         problem = problem or self.problem(context)
-        outcome = self.objectives.solve(problem, context) if self.objectives else context.solve(problem)
+        method = self.objectives
+        outcome = self._returned(method, method.solve(problem, context)) if method else context.solve(problem)
         if outcome.status == "infeasible" and problem.limits and not outcome.reason:
             others = f" and {len(problem.limits) - 1} more" * (len(problem.limits) > 1)
             outcome = attrs.evolve(outcome, reason=f"no design meets the {problem.limits[0].name}{others}")
         return _doubted(attrs.evolve(outcome, sign=self.reported(problem, context).sign), context.doubts)
+
+    def _returned(self, plugin: object, outcome: Outcome) -> Outcome:
+        def fault(found: Outcome) -> str | None:
+            return outcome_fault(found, len(self.within.formulate(self.instance).design))
+
+        return returned(plugin, "solve", outcome, Outcome, fault)
 
 
 def _handlers(specs: Iterable[Any], context: Context) -> tuple[UncertaintyHandler, ...]:
@@ -196,13 +217,17 @@ def _prepared(
 ) -> tuple[Instance, list[str]]:
     """The instance as the model completes it, in the chosen case or with the cases as a list, and notes on those."""
     cases, rng = cases_of(recipe), context.rng("model")
+
+    def prepare(given: Instance) -> Instance:
+        return returned(model, "prepare", model.prepare(given, rng), Instance)
+
     if recipe.case is not None:
-        return model.prepare(cases[0].alone(instance, model.reads), rng), []
+        return prepare(cases[0].alone(instance, model.reads)), []
     if not cases or (key := what_ifs.list_for_cases(instance, handlers)) is None:
-        return model.prepare(instance, rng), what_ifs.notes_on_cases(cases, None)
+        return prepare(instance), what_ifs.notes_on_cases(cases, None)
     # The model must see what the cases change, and they must change the arrays as it completes them.
     listing = partial(what_ifs.with_cases, model, cases=cases, key=key, taken=what_ifs.lists_of(handlers))
-    return listing(model.prepare(listing(instance), rng)), what_ifs.notes_on_cases(cases, key)
+    return listing(prepare(listing(instance))), what_ifs.notes_on_cases(cases, key)
 
 
 def _doubted(outcome: Outcome, doubts: list[str]) -> Outcome:

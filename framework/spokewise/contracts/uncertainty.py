@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, runtime_checkable
 import attrs
 import numpy as np
 
+from spokewise.base.boundary import returned
 from spokewise.base.clock import watching
 from spokewise.base.options import option
 from spokewise.base.plugin import Plugin
+from spokewise.contracts.faults import problem_fault
+from spokewise.problem.problem import Problem
 
 if TYPE_CHECKING:
     from spokewise.base.table import Table
@@ -19,7 +22,6 @@ if TYPE_CHECKING:
     from spokewise.contracts.model import Model
     from spokewise.data.instance import Instance
     from spokewise.problem.block import Block
-    from spokewise.problem.problem import Problem
     from spokewise.solving.context import Context
 
 
@@ -55,6 +57,7 @@ class UncertaintyHandler(Plugin, ABC):
     depth: ClassVar[int] = 1
 
     objective: str | None = option(None, help="The one objective to act on. Without it, all.")
+    of: str | None = option(None, help="Makes `objective` the name of a new objective: this one under this handler.")
 
     @abstractmethod
     def rewrite(self, inner: Stack, instance: Instance, context: Context) -> Problem:
@@ -96,7 +99,8 @@ class Stack:
 
     def __call__(self, instance: Instance) -> Problem:
         if self.handlers:
-            return self.handlers[0].rewrite(attrs.evolve(self, handlers=self.handlers[1:]), instance, self.context)
+            handler, inner = self.handlers[0], attrs.evolve(self, handlers=self.handlers[1:])
+            return returned(handler, "rewrite", handler.rewrite(inner, instance, self.context), Problem, problem_fault)
         self.context.clock.check()
         with watching(self.context.clock):
             problem = self.study.formulate(instance)

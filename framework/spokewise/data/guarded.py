@@ -64,7 +64,7 @@ class _Guarded(Reader):
 
     def _call(self, method: str, kind: Any, otherwise: Any, *arguments: Any) -> Any:
         try:
-            with naming_plugins():
+            with naming_plugins(self.reader):
                 value = getattr(self.reader, method)(*arguments)
             return returned(self.reader, method, value.item() if hasattr(value, "dtype") else value, kind)
         except (Stopped, MemoryError):

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
+from spokewise.base.boundary import fit_of, is_foreign, naming_plugins, passed_over, returned
 from spokewise.base.clock import Clock, Unstoppable
 from spokewise.base.errors import AuditError, InputError, Refusal, suggest
 from spokewise.base.options import configure, option_fields
@@ -19,6 +20,21 @@ from spokewise.solving.pricing import Pricer
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+EVENTS = {
+    "progress": "The bound or the incumbent has moved. It has `bound` and `best`, in the sense that users see, and the "
+    "decomposer's counts, such as `rounds`, `cuts` and `nodes`.",
+    "incumbent": "A better design was found. `search` is the `Search`, with the design as `x` and its loss as `value`.",
+    "waiting": "Nothing will be reported for a while, as during one long MILP solve.",
+    "checkpoint": "A step that `--resume` can skip has ended. `key` is its key in `Context.saved`.",
+    "note": "`text` is for the user, and is saved among the result's notes.",
+    "warning": "`text` is for the user at once, and is not saved.",
+}
+"""The events that listeners receive. A listener is called as `listener(event, fields)`, in the solving thread.
+
+Every event has the fields `seconds`, since the solve began, and `label`, which names the inner solve that it comes from
+and is empty for the main one. Solves in other processes emit nothing.
+"""
 
 
 @attrs.define(eq=False)
@@ -91,7 +107,8 @@ class Context:
         decomposer = choose_decomposer(reduced, self)
         if gap is not None and isinstance(self.decomposer, Mapping) and "gap" not in self.decomposer:
             decomposer = attrs.evolve(decomposer, gap=min(gap, decomposer.gap))
-        outcome = decomposer.solve(reduced, self, (*start, *self.start))
+        with naming_plugins():
+            outcome = returned(decomposer, "solve", decomposer.solve(reduced, self, (*start, *self.start)), Outcome)
         if replaced and outcome.x is not None:
             plans = Pricer(reduced, self.solver, Unstoppable()).solution(outcome.x, outcome.plans).plans
             before = {new: old for old, new in replaced.items()}
@@ -119,7 +136,7 @@ class Context:
         return self.registry.make("executors", spec, "executor").map(function, items, self)
 
     def emit(self, event: str, **fields: Any) -> None:
-        """Tell the listeners. "progress" has `bound` and `best`; "note" has `text`, which the user is shown."""
+        """Tell the listeners of an event. `EVENTS` lists those that Spokewise emits, and a plugin may add its own."""
         for listener in self.listeners:
             listener(event, {"label": self.label, "seconds": self.clock.elapsed, **fields})
 
@@ -139,6 +156,10 @@ def decomposers_for(table: Any, context: Context) -> list[Any]:
                 made.append(configure(cls, table, "decomposer"))
             except InputError as error:
                 errors.append(error)
+            except Exception as error:
+                if not is_foreign(cls):
+                    raise
+                context.emit("note", text=passed_over(cls, error))
     if not made:
         raise errors[-1]
     return made
@@ -146,13 +167,18 @@ def decomposers_for(table: Any, context: Context) -> list[Any]:
 
 def choose_decomposer(problem: Problem, context: Context) -> Any:
     """The context's decomposer if it fits the problem, or the best exact one if it names none."""
-    fits = [
-        (decomposer.fit(problem, context), decomposer) for decomposer in decomposers_for(context.decomposer, context)
-    ]
+
+    def report(text: str) -> None:
+        context.emit("note", text=text)
+
+    table = context.decomposer
+    unnamed = report if isinstance(table, Mapping) and "use" not in table else None
+    fits = [(fit_of(one, problem, context, report=unnamed), one) for one in decomposers_for(table, context)]
     fit, best = max(fits, key=lambda pair: pair[0].rank)
     if fit.rank > 0 or (fit and (len(fits) == 1 or context.decomposer)):
         return best
-    working = ", ".join(other.name for other in decomposers_for({}, context) if other.fit(problem, context))
+    others = decomposers_for({}, context)
+    working = ", ".join(other.name for other in others if fit_of(other, problem, context, report=report))
     causes = "; ".join(f"{decomposer.name} does not fit: {fit.reason}" for fit, decomposer in fits if not fit)
     raise Refusal(
         f"{causes}. {f'What would work: {working}' if working else 'Nothing installed fits'}", place="decomposer"

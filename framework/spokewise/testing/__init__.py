@@ -9,6 +9,7 @@ each by writing out every block. The plugin under test need not be installed; pa
 
 from spokewise.testing._cuts import check_cuts
 from spokewise.testing._models import check_block, check_model
+from spokewise.testing._recipes import check_recipe
 from spokewise.testing._reference import ContractError, Reference
 from spokewise.testing._solving import check_decomposer
 from spokewise.testing._studies import check_handler, check_objectives
@@ -22,4 +23,5 @@ __all__ = [
     "check_handler",
     "check_model",
     "check_objectives",
+    "check_recipe",
 ]

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
+from spokewise.base.boundary import fit_of, is_foreign
 from spokewise.base.clock import Clock
 from spokewise.base.errors import AuditError
 from spokewise.base.registry import Registry
+from spokewise.modelling.specimen import specimen
 from spokewise.problem.linear import INF
 from spokewise.problem.problem import Limit, Outcome, Problem
 from spokewise.testing._reference import (
@@ -18,6 +21,7 @@ from spokewise.testing._reference import (
     Reference,
     Subject,
     at_most,
+    checking,
     including,
     problem_of,
     require,
@@ -25,14 +29,19 @@ from spokewise.testing._reference import (
     shown,
 )
 
+_PATIENCE = 120.0
+"""The seconds after which a foreign decomposer counts as never ending."""
 
+
+@checking()
 def check_decomposer(
     decomposer: Any, recipe: Subject | Problem, registry: Registry | None = None, *, exact: bool | None = None
 ) -> Outcome:
     """Check a decomposer, given as an object, a name or a table, and return its outcome on the recipe's problem.
 
     It is run as it is, from a poor start, with no time, and, where it still fits, with the optimum ruled out by a row,
-    by a fixed variable and by a limit.
+    by a fixed variable and by a limit. On an infeasible problem every bound is true, so it is then run on a feasible
+    one too: the problem without its limits, or else a small one of our own. If it fits neither, there is a warning.
 
     - Every bound that it ever reports is true, and every value is that of a feasible design.
     - `optimal` and `infeasible` are true. If `exact`, which is by default its `proves`, it ends with one of them
@@ -42,13 +51,14 @@ def check_decomposer(
     problem, context = problem_of(recipe, registry)
     made = registry.make("decomposers", decomposer, "decomposer")
     context, exact = attrs.evolve(context, decomposer=made, paranoid=True), made.proves if exact is None else exact
-    fit = made.fit(problem, context)
+    fit = fit_of(made, problem, context)
     require(fit, f"{made.name} does not fit this problem: {fit.reason}")
 
     def run(reference: Reference, how: str, *start: np.ndarray, seconds: float | None = None) -> Outcome:
         label = f"{made.name}{how}"
+        clock = Clock.of(_PATIENCE if seconds is None and is_foreign(made) else seconds)
         try:
-            outcome = made.solve(reference.problem, attrs.evolve(context, memory={}, clock=Clock.of(seconds)), start)
+            outcome = made.solve(reference.problem, attrs.evolve(context, memory={}, clock=clock), start)
         except AuditError as error:
             raise ContractError(f"{label} proves a false bound, or offers a false plan: {error}") from error
         check_outcome(outcome, reference, label, made.gap)
@@ -59,6 +69,12 @@ def check_decomposer(
     reference = Reference(problem, context.solver)
     outcome = run(reference, "")
     run(reference, ", with no time,", seconds=0)
+    if reference.optimum == INF:
+        others = (Reference(one, context.solver) for one in _loosened(problem) if made.fit(one, context))
+        if feasible := next((other for other in others if other.optimum < INF), None):
+            run(reference := feasible, ", on a feasible problem,")
+        else:
+            warnings.warn(f"the problem is infeasible, so a false bound of {made.name} would not show", stacklevel=3)
     ranked = [reference.designs[k] for k in np.argsort(reference.losses) if reference.losses[k] < INF]
     if ranked:
         run(reference, ", from a poor start,", ranked[-1])
@@ -66,6 +82,12 @@ def check_decomposer(
             if made.fit(variant, context):
                 run(Reference(variant, context.solver), how)
     return outcome
+
+
+def _loosened(problem: Problem) -> Iterator[Problem]:
+    if problem.limits:
+        yield attrs.evolve(problem, limits=())
+    yield specimen()
 
 
 def _variants(reference: Reference, best: np.ndarray) -> Iterator[tuple[str, Problem]]:

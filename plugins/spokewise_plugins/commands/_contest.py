@@ -137,7 +137,7 @@ class Contest:
 
     def problem(self, arrays: Arrays) -> Problem:
         """The model's problem, with these arrays replaced."""
-        return self.study.model.formulate(self.study.instance.replace(**arrays))
+        return self.study.formulate_afresh(self.study.instance.replace(**arrays))
 
     def _losses(self, arrays: Arrays, clock: Clock) -> list[float]:
         problem, losses = self.problem(arrays).only(self.objective), dict[bytes, float]()

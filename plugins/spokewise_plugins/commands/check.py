@@ -10,7 +10,7 @@ from spokewise.commands import settings_option
 from spokewise_plugins.commands._recipes import RecipeCommand, is_recipe, recipe_of
 
 if TYPE_CHECKING:
-    from spokewise import Instance, Registry, Table
+    from spokewise import Instance, Recipe, Registry, Table
 
 
 @click.command("check", cls=RecipeCommand)
@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 @settings_option
 @click.pass_obj
 def check(registry: Registry, file: str | None, settings: tuple[str, ...], **flags: Any) -> None:
-    """Say what the data holds and what looks wrong, without solving."""
+    """Say what the data holds and what looks wrong, without solving.
+
+    The plugins of a recipe that do not come with Spokewise are held to their contracts, on a small extract of its data.
+    """
     from spokewise import Study, show
     from spokewise.running import blaming, context_for
 
@@ -28,12 +31,31 @@ def check(registry: Registry, file: str | None, settings: tuple[str, ...], **fla
         instance = Study.read(recipe, context)
         for name in {"flow", "distance", "fixed_cost"} & set(instance.arrays):
             instance.array(name, infinite=name == "distance")
-        notes = "\n".join(f"Note: {show(note)}" for note in instance.notes) or "No warnings."
-        click.echo("\n\n".join([*(table.text() for table in _tables(instance)), notes]))
-        if is_recipe(file):
-            study = Study.of(recipe, context, instance)
+        click.echo("\n\n".join(table.text() for table in _tables(instance)) + "\n")
+        notes = instance.notes
+        try:
+            study = Study.of(recipe, context, instance) if is_recipe(file) else None
+            notes = study.instance.notes if study else notes
+        finally:
+            click.echo("\n".join(f"Note: {show(note)}" for note in notes) or "No warnings.")
+        if study:
             study.formulate(study.instance)
             click.echo(f"The data fits the model {study.model.name}.")
+            _check_plugins(recipe, registry)
+
+
+def _check_plugins(recipe: Recipe, registry: Registry) -> None:
+    from spokewise import PluginError, show
+
+    if all(entry.origin == "spokewise" for entries in registry.entries.values() for entry in entries.values()):
+        return
+    from spokewise.testing import ContractError, check_recipe
+
+    try:
+        for line in check_recipe(recipe, registry):
+            click.echo(show(line))
+    except ContractError as error:
+        raise PluginError(str(error)) from error
 
 
 def _tables(instance: Instance) -> list[Table]:

@@ -12,6 +12,7 @@ import numpy as np
 from spokewise import Design, InputError, Instance, Model, Table, kind_of, option
 from spokewise_plugins.hubs.given import Reading, by_position, fix_allocation, settle
 from spokewise_plugins.hubs.traffic import network_tables
+from spokewise_plugins.hubs.warnings import empty_question
 
 
 @attrs.frozen
@@ -87,6 +88,10 @@ class RoutedModel(HubModel):
             return float(instance.hints.get(name, 1.0) if getattr(self, name) is None else getattr(self, name))
 
         return factor("collection"), factor("transfer"), factor("distribution")
+
+    def warnings(self, instance: Instance) -> list[str]:
+        hubs = getattr(self, "hubs", None)
+        return list(empty_question(instance, self.factors(instance), hubs)) if "fixed_cost" in self.reads else []
 
 
 def periods_in(hubs: Any) -> list[list[str | int]]:

@@ -140,7 +140,7 @@ def _with_failures(inner: Stack, instance: Instance) -> Problem | None:
     p = np.where(random.nominal != 0, random.parameters[1], 0.0)
     problem = study.formulate(instance).only(inner.objective)
     worst = study.once(
-        "worst", instance, lambda: inner.model.formulate(instance.replace(**{name: random.nominal * (p == 1)}))
+        "worst", instance, lambda: inner.study.formulate_afresh(instance.replace(**{name: random.nominal * (p == 1)}))
     )
     flat, width = problem.objective.loss.flat, len(problem.design)
     forms = flat.design, worst.objectives[inner.objective].loss.flat.design

@@ -63,7 +63,7 @@ class BudgetHandler(UncertaintyHandler):
             return problem
 
         def formulate(changed: Instance) -> Problem:
-            return inner(changed) if inner.handlers else inner.model.formulate(changed).only(inner.objective)
+            return inner(changed) if inner.handlers else inner.study.formulate_afresh(changed).only(inner.objective)
 
         probe = Probe(formulate, instance, budget, context.clock, f"{place}.on")
         flat = problem.objective.loss.flat

@@ -1,0 +1,20 @@
+import pytest
+
+import spokewise
+from support.reading import DISTANCE, FLOW
+
+
+@pytest.mark.parametrize(
+    ("fixed", "options", "words"),
+    [
+        (1e4, {"transfer": 0.5}, None),
+        (1e4, {}, "no discount between hubs"),
+        (0.005, {"transfer": 0.5}, "nearly every site will be a hub"),
+        (0.005, {"transfer": 0.5, "hubs": 2}, "play no part in the choice"),
+        (1e9, {"transfer": 0.5}, "transport plays next to no part"),
+    ],
+)
+def test_data_that_makes_the_question_empty(fixed, options, words):
+    data = {"flow": FLOW, "distance": DISTANCE, "fixed_cost": fixed}
+    notes = spokewise.solve({"data": data, "model": {"use": "hub-median", **options}}, workers=1).notes
+    assert [words in note for note in notes] == [True] * bool(words)
