@@ -14,15 +14,14 @@ from spokewise import (
     DesignBuilder,
     InputError,
     Instance,
-    Objective,
     OnDesign,
-    Output,
     Problem,
     Rows,
     Table,
     option,
 )
 from spokewise_plugins.hubs.blocks.profit import ProfitRouting
+from spokewise_plugins.hubs.blocks.revenue import objectives
 from spokewise_plugins.hubs.legs import Legs
 from spokewise_plugins.hubs.network import RoutedModel
 from spokewise_plugins.models.profit_capacitated import outputs
@@ -93,14 +92,8 @@ class ProfitCapacitated(RoutedModel):
         hub = builder.variables("hub", n, *self.hub_bounds(instance))
         if self.hubs is not None:
             builder.add(Rows.of(hub, lower=self.hubs, upper=self.hubs))
-        opening, selling = OnDesign.of(hub, fixed), Output(block, "loss")
-        objectives = {
-            "profit": Objective(opening + selling, -1),
-            "margin": Objective(selling, -1),
-            "fixed_cost": Objective(opening),
-            "hub_count": Objective(OnDesign.of(hub)),
-        }
-        return Problem(builder.design(), objectives, heuristics=(ProfitSearch(block, fixed, self.hubs),))
+        goals = objectives(block, {"loss": 1.0}, OnDesign.of(hub, fixed), hub, instance.hints.get("objectives", ()))
+        return Problem(builder.design(), goals, heuristics=(ProfitSearch(block, fixed, self.hubs),))
 
     def uncertain(self, instance: Instance, array: str) -> np.ndarray | None:
         """Every price of every class may fall. Distances between different nodes, and fixed costs, may rise."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from spokewise import Table
 from spokewise_plugins.hubs.blocks.profit import ProfitRouting
+from spokewise_plugins.hubs.blocks.revenue import unsplit
 from spokewise_plugins.hubs.traffic import Traffic, network_tables
 
 if TYPE_CHECKING:
@@ -16,8 +17,9 @@ if TYPE_CHECKING:
 
 
 def _block(case: Case) -> ProfitRouting:
-    assert isinstance(case.block, ProfitRouting)
-    return case.block
+    block = unsplit(case.block)
+    assert isinstance(block, ProfitRouting)
+    return block
 
 
 def _traffic(answer: Answer, kind: int | None = None) -> Traffic:

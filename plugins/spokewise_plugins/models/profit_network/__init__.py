@@ -17,15 +17,14 @@ from spokewise import (
     DesignBuilder,
     InputError,
     Instance,
-    Objective,
     OnDesign,
-    Output,
     Problem,
     Rows,
     Table,
     option,
 )
 from spokewise_plugins.hubs.blocks.backbone import Backbone, Columns
+from spokewise_plugins.hubs.blocks.revenue import objectives
 from spokewise_plugins.hubs.legs import Legs
 from spokewise_plugins.hubs.network import RoutedModel
 from spokewise_plugins.models.profit_network import outputs
@@ -41,6 +40,7 @@ class ProfitNetwork(RoutedModel):
     """Most profit from hubs, directed links between them and direct links, serving only the pairs that pay."""
 
     name: ClassVar[str] = "profit-network"
+    goals: ClassVar[tuple[str, ...]] = ("profit", "hub_count")
     arrays: ClassVar[Mapping[str, Array]] = {
         "flow": Array(2, "The demand from each node to each node."),
         "distance": Array(2, "The unit cost from each node to each node. It need not be symmetric or metric."),
@@ -83,9 +83,10 @@ class ProfitNetwork(RoutedModel):
         design = self._design(instance)
         columns = Columns(len(design), design["link"], design.groups.get("allocation"), design.groups.get("direct"))
         block = Backbone(flow, revenue, legs, columns, capacity if (capacity < flow.sum()).any() else None)
-        profit = Output(block, "margin") - OnDesign.of(np.arange(len(design)), charges.by_column(columns))
+        fixed = OnDesign.of(np.arange(len(design)), charges.by_column(columns))
+        goals = objectives(block, {"margin": -1.0}, fixed, design["hub"], instance.hints.get("objectives", ()))
         heuristic = Rounding(block, charges, self.slots(n), self.hubs)
-        return Problem(design, {"profit": Objective.maximise(profit)}, heuristics=(heuristic,))
+        return Problem(design, goals, heuristics=(heuristic,))
 
     def _design(self, instance: Instance) -> Design:
         """It depends on no array, so it is the same in every scenario."""

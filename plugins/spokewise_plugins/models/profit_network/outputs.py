@@ -11,6 +11,7 @@ import numpy as np
 from spokewise import Instance, Table
 from spokewise_plugins.hubs.blocks.backbone import Backbone
 from spokewise_plugins.hubs.blocks.backbone.paths import OUTSIDE, Paths
+from spokewise_plugins.hubs.blocks.revenue import unsplit
 from spokewise_plugins.hubs.traffic import Traffic
 from spokewise_plugins.models.profit_network.charges import Charges, FlowDiscount
 
@@ -25,8 +26,9 @@ class Service:
     """How the design serves one scenario."""
 
     def __init__(self, case: Case) -> None:
-        assert isinstance(case.block, Backbone)
-        self.block, self.paths, self.x = case.block, Paths.of(case.plan), case.solution.x
+        block = unsplit(case.block)
+        assert isinstance(block, Backbone)
+        self.block, self.paths, self.x = block, Paths.of(case.plan), case.solution.x
         self.flow, self.direct = self.block.flow, self.block.columns.direct_in(self.x)
 
     def traffic(self) -> Traffic:

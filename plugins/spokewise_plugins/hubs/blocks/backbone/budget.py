@@ -37,8 +37,9 @@ class WorstPrices(Backbone):
         """θ and the worst-case share of each deviation, given the segments of cost curves as n × n × segments."""
         used, shares = length > 0, np.empty((1, self.flow.size))
         start = np.append(0, np.cumsum(used.sum(2)))
-        pairs = (side.reshape(1, -1) + 0.0 for side in (self.flow, self.revenue, -self.budget.change))
-        return adversary(start, cost[used], length[used], *pairs, self.budget.gamma, shares), shares.reshape(self.n, -1)
+        flow, price, deviation = (side.reshape(1, -1) for side in (self.flow, self.revenue, -self.budget.change))
+        threshold = adversary(start, cost[used], length[used], flow, price, deviation, self.budget.gamma, shares)
+        return threshold, shares.reshape(self.n, -1)
 
     def price(self, x: np.ndarray, weights: Weights) -> float | None:
         plan = self.plan(x, weights)
