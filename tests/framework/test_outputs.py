@@ -50,7 +50,8 @@ def cut_short(kind, roles):
     Path("out.json.checkpoint").write_text(json.dumps(content))
 
 
-@pytest.mark.parametrize(("kind", "roles"), [("epsilon-constraint", True), ("saa", True), ("saa", False)])
+@pytest.mark.parametrize("kind", ["epsilon-constraint", "saa"])
+@pytest.mark.parametrize("roles", [True, False])
 def test_a_checkpoint_is_refused_once_two_inputs_have_swapped_contents(kind, roles):
     cut_short(kind, roles)
     swap()
@@ -59,6 +60,17 @@ def test_a_checkpoint_is_refused_once_two_inputs_have_swapped_contents(kind, rol
     swap()
     resumed, whole = (spokewise.solve(recipe(kind), out="out.json", resume=r, workers=1) for r in (True, False))
     assert (resumed.objective, resumed.bound) == pytest.approx((whole.objective, whole.bound))
+
+
+def test_a_released_checkpoint_of_a_front_is_resumed_on_its_own_data_only():
+    swap()
+    with pytest.raises(InputError, match="other values on this data"):
+        spokewise.solve("front.toml", out="front.json", resume=True, workers=1)
+    swap()
+    resumed = spokewise.solve("front.toml", out="front.json", resume=True, workers=1)
+    whole = spokewise.solve("front.toml", workers=1)
+    assert resumed.status == "optimal"
+    assert [point["hubs"] for point in resumed.front] == [point["hubs"] for point in whole.front]
 
 
 @pytest.mark.parametrize(

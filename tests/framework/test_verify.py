@@ -92,6 +92,10 @@ def summarised(result):
         ("front", "front", lambda points: [points[0], *points], "is as good as point"),
         ("front", "front", lambda points: points[:-1], "own solution is not the point"),
         ("front", "front.0.proven", False, '"proven"'),
+        ("sum", "nadir.hub_count", 9.0, '"nadir"'),
+        ("sum", "weights.hub_count", 0.9, '"weights"'),
+        ("plain", "tolerance", 50.0, "the tolerance is not"),
+        ("plain", "tolerance", KeyError, "the tolerance is not"),
         ("front", "axes.0.sense", "max", '"axes"'),
     ],
 )

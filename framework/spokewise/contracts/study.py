@@ -50,6 +50,10 @@ class Sampler(UncertaintyHandler):
     def recompute(self, study: Study, x: np.ndarray, fields: Mapping[str, Any], context: Context) -> float:
         """The objective that `solve` reported for the design `x`, as users see it, given the keys of the result."""
 
+    def restate(self, study: Study, x: np.ndarray, fields: Mapping[str, Any], context: Context) -> Mapping[str, Any]:
+        """The keys of the result that can be worked out again without a search, for `verify` to compare."""
+        return {"objective": self.recompute(study, x, fields, context)}
+
     def shown(self, study: Study, fields: Mapping[str, Any], context: Context) -> Study:
         """The study in which the chosen design's recourse is described and saved. The default is the nominal one."""
         return attrs.evolve(study, handlers=(), objectives=None, given={})

@@ -15,6 +15,7 @@ from spokewise.base.files import plain
 from spokewise.problem.linear import INF
 from spokewise.problem.problem import Outcome
 from spokewise.run import recording
+from spokewise.solving.search import RESOLUTION, ROUND_OFF
 
 if TYPE_CHECKING:
     from spokewise.contracts.answer import Answer
@@ -56,12 +57,12 @@ class Claims:
         if fields.get("proven", status == "optimal") != (status == "optimal"):
             raise AuditError('"proven" and the status differ')
         value, bound = goal.sign * fields["objective"], -INF if fields["bound"] is None else goal.sign * fields["bound"]
-        size = goal.loss.size(answer.x, answer.solution.of)
-        if not sampled and value - bound < -1e-7 * size:
-            raise AuditError("the bound is on the wrong side of the objective")
-        tolerance = fields["tolerance"] if "tolerance" in fields else 1e-7 * size
-        if not 0 <= tolerance <= 1e-6 * max(size, abs(value)) + goal.loss.flat.error and not sampled:
+        most = tolerance_of(answer)
+        tolerance = fields.get("tolerance", INF if self.current else most)
+        if not sampled and not 0 <= tolerance <= most:
             raise AuditError("the tolerance is not one that round-off in the objective accounts for")
+        if not sampled and bound - value > most:
+            raise AuditError("the bound is on the wrong side of the objective")
         if status == "optimal" and value - bound > 1.001 * tolerance + 2 * gap * abs(value):
             raise AuditError('the status is "optimal", but the bound does not reach the objective')
         gaps = [recording.verdict(Outcome(status, answer.x, value, bound))["gap"]]
@@ -136,6 +137,15 @@ _ABSENT = object()
 def losses_of(answer: Answer) -> list[float]:
     """The loss of each objective in play."""
     return [answer.solution.value(goal.loss) for goal in answer.problem.objectives.values()]
+
+
+def tolerance_of(answer: Answer) -> float:
+    """Twice the objective's `Search.tolerance` or, with the stages and limits of several objectives, more."""
+    loss = answer.study.reported(answer.problem, answer.context).loss
+    value, size = answer.solution.value(loss), loss.size(answer.x, answer.solution.of)
+    if answer.study.objectives:
+        return 1e-6 * size + 2 * loss.flat.error
+    return 2 * max(min(ROUND_OFF * size, 1e-6 * abs(value)), RESOLUTION * size, loss.flat.error)
 
 
 def check_numbers(fields: Mapping[str, Any]) -> None:

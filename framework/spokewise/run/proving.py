@@ -13,7 +13,7 @@ from spokewise.base.errors import AuditError, Refusal, Stopped
 from spokewise.problem.linear import INF
 from spokewise.problem.problem import Outcome, Problem
 from spokewise.run import recording
-from spokewise.run.claims import losses_of
+from spokewise.run.claims import losses_of, tolerance_of
 from spokewise.solving.context import decomposers_for
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ def _bound_holds(result: Mapping[str, Any], answer: Answer, outcome: Outcome, ga
     """Whether the new bound reaches the saved one. Raises AuditError if the saved one is too good to be true."""
     goal = answer.study.reported(answer.problem, answer.context)
     bound = -INF if result["bound"] is None else goal.sign * result["bound"]
-    noise = 1e-7 * goal.loss.size(answer.x, answer.solution.of)
+    noise = tolerance_of(answer) + outcome.tolerance
     reached = outcome.bound >= bound - 2 * gap * abs(result["objective"]) - noise
     if outcome.status == "estimated":
         if not (reached or outcome.fields.get("unfinished")):

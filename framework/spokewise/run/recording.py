@@ -50,7 +50,7 @@ def audit(answer: Answer, objective: float | None) -> None:
     if objective is not None:
         goal = answer.study.reported(problem, answer.context)
         found = goal.sign * solution.value(goal.loss)
-        if not abs(found - objective) <= 1e-7 * goal.loss.size(solution.x, solution.of) + 1e-9 * abs(objective):
+        if not abs(found - objective) <= 1e-7 * goal.loss.size(solution.x, solution.of) + 1e-9 * abs(found):
             raise AuditError(f"the objective is {found:.12g}, not {objective:.12g}")
 
 

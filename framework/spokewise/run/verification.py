@@ -74,7 +74,8 @@ def verify(
     if not result.found and not (prove and result.status in ("infeasible", "unbounded")):
         raise AuditError(f'the result has the status "{result.status}" and holds no solution to check')
     with _undamaged(result):
-        claims, lines = Claims(result["versions"]["spokewise"] == spokewise.__version__), ["The inputs are unchanged."]
+        claims = Claims(result.get("versions", {}).get("spokewise") == spokewise.__version__)
+        lines = ["The inputs are unchanged."]
         gap = max(decomposer.gap for decomposer in decomposers_for(context.decomposer, context))
         answers = _answers(result, study, context)
         if answers:
@@ -100,8 +101,7 @@ def _check(
         recording.audit(answer, None if study.sampler else fields["objective"])
         claims.compare(recording.description(answer), fields)
         if study.sampler:
-            asked, restate = (study.within, answer.x, fields, answer.context), getattr(study.sampler, "restate", None)
-            restated = restate(*asked) if restate else {"objective": study.sampler.recompute(*asked)}
+            restated = study.sampler.restate(study.within, answer.x, fields, answer.context)
             claims.compare(restated, fields, sampled=True)
         claims.verdict(fields, answer, bool(study.sampler), gap)
     own, count = answers[0][1], len(answers) - 1

@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 from spokewise import INF, Clock, Context, Limit, Objective, Outcome, Pricer, Problem, Unstoppable
+from spokewise.running import confirm_saved
 
 
 @attrs.frozen(eq=False)
@@ -71,6 +72,13 @@ class Steps:
             digest.update(values.tobytes())
         digest.update(repr([self.names, *(float(limit.value) for limit in problem.limits)]).encode())
         self._scope = digest.hexdigest()[:16]
+        confirm_saved(context, self._saved_values_hold)
+
+    def _saved_values_hold(self) -> bool:
+        """Whether each saved solution still has its value, which is that of one of the objectives."""
+        points = [self.restore(data) for key, data in self.context.saved.items() if key.startswith(self._scope)]
+        self.points.clear()
+        return all((np.abs(p.losses - p.outcome.value) <= 1e-6 * p.sizes).any() for p in points if p.found)
 
     def limits(self, top: np.ndarray) -> list[Limit]:
         """The finite entries of `top` as limits, each named after its objective."""

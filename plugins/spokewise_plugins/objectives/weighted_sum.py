@@ -124,10 +124,13 @@ class WeightedSum(MultiObjective):
             point = point.changed(bound=bound, tolerance=0.0)
             point = point.changed(value=0.0, history=()) if point.found else point
         if point.found and UNPROVEN in context.doubts and not context.label:
-            point, scale = self._rescaled(point, problem, context), context.facts[SCALE]
-        outcome = point.outcome
-        fields = {"weights": dict(self._weights(problem)), "ideal": scale["ideal"], "nadir": scale["nadir"]}
-        return attrs.evolve(outcome, fields={**outcome.fields, **fields}, counts=dict(steps.counts))
+            point = self._rescaled(point, problem, context)
+        fields = {**point.outcome.fields, **self.restate(problem, context)}
+        return attrs.evolve(point.outcome, fields=fields, counts=dict(steps.counts))
+
+    def restate(self, problem: Problem, context: Context) -> Mapping[str, Any]:
+        scale = context.facts[SCALE]
+        return {"weights": dict(self._weights(problem)), "ideal": scale["ideal"], "nadir": scale["nadir"]}
 
     def _rescaled(self, point: Point, problem: Problem, context: Context) -> Point:
         """If the solution beats an unproven ideal, it becomes one of the ends, and is measured on the new scale."""
