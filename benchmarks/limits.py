@@ -10,6 +10,7 @@ from __future__ import annotations
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,9 @@ from spokewise import Instance, Recipe, Scenario
 from spokewise.registry import installed
 
 LIMIT, ALLOWED = 4.0, 2.0
+LONGER = {"1,000 nodes with": 10.0, "10,000 scenarios": 10.0, "integer recourse": 15.0}
+"""The limits of the rows whose names hold these words."""
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 MEDIAN = {"use": "hub-median", "hubs": 8, "transfer": 0.3}
@@ -75,6 +79,11 @@ def recipes(small: bool) -> Iterator[tuple[str, Recipe]]:
     yield "benders, profit network, 423 nodes", Recipe(network, {"use": "profit-network", "transfer": 0.4})
     yield "benders, 10 failing hubs", failing(size(100), 3 if small else 10).set("decomposer", "benders")
     yield "benders, 13 failing hubs", failing(size(40), 3 if small else 13).set("decomposer", "benders")
+    large = city(size(1000))
+    tight = large.replace(capacity=np.full(large.n, large.arrays["flow"].sum() / 4.5))
+    yield "benders, 1,000 nodes with capacities", Recipe(tight, MEDIAN | {"hubs": 5})
+    yield "benders, 1,000 nodes with 5 failing hubs", failing(size(1000), 5).set("decomposer", "benders")
+    yield "cvar, 10,000 scenarios", Recipe(city(10, size(10_000)), MEDIAN | {"hubs": 3}, uncertainty=["cvar"])
     yield "subsets", failing(size(100), 5).set("decomposer", "subsets")
     yield "direct", Recipe(city(size(60)), MEDIAN, decomposer="direct")
     yield "enumerate", Recipe(city(size(40)), MEDIAN | {"hubs": 5}, decomposer="enumerate")
@@ -98,6 +107,11 @@ def recipes(small: bool) -> Iterator[tuple[str, Recipe]]:
     yield "weighted-sum, period-search", Recipe(city(size(20)), RISK)
     yield "weighted-sum, lagrangian", Recipe(city(size(12)), RISK, decomposer="lagrangian")
     yield "python-mip code, 1.6 million variables", depots(size(400))
+    for use in ("direct", "benders"):
+        yield (
+            f"integer recourse, {use}",
+            depots(3 if small else 20).set("model.single_source", True).set("decomposer", use),
+        )
 
 
 def rows(words: list[str], folder: Path) -> Iterator[list[Any]]:
@@ -107,8 +121,10 @@ def rows(words: list[str], folder: Path) -> Iterator[list[Any]]:
     for (name, small), (_, recipe) in zip(recipes(True), recipes(False), strict=True):
         if any(word in name for word in words):
             spokewise.solve(small, time_limit=3, registry=registry)
-            result, seconds = timed(lambda r=recipe: spokewise.solve(r, time_limit=LIMIT, out=out, registry=registry))
-            yield [name, result.status, seconds - LIMIT, "yes" if seconds <= LIMIT + ALLOWED else "no"]
+            limit = next((seconds for key, seconds in LONGER.items() if key in name), LIMIT)
+            result, seconds = timed(partial(spokewise.solve, recipe, time_limit=limit, out=out, registry=registry))
+            name += f", limit of {limit:g} s" * (limit != LIMIT)
+            yield [name, result.status, seconds - limit, "yes" if seconds <= limit + ALLOWED else "no"]
     cold = ["env", f"NUMBA_CACHE_DIR={folder / 'kernels'}"]
     slow = ["--set=model.allocation=single", "--set=decomposer.search=iterative", "--baseline=ATL,ORD,DFW,DEN,LAX"]
     for name, before, flags in (("first run, compiling", cold, []), ("--baseline", [], slow)):

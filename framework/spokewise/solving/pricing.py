@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from spokewise.base.clock import Clock
-from spokewise.base.errors import AuditError
+from spokewise.base.errors import AuditError, Stopped
 from spokewise.problem.block import Block, Plan, Weights
 from spokewise.problem.linear import INF
 from spokewise.problem.problem import Direction, Problem, Solution, direction
@@ -23,19 +23,29 @@ if TYPE_CHECKING:
     from spokewise.solving.subproblem import Subproblem
 
 
+@attrs.frozen(eq=False)
+class _Attempt:
+    """What `Subproblem.attempt` gave."""
+
+    value: float
+    y: np.ndarray | None
+    ended: bool
+
+
 class Pricer:
     """Prices designs of one problem, keeping the LPs warm. It raises Stopped only from inside a solver."""
 
     def __init__(self, problem: Problem, solver: str = "cbc", clock: Clock | None = None) -> None:
         self.problem, self.solver, self.clock = problem, solver, clock or Clock()
         self._subproblems: dict[tuple[Block, Direction], Subproblem] = {}
+        self._design, self._attempts = b"", dict[tuple[Block, Direction], _Attempt]()
 
     def least(self, block: Block, weights: Weights, x: np.ndarray) -> float:
         """The least weighted sum of one block's outputs at a design: inf if it has no recourse."""
         value = block.price(x, weights)
         if value is None:
             length, way = direction(weights)
-            value = length * self._subproblem(block, way).solve(x, self.clock)[0]
+            value = length * self._solve(block, way, x).value
         return value
 
     def plan(self, block: Block, weights: Weights, x: np.ndarray) -> Plan | None:
@@ -45,7 +55,7 @@ class Pricer:
             return None
         if value is not None and (plan := block.plan(x, weights)) is not None:
             return plan
-        y = self._subproblem(block, direction(weights)[1]).solve(x, self.clock)[1]
+        y = self._solve(block, direction(weights)[1], x).y
         return None if y is None else block.plan_from(x, y)
 
     def apart(self, x: np.ndarray) -> dict[tuple[Block, Direction], float] | None:
@@ -59,8 +69,18 @@ class Pricer:
         return least
 
     def price(self, x: np.ndarray) -> Priced:
-        """The loss of a design that meets the design's own rows, under the best recourse that meets the limits."""
-        if (least := self.apart(x)) is None:
+        """The loss of a design that meets the design's own rows, under the best recourse that meets the limits.
+
+        If time runs out on integer recourse, it is the loss under the best recourse so far, where each block has one.
+        """
+        try:
+            self._begin_milps(x)
+            least, exact = self.apart(x), True
+        except Stopped:
+            if self.problem.coupled or (least := self._so_far(x)) is None:
+                raise
+            exact = False
+        if least is None:
             return Priced()
 
         def of(block: Block, weights: Weights) -> float:
@@ -68,8 +88,12 @@ class Pricer:
             return length * least[block, way]
 
         apart = self._judge(x, of)
-        priced = self._coupled.price(x, apart.size) if self.problem.coupled and apart.value < INF else apart
-        return attrs.evolve(priced, least=least)
+        if self.problem.coupled and apart.value < INF:
+            return attrs.evolve(self._coupled.price(x, apart.size), least=least)
+        # A MILP's solution is kept, or the audit would have to find it again after the time limit.
+        found = self._attempts_at(x).items() if not self.problem.coupled else ()
+        plans = {key[0]: key[0].plan_from(x, one.y) for key, one in found if key in least and one.y is not None}
+        return attrs.evolve(apart, plans=plans, exact=exact, least=least if exact else {})
 
     def audit(self, x: np.ndarray, plans: Mapping[Block, Plan]) -> Priced:
         """The loss of a design under given plans, or inf if they break a row or a limit."""
@@ -101,6 +125,52 @@ class Pricer:
             if not limit.allows(limit.term.value(x, of), limit.term.size(x, of), problem.tolerance):
                 return Priced()
         return Priced(problem.objective.loss.value(x, of), problem.objective.loss.size(x, of))
+
+    def _solve(self, block: Block, way: Direction, x: np.ndarray, patience: Clock | None = None) -> _Attempt:
+        """Solve a block's program. Without `patience`, it is solved to the end or Stopped is raised."""
+        subproblem, attempts = self._subproblem(block, way), self._attempts_at(x)
+        if (known := attempts.get((block, way))) and known.ended:
+            return known
+        found = _Attempt(*subproblem.attempt(x, self.clock, patience or self.clock))
+        if subproblem.program.integer.any():
+            attempts[block, way] = known if known and not found.ended and known.value < found.value else found
+        if not (found.ended or patience):
+            raise Stopped("interrupted" if self.clock.interrupted else "the time limit was reached")
+        return found
+
+    def _attempts_at(self, x: np.ndarray) -> dict[tuple[Block, Direction], _Attempt]:
+        """What is known of the blocks with integer variables at a design. Only the last design's is kept."""
+        if self._subproblems and self._design != (design := x.tobytes()):
+            self._design, self._attempts = design, {}
+        return self._attempts
+
+    def _begin_milps(self, x: np.ndarray) -> None:
+        """Under a time limit, give each block's MILP a share of it first, so that no one leaves the rest without."""
+        if self.clock.left == INF or self.problem.coupled or len(self.problem.directions) < 2:
+            return
+        todo = [(block, way) for block, way in self._integer if block.price(x, dict(way)) is None]
+        for _ in range(2):  # the second time, those that are still without a recourse
+            for done, (block, way) in enumerate(todo):
+                found = self._solve(block, way, x, self.clock.share(0.6 / (len(todo) - done)))
+                if found.ended and found.value == INF:
+                    return
+            todo = [key for key in todo if self._attempts.get(key, found).y is None]
+
+    def _so_far(self, x: np.ndarray) -> dict[tuple[Block, Direction], float] | None:
+        """Each block's value under the best recourse that is known without a solver, or None if one has none."""
+        attempts, values = self._attempts_at(x), {}
+        if not attempts:
+            return None
+        for block, (way,) in self.problem.directions.items():
+            value = attempts[block, way].value if (block, way) in attempts else block.price(x, dict(way))
+            if value is None or value == INF:
+                return None
+            values[block, way] = value
+        return values
+
+    @cached_property
+    def _integer(self) -> list[tuple[Block, Direction]]:
+        return [(block, ways[0]) for block, ways in self.problem.directions.items() if block.integer]
 
     def _subproblem(self, block: Block, way: Direction) -> Subproblem:
         from spokewise.solving.subproblem import Subproblem

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spokewise.base.blame import plugin_error
-from spokewise.base.errors import AuditError
+from spokewise.base.errors import AuditError, Stopped
 from spokewise.problem.block import Block, Plan
 from spokewise.problem.design import Design
 from spokewise.problem.linear import INF
@@ -127,6 +128,16 @@ class Search:
         for x in (*self.start, *reversed(self._recent)):
             self.offer(x)
         self.improve(None)
+        if self.x is None and self.clock.left < INF and not self.problem.coupled:
+            self._offer_the_largest_design()
+
+    def _offer_the_largest_design(self) -> None:
+        """Pricing integer recourse may outlast the time limit, so begin with everything open and any recourse."""
+        x = self.problem.design.upper
+        if not self.problem.design.fault(x) and any(block.integer for block in self.problem.directions):
+            with contextlib.suppress(Stopped):
+                if plans := Pricer(self.problem, self.solver, self.clock.share(0.25)).price(x).plans:
+                    self.offer(x, plans)
 
     def improve(self, near: np.ndarray | None) -> None:
         """Run the model's heuristics near a fractional point, or from scratch."""

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from spokewise.base.clock import Clock
+from spokewise.base.errors import Stopped
 from spokewise.base.memory import too_large
 from spokewise.base.plugin import Fit
 from spokewise.problem.block import Block, Weights
@@ -73,18 +74,25 @@ class Subproblem:
 
     def solve(self, x: np.ndarray, clock: Clock) -> tuple[float, np.ndarray | None]:
         """The least value at a design and the block's own variables there. Without them it is inf or -inf."""
+        value, y, ended = self.attempt(x, clock, clock)
+        if not ended:
+            raise Stopped("interrupted" if clock.interrupted else "the time limit was reached")
+        return value, y
+
+    def attempt(self, x: np.ndarray, clock: Clock, patience: Clock) -> tuple[float, np.ndarray | None, bool]:
+        """`solve`, and whether it ended. Once `patience` expires, a MILP gives the best that it has found, or inf."""
         found = self.relaxed(x, clock)
         status, y, program = str(found.status), found.x, self.program
         if status != "infeasible" and np.abs(y - np.round(y))[program.integer].max(initial=0) > 1e-9:
             fixed = attrs.evolve(program, rows=program.rows.shifted(-self.links.dot(x)))
-            whole = solve_milp(fixed, self.solver, 1e-9, clock)
-            if whole.status == "stopped":
-                clock.check()
-            status, y = whole.status, whole.x if whole.x is not None else y
-        if status != "optimal":
-            return (-INF if status == "unbounded" else INF), None
+            whole = solve_milp(fixed, self.solver, 1e-9, patience)
+            if whole.x is None:
+                return (-INF if whole.status == "unbounded" else INF), None, whole.status != "stopped"
+            status, y = whole.status, whole.x
+        elif status != "optimal":
+            return (-INF if status == "unbounded" else INF), None, True
         y = tidy(y, self.recourse)
-        return program.constant + float(program.cost @ y + self.slope @ x[: len(self.slope)]), y
+        return program.constant + float(program.cost @ y + self.slope @ x[: len(self.slope)]), y, status != "stopped"
 
     def _optimality(self, found: LpSolution) -> Cuts:
         if found.status != "optimal":

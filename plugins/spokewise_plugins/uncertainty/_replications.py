@@ -22,7 +22,7 @@ class Replication:
 
     Attributes:
         designs: the best design, or those of a front.
-        plans: the first design's recourse by block number, where pricing the design would not find it again.
+        plans: the first design's recourse by block number, where pricing would not find it again, or not quickly.
         whole: false if the study's time ran out on it.
     """
 
@@ -68,7 +68,8 @@ class _Solve:
             cause = model.diagnose_given(sample, study.given) if study.given else model.diagnose(sample)
             outcome = attrs.evolve(outcome, reason=cause or outcome.reason or f"no design serves every draw of {name}")
         traded = study.objectives or problem.coupled
-        plans = {str(k): outcome.plans[b] for k, b in enumerate(problem.blocks) if traded and b in outcome.plans}
+        kept = (pair for pair in enumerate(problem.blocks) if pair[1] in outcome.plans and (traded or pair[1].integer))
+        plans = {str(k): outcome.plans[block] for k, block in kept}
         designs = {p.x.tobytes(): p.x for p in (outcome, *(outcome.front or ())) if p.x is not None}
         return Replication(
             name,

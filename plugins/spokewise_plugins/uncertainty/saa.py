@@ -13,6 +13,7 @@ import numpy as np
 from spokewise import (
     INF,
     AuditError,
+    Clock,
     Context,
     InputError,
     Outcome,
@@ -131,7 +132,7 @@ class SampleAverage(Sampler):
         x, asked = designs[chosen[0]], self.vss or self.evpi
         pricing = context.within(REFERENCE, clock=context.clock.share(0.5 if asked else 1.0))
         if samples.averaged:
-            losses = samples.losses(REFERENCE, self.reference, [x], pricing)[:, 0]
+            losses = self._reference_losses(samples, x, pricing)
             estimate = _estimates.mean_estimate(x, losses, found[0].sign)
         else:
             estimate = _estimates.joint_estimate(samples, [designs[k] for k in chosen], self.reference, pricing)
@@ -143,6 +144,22 @@ class SampleAverage(Sampler):
             with contextlib.suppress(Stopped):
                 more |= self._information(samples, estimate, exact[0] if exact and more else None, context)
         return estimate, scores, chosen, more
+
+    def _reference_losses(self, samples: Samples, x: np.ndarray, context: Context) -> np.ndarray:
+        """The design's loss in as many reference scenarios as there is time for.
+
+        The result routes the first `samples` of them again after the time limit, so those are timed, and time is kept.
+        """
+        if (clock := context.clock).left == INF:
+            return samples.losses(REFERENCE, self.reference, [x], context)[:, 0]
+        began, shown = clock.elapsed, min(self.samples, self.reference)
+        first = samples.losses(REFERENCE, shown, [x], attrs.evolve(context, clock=clock.share(0.4), workers=1))[:, 0]
+        if len(first) < shown or shown == self.reference:
+            return first
+        rest = Clock.of(clock.left - 1.5 * (clock.elapsed - began), clock.elapsed)
+        return max(
+            first, samples.losses(REFERENCE, self.reference, [x], attrs.evolve(context, clock=rest))[:, 0], key=len
+        )
 
     def _information(
         self, samples: Samples, estimate: Estimate, exact: Study | None, context: Context
