@@ -203,12 +203,12 @@ class ScenarioBlock(Block):
             self._known.update({"cut at": x.tobytes(), "value": float(totals.sum())})
         return Cuts.join([Cuts.dense(totals[done] - slopes[done] @ x, slopes[done], done), *rays]), label
 
-    def optima(self, x: np.ndarray, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
-        """Each member's optimum, which is inf or -inf if it has none, and its recourse."""
-        return self._solve(x, slice(None), clock)
+    def optima(self, x: np.ndarray, clock: Clock, cutoffs: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Each member's optimum, or inf or -inf, and its recourse. It may also be inf if it is not below its cutoff."""
+        return self._solve(x, slice(None), clock, cutoffs=cutoffs)
 
     def _run(
-        self, values: np.ndarray, weights: np.ndarray, part: np.ndarray, x: np.ndarray, clock: Clock, **options: bool
+        self, values: np.ndarray, weights: np.ndarray, part: np.ndarray, x: np.ndarray, clock: Clock, **options: Any
     ) -> Solved:
         """Solve in as many chains as there is room for, none of which spans two parts."""
         batch, count = self.solvers.batch, len(values)
@@ -219,10 +219,13 @@ class ScenarioBlock(Block):
             return batch.solve(values, weights, edges, x, clock, **options)
 
     def _solve(
-        self, x: np.ndarray, members: slice, clock: Clock, solution: bool = True
+        self, x: np.ndarray, members: slice, clock: Clock, solution: bool = True, cutoffs: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The optimum of some members, with their recourse."""
-        values, options = self.family.values[members], {"integer": self.integer, "solution": solution}
+        values, options = (
+            self.family.values[members],
+            {"integer": self.integer, "solution": solution, "cutoffs": cutoffs},
+        )
         solved = self._run(values, self.weights[members], self.part[members], x, clock, **options)
         costs, y = solved.value.copy(), solved.solution
         for s in solved.failed.tolist():

@@ -64,7 +64,7 @@ class Batch:
 
     def most_chains(self) -> int:
         """How many bases there is room for."""
-        return int(np.clip(MEMORY // (8 * (self.m**2 + 2 * self.width + self.n + 1)), 1, CHAINS))
+        return int(np.clip(MEMORY // (8 * (self.m**2 + 2 * self.width + 4 * self.n + 1)), 1, CHAINS))
 
     def solve(
         self,
@@ -75,8 +75,12 @@ class Batch:
         clock: Clock,
         integer: bool = False,
         solution: bool = False,
+        cutoffs: np.ndarray | None = None,
     ) -> Solved:
-        """Solve the members with these values, in chains that end at `edges`. Threads do not change the result."""
+        """Solve the members with these values, in chains that end at `edges`. Threads do not change the result.
+
+        An `integer` member counts as infeasible if it has no value below its cutoff.
+        """
         count, chains, width = len(values), len(edges) - 1, self.width
         found = Found(
             np.full(count, FAILED, np.int8),
@@ -92,6 +96,7 @@ class Batch:
             task = Task(
                 np.require(values, float, ["C", "W"]),
                 np.require(weights, float, ["C", "W"]),
+                np.full(count * integer, INF) if cutoffs is None else cutoffs * self._cost_scale,
                 edges.astype(np.int64),
                 np.append(point[:width], 1.0),
                 self._unit,
@@ -116,7 +121,8 @@ class Batch:
         m, chains = self.m, len(task.edges) - 1
         if self._bases is None:
             head, side = np.zeros((1, m), np.int64), np.zeros((1, self.n + m), np.int8)
-            self._bases = Basis(head, side, np.zeros((1, m, m)), np.zeros((1, m)), np.full((1, 1), OLDEST + 1))
+            gains = np.zeros((1, 2, self._layout.integers.max(initial=-1) + 2, 2))
+            self._bases = Basis(head, side, np.zeros((1, m, m)), np.zeros((1, m)), np.full((1, 1), OLDEST + 1), gains)
             spare = Found(*(array[:1].copy() for array in found))
             solve_chains(0, 1, self._layout, task._replace(edges=np.array([0, 1]), nodes=0), self._bases, spare)
         if (known := len(self._bases.head)) < chains:

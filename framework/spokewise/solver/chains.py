@@ -46,11 +46,12 @@ class Layout(NamedTuple):
 class Task(NamedTuple):
     """The members to solve at `point`, which ends in a 1. Chain c has those from `edges[c]` to `edges[c + 1]`.
 
-    With `nodes` of 0, integrality is relaxed.
+    With `nodes` of 0, integrality is relaxed. Otherwise a member that has no value below its cutoff is INFEASIBLE.
     """
 
     values: np.ndarray
     weights: np.ndarray
+    cutoffs: np.ndarray
     edges: np.ndarray
     point: np.ndarray
     unit: float
@@ -86,8 +87,7 @@ def solve_chains(first: int, last: int, layout: Layout, task: Task, bases: Basis
     work = np.zeros(size, np.int64), np.zeros(m, np.bool_)
     lp = Lp(columns, rows, cost, lower, upper, wide[0], wide[1], tall[0], wide[2], tall[1], work[0], work[1], task.unit)
     depth = 4 * len(layout.integers) + 200 if task.nodes else 0
-    space = np.zeros((2, size + 1, 2)), np.zeros((depth, 6)), np.zeros((2 * depth, 3))
-    tree = Tree(layout.integers, task.step, task.nodes, np.zeros(size), space[0], space[1], space[2])
+    tree = Tree(layout.integers, task.step, task.nodes, np.zeros(size), np.zeros((depth, 6)), np.zeros((2 * depth, 3)))
     shifts = np.zeros((4, m + 1))
     _run(first, last, layout, task, bases, found, lp, tree, numbers, shifts)
 
@@ -111,12 +111,9 @@ def _run(
         for entry in range(links.start[i], links.start[i + 1]):
             fixed[i] += links.value[entry] * task.point[links.at[entry]]
     for c in range(first, last):
-        basis, priced = Basis(bases.head[c], bases.side[c], bases.inverse[c], bases.norms[c], bases.age[c]), False
+        basis = Basis(bases.head[c], bases.side[c], bases.inverse[c], bases.norms[c], bases.age[c], bases.gains[c])
+        priced = False
         _clear(total)
-        if task.nodes:
-            for j in range(tree.gains.shape[1]):
-                _clear(tree.gains[0, j])
-                _clear(tree.gains[1, j])
         for s in range(task.edges[c], task.edges[c + 1]):
             values, weight = task.values[s], task.weights[s]
             if not _load(layout, values, task.point, lp, numbers, fixed, shift):
@@ -125,7 +122,7 @@ def _run(
             if layout.matrix_varies:
                 basis.age[0] = OLDEST + 1
             if task.nodes:
-                state, value = branch_and_bound(lp, basis, tree, False)
+                state, value = branch_and_bound(lp, basis, tree, task.cutoffs[s] - shift[m])
             else:
                 state, value = reoptimise(lp, basis, priced and not layout.costs_vary, np.inf)
             found.state[s], found.value[s], priced = state, value + shift[m], state == OPTIMAL

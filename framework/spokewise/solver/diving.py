@@ -23,7 +23,6 @@ class Tree(NamedTuple):
 
     Attributes:
         step: the least amount by which one solution can beat another, or 0.
-        gains: for each side and variable, the sum of the bound's rises for a unit step, and their number.
         trail: each change of bounds as the column and its bounds before.
     """
 
@@ -31,23 +30,22 @@ class Tree(NamedTuple):
     step: float
     nodes: int
     best: np.ndarray
-    gains: np.ndarray
     path: np.ndarray
     trail: np.ndarray
 
 
 @inner
-def branch_and_bound(lp: Lp, basis: Basis, tree: Tree, priced: bool) -> tuple[int, float]:
-    """Return the state and the least value, with the solution in `tree.best`. The LP's bounds end as they began."""
-    path, depth, changes, best, cutoff = tree.path, 0, 0, np.inf, np.inf
+def branch_and_bound(lp: Lp, basis: Basis, tree: Tree, cutoff: float) -> tuple[int, float]:
+    """Return the state and the least value below `cutoff`, with its solution in `tree.best`. Bounds end as they began."""
+    path, depth, changes, best, priced = tree.path, 0, 0, np.inf, False
     for _ in range(tree.nodes):
         state, value = reoptimise(lp, basis, priced, cutoff)
         priced = state != INFEASIBLE
         if state == FAILED or depth == len(path) or changes + len(tree.integers) >= len(tree.trail):
             break
-        if depth and (state != INFEASIBLE or best < np.inf):
-            _learn(tree, depth - 1, value if state != INFEASIBLE else best)
-        column = _choose(lp, tree) if state == OPTIMAL else -1
+        if depth and (state != INFEASIBLE or cutoff < np.inf):
+            _learn(tree, basis.gains, depth - 1, value if state != INFEASIBLE else cutoff)
+        column = _choose(lp, tree, basis.gains) if state == OPTIMAL else -1
         if column >= 0:
             changes = _fix(lp, basis, tree, changes, cutoff - value)
             level = path[depth]
@@ -78,9 +76,9 @@ def branch_and_bound(lp: Lp, basis: Basis, tree: Tree, priced: bool) -> tuple[in
 
 
 @inner
-def _choose(lp: Lp, tree: Tree) -> int:
+def _choose(lp: Lp, tree: Tree, gains: np.ndarray) -> int:
     """The fractional variable with the largest product of expected rises, or -1."""
-    gains, chosen, best = tree.gains, -1, -1.0
+    chosen, best = -1, -1.0
     for j in tree.integers:
         x = min(max(lp.x[j], lp.lower[j]), lp.upper[j])
         part = x - np.floor(x)
@@ -96,13 +94,13 @@ def _choose(lp: Lp, tree: Tree) -> int:
 
 
 @inner
-def _learn(tree: Tree, depth: int, value: float) -> None:
+def _learn(tree: Tree, gains: np.ndarray, depth: int, value: float) -> None:
     level = tree.path[depth]
     side, part = int(level[SIDE]), level[SPLIT] % 1
     rise = max(value - level[VALUE], 0.0) / max(1 - part if side else part, 0.01)
     for j in (int(level[COLUMN]), -1):  # the last entry is the total over all variables
-        tree.gains[side, j, 0] += rise
-        tree.gains[side, j, 1] += 1
+        gains[side, j, 0] += rise
+        gains[side, j, 1] += 1
 
 
 @inner

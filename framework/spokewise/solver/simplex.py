@@ -57,13 +57,19 @@ class Lp(NamedTuple):
 
 
 class Basis(NamedTuple):
-    """The basic variable of each row, the side of each variable, and the inverse with its rows' squared norms."""
+    """The basic variable of each row, the side of each variable, and the inverse with its rows' squared norms.
+
+    Attributes:
+        age: the pivots since the inverse was made anew.
+        gains: for branching, by side and variable: the sum of the bound's rises for a unit step, and their number.
+    """
 
     head: np.ndarray
     side: np.ndarray
     inverse: np.ndarray
     norms: np.ndarray
     age: np.ndarray
+    gains: np.ndarray
 
 
 @inner

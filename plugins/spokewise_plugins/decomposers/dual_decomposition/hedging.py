@@ -22,6 +22,15 @@ class Hulls:
         self.points, self.costs = np.zeros((count, KEPT, width)), np.full((count, KEPT), INF)
         self.used, self.turn = np.zeros((count, KEPT), np.int64), 0
 
+    def within(self, box: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """The costs, with inf for the designs outside the bounds."""
+        return np.where(((self.points >= box[0] - 1e-12) & (self.points <= box[1] + 1e-12)).all(2), self.costs, INF)
+
+    def best(self, multipliers: np.ndarray, box: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Each scenario's least value under its multipliers, or inf, and the design that has it."""
+        values = self.within(box) + np.einsum("skj,sj->sk", self.points, multipliers)
+        return values.min(1), self.points[np.arange(len(values)), values.argmin(1)]
+
     def add(self, points: np.ndarray, costs: np.ndarray) -> np.ndarray:
         """Keep a design for each scenario, in the place of the one unused for longest. Return the places."""
         self.turn += 1
@@ -64,15 +73,14 @@ class Hedging:
             self.penalty, self._failures = self.penalty / 2, 0
         else:
             self._failures = failures
-        inside = ((hulls.points >= self.box[0] - 1e-9) & (hulls.points <= self.box[1] + 1e-9)).all(2)
-        costs, each = np.where(inside, hulls.costs, INF), np.arange(len(values))
+        costs, each = hulls.within(self.box), np.arange(len(values))
         self.shares[costs == INF] = 0.0
         self.shares[each, newest] += 1 - self.shares.sum(1)
         priced = costs + np.einsum("skj,sj->sk", hulls.points, self.best_point)
         mixed = _hedge(hulls.points, priced, self.shares, chances, self.penalty, SWEEPS)
         hulls.used[self.shares > 1e-9] = hulls.turn
         self.point = self.best_point + self.penalty * (mixed - chances @ mixed)
-        self.promised = float(chances @ (costs + np.einsum("skj,sj->sk", hulls.points, self.point)).min(1)) - self.best
+        self.promised = float(chances @ hulls.best(self.point, self.box)[0]) - self.best
 
     def mixture(self) -> tuple[np.ndarray, np.ndarray]:
         """The designs that the scenarios mix, with weights that sum to 1."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spokewise import Linear, Problem, Program, Rows, Search
+from spokewise import INF, Linear, Problem, Program, Rows, Search
 from spokewise.twostage import COST, Family, ScenarioBlock, Solvers, kinds
 
 
@@ -45,17 +45,26 @@ class Scenarios:
             self.families.append((family, solvers))
         self.costs = np.vstack(costs)
 
-    def solve(self, prices: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each scenario's optimum within the bounds when it also pays `prices · design`, and its design."""
+    def solve(
+        self, prices: np.ndarray, lower: np.ndarray, upper: np.ndarray, known: tuple[np.ndarray, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each scenario's optimum within the bounds when it also pays `prices · design`, and its design.
+
+        `known` holds a value and a design for each scenario to beat. The value may be inf.
+        """
+        cutoffs = known[0] - 1e-9 * np.abs(np.where(known[0] < INF, known[0], 0.0))
         ends = np.tile(np.append(lower, upper), (len(prices), 1))
         moving, first, values, designs = np.hstack([self.costs + prices, ends]), 0, [], []
         for family, solvers in self.families:
-            family.values[:, -3 * self.width :] = moving[first : first + len(family)]
-            found, solutions = ScenarioBlock(family, np.ones(len(family)), solvers).optima(np.empty(0), self.clock)
+            own, block = slice(first, first + len(family)), ScenarioBlock(family, np.ones(len(family)), solvers)
+            family.values[:, -3 * self.width :] = moving[own]
+            found, solutions = block.optima(np.empty(0), self.clock, cutoffs[own])
             values.append(found)
             designs.append(solutions[:, : self.width])
             first += len(family)
-        return np.concatenate(values), np.clip(np.vstack(designs), lower, upper)
+        least = np.concatenate(values)
+        chosen = np.where((least < known[0])[:, None], np.vstack(designs), known[1])
+        return np.minimum(least, known[0]), np.clip(chosen, lower, upper)
 
 
 def _members(search: Search) -> Iterator[tuple[float, Program]]:

@@ -34,7 +34,7 @@ class Node:
 class Stepping:
     """One of the steps of `lagrangian`, with the face of `Hedging`."""
 
-    penalty = 0.0
+    penalty = promised = 0.0
 
     def __init__(self, name: str, chances: np.ndarray, start: np.ndarray) -> None:
         self.ascent, self.chances, self.best = STEPS[name](start.ravel()), chances, -INF
@@ -84,10 +84,13 @@ class Tree:
     def _ascend(self, bound: float, node: Node) -> tuple[float, Hedging | Stepping | None]:
         """Raise a node's bound while that pays. Return it and, unless the node is settled, how the ascent ended."""
         search, chances, root = self.search, self.scenarios.chances, self.search.counts["nodes"] == 1
-        ascent, window, reached = self._ascent(node), 10 if root else 3, list[float]()
+        box = (node.lower - self.lower) / self.span, (node.upper - self.lower) / self.span
+        ascent, window, reached = self._ascent(node, box), 10 if root else 3, list[float]()
         for count in range(self.options.rounds * (5 if root else 1)):
             prices = (ascent.point - chances @ ascent.point) / self.span
-            values, designs = self.scenarios.solve(prices, node.lower, node.upper)
+            values, designs = self.hulls.best(prices * self.span, box)
+            known = values + prices @ self.lower, self.lower + self.span * designs
+            values, designs = self.scenarios.solve(prices, node.lower, node.upper, known)
             search.counts["rounds"] += 1
             if not np.isfinite(values).all():  # the design is bounded, so only a recourse can be unbounded
                 return INF if (values == INF).any() else self.designs.settle(node.lower, node.upper), None
@@ -97,7 +100,7 @@ class Tree:
                 return bound, None
             ascent.tell(values - prices @ self.lower, (designs - self.lower) / self.span, search.value)
             reached.append(ascent.best)
-            rise = reached[-1] - reached[-1 - window] if len(reached) > window else INF
+            rise = max(reached[-1] - reached[-1 - window], root * ascent.promised) if len(reached) > window else INF
             if rise < 0.1 * (search.cutoff - reached[-1]) or (root and count % 10 == 0):
                 weights, points = self._mixture(ascent)
                 self.designs.between(weights @ points, points)
@@ -105,10 +108,9 @@ class Tree:
                     break
         return bound, ascent if bound < search.cutoff else None
 
-    def _ascent(self, node: Node) -> Hedging | Stepping:
+    def _ascent(self, node: Node, box: tuple[np.ndarray, np.ndarray]) -> Hedging | Stepping:
         if self.options.steps in STEPS:
             return Stepping(self.options.steps, self.scenarios.chances, node.multipliers)
-        box = (node.lower - self.lower) / self.span, (node.upper - self.lower) / self.span
         return Hedging(self.hulls, self.scenarios.chances, node.multipliers, box, node.penalty)
 
     def _mixture(self, ascent: Hedging | Stepping) -> tuple[np.ndarray, np.ndarray]:
