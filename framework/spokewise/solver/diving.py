@@ -36,7 +36,7 @@ class Tree(NamedTuple):
 
 @inner
 def branch_and_bound(lp: Lp, basis: Basis, tree: Tree, cutoff: float) -> tuple[int, float]:
-    """Return the state and the least value below `cutoff`, with its solution in `tree.best`. Bounds end as they began."""
+    """Return the state and the least value below `cutoff`, whose solution is in `tree.best`. Bounds are restored."""
     path, depth, changes, best, priced = tree.path, 0, 0, np.inf, False
     for _ in range(tree.nodes):
         state, value = reoptimise(lp, basis, priced, cutoff)

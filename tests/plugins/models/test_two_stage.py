@@ -150,7 +150,7 @@ def test_smps_is_refused_for_what_is_no_expectation(tmp_path):
         spokewise.write_report(solve(farmer(uncertainty=["worst-case"])), tmp_path / "out.cor")
 
 
-@pytest.mark.parametrize("name", ["chem", "airl-first", "lands-3", "env-1200"])
+@pytest.mark.parametrize("name", ["chem", "airl-first", "lands-3", "env-1200", "sslp_5_25-50"])
 def test_public_instances_have_their_published_optima(cases, name):
     expected = json.loads((cases / "two-stage" / "expected.json").read_text())[name]
     result = solve(Recipe.load(cases / "two-stage" / f"{name}.toml"))

@@ -158,6 +158,7 @@ def test_a_plain_file_with_a_named_first_stage_is_solved_by_benders(tmp_path, su
     whole = spokewise.solve(Recipe({"file": str(FARMER / "farmer.cor")}, "two-stage"), workers=1)
     spokewise.write_report(whole, path := tmp_path / f"whole.{suffix}")
     result = spokewise.solve(Recipe({"file": str(path), "first_stage": ["x"]}, "two-stage"), workers=1)
+    assert result.method == "benders"
     assert (result.status, result.objective) == ("optimal", pytest.approx(-108390))
     assert result.first_stage == pytest.approx({"x_1": 170, "x_2": 80, "x_3": 250})
     with pytest.raises(InputError, match=r"set data.time_file or data.first_stage"):

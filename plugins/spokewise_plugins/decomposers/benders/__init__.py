@@ -11,6 +11,9 @@ import numpy as np
 from spokewise import Context, CutChoice, CutGenerator, Decomposer, Fit, InputError, Problem, Search, option
 from spokewise.subproblem import LARGEST, size_of, too_large
 
+BATCHED, SCENARIOS = 40, 4
+"""The rank of cuts whose blocks solve their MILPs in a batch. From so many scenarios on, that beats one large MILP."""
+
 
 @attrs.frozen
 class Benders(Decomposer):
@@ -47,7 +50,11 @@ class Benders(Decomposer):
     def fit(self, problem: Problem, context: Context) -> Fit:
         design = problem.design
         if not np.isfinite(design.upper - design.lower).all():
-            return Fit.no("a design variable has no bound")
+            from spokewise.subproblem import implied_bounds
+            from spokewise_plugins.decomposers.benders.trust_region import suits
+
+            if not (np.isfinite(implied_bounds(design)).all() or (self.search == "tree" and suits(problem))):
+                return Fit.no("a design variable has no bound, and its rows imply none")
         if self.block_rows and (cause := too_large(size_of(problem), LARGEST)):
             return Fit.no(f"with block_rows the master would have {cause}")
         choice = CutChoice(self.cuts, context)
@@ -56,6 +63,8 @@ class Benders(Decomposer):
             return worst
         # Cuts cannot close the gap of integer or coupled blocks, so the search would list designs.
         weak = problem.coupled or any(block.integer for block in problem.directions)
+        if weak and BATCHED <= worst.rank < 50 and design.binary.all() and not problem.coupled:
+            return Fit(15 if sum(block.parts for block in problem.directions) >= SCENARIOS else 5)
         return Fit(5 if weak else min(max(worst.rank, 5), 50))
 
     def fallback(self, problem: Problem, context: Context) -> Fit:

@@ -9,7 +9,7 @@ import numpy as np
 from spokewise import INF, Frontier, Search, Stopped
 from spokewise.solver import solve_milp
 from spokewise.subproblem import check_epigraphs
-from spokewise_plugins.decomposers.benders import enumeration
+from spokewise_plugins.decomposers.benders import enumeration, trust_region
 from spokewise_plugins.decomposers.benders.initial_cuts import Infeasible, NoCuts
 from spokewise_plugins.decomposers.benders.relaxation import Relaxation
 from spokewise_plugins.decomposers.benders.separation import Separation
@@ -29,7 +29,10 @@ def solve(options: Benders, search: Search) -> None:
     separation = Separation(search, options.cuts)
     if options.search == "tree":
         enumeration.settle(search, separation)
-    while not (search.done or search.unbounded):
+    if options.search == "tree" and trust_region.suits(search.problem):
+        trust_region.minimise(options, search, separation)
+    bounded = np.isfinite(separation.design.upper - separation.design.lower).all()
+    while bounded and not (search.done or search.unbounded):
         try:
             relaxation = Relaxation(options, search, separation, Frontier(search))
         except Infeasible:
@@ -47,7 +50,7 @@ def solve(options: Benders, search: Search) -> None:
             break
     separation.validation.update()
     if not (search.done or search.unbounded):
-        search.doubt("the remaining gap is within the solver's tolerances")
+        search.doubt("the remaining gap is within the solver's tolerances" if bounded else "the cuts give no bound")
 
 
 def _iterate(relaxation: Relaxation, tree: Tree) -> None:

@@ -34,8 +34,9 @@ class Relaxation:
 
     def __init__(self, options: Benders, search: Search, separation: Separation, frontier: Frontier) -> None:
         self.options, self.search, self.separation, self.frontier = options, search, separation, frontier
-        self.design, self.size = search.problem.design, len(search.problem.design)
-        self.formulation = Formulation(search.problem, options.aggregation)
+        self.design, self.size, problem = separation.design, len(separation.design), search.problem
+        problem = problem if self.design is problem.design else attrs.evolve(problem, design=self.design)
+        self.formulation = Formulation(problem, options.aggregation)
         self.groupings = self.formulation.groupings
         hints = [heuristic.centre(self.design) for heuristic in search.problem.heuristics]
         hint = next((np.clip(hint, self.design.lower, self.design.upper) for hint in hints if hint is not None), None)
@@ -122,8 +123,9 @@ class Relaxation:
             keep = np.arange(len(rows)) if x is None else np.flatnonzero(rows.lower - rows.dot(x) > VIOLATED)
             batches.append((rows.take(keep), True))
         sums = {grouping: grouping.sum(found.cuts, found.point) for grouping in self.groupings}
-        if x is not None and not (rows.dot(found.point) < rows.lower - VIOLATED).any():
-            self._note_value(found.point, sums)
+        feasible = x is not None and not (rows.dot(found.point) < rows.lower - VIOLATED).any()
+        if feasible and (value := self._value(found.point, sums)) < self.lp_upper_bound:
+            self.lp_upper_bound, self._best = value, found.point
         for grouping, cuts in sums.items():
             if x is not None and len(cuts):
                 excess = cuts.at(x) / grouping.unit - grouping.estimates(x)[cuts.part]
@@ -169,14 +171,14 @@ class Relaxation:
             rows = attrs.evolve(rows, values=np.where(steep, -STEEPEST, rows.values))
         return rows
 
-    def _note_value(self, point: np.ndarray, sums: Mapping[Grouping, Cuts]) -> None:
-        totals, formulation = (
-            {grouping: grouping.total(cuts, cuts.at(point)) for grouping, cuts in sums.items()},
-            self.formulation,
-        )
-        if min(totals.values(), default=0) > -INF and all(
-            formulation.value(limit.term, point, totals) <= limit.value for limit in formulation.limits
-        ):
-            value = self.scale * formulation.value(self.search.problem.objective.loss, point, totals)
-            if value < self.lp_upper_bound:
-                self.lp_upper_bound, self._best = value, point
+    def value_at(self, found: Round) -> float:
+        """The objective at a round's point by its cuts, or inf if they leave a block open or a limit is broken."""
+        return self._value(found.point, {one: one.sum(found.cuts, found.point) for one in self.groupings})
+
+    def _value(self, point: np.ndarray, sums: Mapping[Grouping, Cuts]) -> float:
+        totals, formulation = {one: one.total(cuts, cuts.at(point)) for one, cuts in sums.items()}, self.formulation
+        if min(totals.values(), default=0) == -INF:
+            return INF
+        if any(formulation.value(limit.term, point, totals) > limit.value for limit in formulation.limits):
+            return INF
+        return self.scale * formulation.value(self.search.problem.objective.loss, point, totals)

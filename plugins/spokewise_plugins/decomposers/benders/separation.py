@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from spokewise import FEASIBILITY, CutChoice, Cuts, Design, Query, Rows, Search, Separator
+from spokewise.subproblem import implied_bounds
 from spokewise_plugins.decomposers.benders.cut_groups import Key
 from spokewise_plugins.decomposers.benders.validation import Validation
 
@@ -38,23 +39,34 @@ class Separation:
     """The separators of one problem.
 
     Attributes:
+        design: the problem's, with the bounds that its rows imply where it has none.
         tuned: whether all the cuts are tuned for their blocks.
         interior: a point well inside the design's bounds that meets its rows, if one is known.
     """
 
     def __init__(self, search: Search, specs: Sequence[Any]) -> None:
         problem, choice = search.problem, CutChoice(specs, search.context)
-        self.search, self.design = search, problem.design
+        self.search = search
+        self.confine(problem.design)
+        if not np.isfinite(self.design.upper - self.design.lower).all():
+            lower, upper = implied_bounds(self.design)
+            self.confine(attrs.evolve(self.design, lower=lower, upper=upper))
         self.separators: dict[Key, Separator] = {}
         for block, ways in problem.directions.items():
             search.clock.check()
             self.separators |= {(block, way): choice.separator(block, dict(way), problem.design) for way in ways}
         self.tuned = all(choice.fit(block).rank >= 50 for block in problem.directions)
         self.validation = Validation(search, choice, list(self.separators))
-        self.interior = _interior(problem.design)
         memory = search.context.memory
         self._rounds: deque[tuple[int, Round]] = memory.setdefault("benders rounds", deque())
         self.points: deque[np.ndarray] = memory.setdefault(("benders points", len(self.design)), deque(maxlen=2))
+
+    def confine(self, design: Design) -> None:
+        """Go on with these bounds on the design."""
+        self.design, self.interior = (
+            design,
+            _interior(design) if np.isfinite([design.lower, design.upper]).all() else None,
+        )
 
     def at(self, point: np.ndarray, upper: np.ndarray, centre: np.ndarray | None = None, rough: bool = False) -> Round:
         """Cuts at a point, for the designs that are 0 wherever `upper` is."""

@@ -60,13 +60,20 @@ class _Loop:
 
 
 class Tree:
-    """Cuts each node's LP while that pays, and then branches."""
+    """Cuts each node's LP while that pays, and then branches.
+
+    Attributes:
+        lazy: whether a design is priced, which takes MILPs, only once the blocks' LPs fail to cut it off (Angulo, Ahmed
+            and Dey, "Improving the integer L-shaped method").
+    """
 
     def __init__(self, relaxation: Relaxation) -> None:
         self.relaxation, self.master, self.search = relaxation, relaxation.master, relaxation.search
         self.frontier, self.design, self.options = relaxation.frontier, relaxation.design, relaxation.options
         self.branching = Branching(relaxation)
         self.root: Point | None = None
+        generic = self.design.binary.all() and not relaxation.separation.tuned
+        self.lazy = generic and any(block.integer for block in self.search.problem.directions)
 
     def run(self) -> None:
         """Search until the frontier is empty, or until the master's scale no longer fits the incumbent."""
@@ -157,11 +164,11 @@ class Tree:
         search, nodes, rounds = self.search, self.search.counts["nodes"], len(loop.values)
         x, whole = point.x[: self.relaxation.size], self._integral(point)
         due = rounds < 30 or rounds % 5 == 0 if loop.root else rounds == 0 and (nodes < 50 or nodes % 5 == 0)
-        if whole:
+        if whole and not self.lazy:
             search.offer(x)
         if due and self.options.heuristics and search.problem.heuristics:
             search.improve(x)
-        elif due and self.options.heuristics and not whole and (rounds % 5 == 4 or nodes % 10 == 2):
+        elif due and self.options.heuristics and not (whole or self.lazy) and (rounds % 5 == 4 or nodes % 10 == 2):
             for threshold in (0.5, 0.1):
                 search.offer(np.where(self.design.integer, np.ceil(x - threshold), x))
 
