@@ -2,6 +2,7 @@
 
 from spokewise.base.clock import catching_signals, interrupt
 from spokewise.data.cases import BASE, cases_of, resolved
+from spokewise.data.cells import table_files
 from spokewise.run import recording
 from spokewise.run.checkpoint import confirm_saved
 from spokewise.run.provenance import provenance, recipe_in
@@ -30,4 +31,5 @@ __all__ = [
     "reopen",
     "report_for",
     "resolved",
+    "table_files",
 ]

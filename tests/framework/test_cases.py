@@ -1,3 +1,5 @@
+import json
+
 import attrs
 import numpy as np
 import openpyxl
@@ -176,3 +178,34 @@ def test_units_are_in_the_summary():
 )
 def test_figures_are_said_as_people_say_them(units, said):
     assert [Units(**units).total(-2.5e6, "money"), Units(**units).per_unit(0.8)] == said
+
+
+def test_no_output_replaces_a_sheet_of_cases_or_an_allocation(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    path, book = str(reports.on_disk(tmp_path)), openpyxl.Workbook()
+    for name, rows in (("Cases", SHEET[:3]), ("Today", [["A", "B"], ["C", "D"]])):
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save("book.xlsx")
+    content, quiet = (tmp_path / "book.xlsx").read_bytes(), ["--workers", "1", "--quiet"]
+    assert run(["solve", path, "--set", "cases='book.xlsx#Cases'", "--out", "cases.json", *quiet]) == 0
+    assert run(["solve", path, "--out", "plain.json", *quiet]) == 0
+    for arguments in (
+        ["solve", path, "--cases", "book.xlsx#Cases", "--report", "book.xlsx", *quiet],
+        ["solve", path, "--baseline", "book.xlsx#Today", "--out", "book.xlsx", *quiet],
+        ["compare", path, "--cases", "book.xlsx", "--report", "book.xlsx", *quiet],
+        ["export", "cases.json", "--out", "book.xlsx"],
+        ["export", "plain.json", "--baseline", "book.xlsx#Today", "--out", "book.xlsx"],
+    ):
+        assert run(arguments) == 2
+        assert "input" in capsys.readouterr().err
+    assert (tmp_path / "book.xlsx").read_bytes() == content
+
+
+def test_out_of_sample_draws_from_the_cases(tmp_path, capsys):
+    out, table = str(tmp_path / "result.json"), tmp_path / "table.json"
+    result = spokewise.solve(recipe(uncertainty=["expected"]), workers=1, out=out)
+    assert run(["out-of-sample", out, "--samples", "100", "--out", str(table)]) == 0
+    drawn = sorted({round(value, 3) for value in json.loads(table.read_text())["results"][0]["values"]})
+    assert drawn == pytest.approx(sorted(row["value"] for row in result.expected["cost"]))

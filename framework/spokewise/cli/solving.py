@@ -48,6 +48,7 @@ def _run(name: str, registry: Registry, flags: dict[Flag, str], **values: Any) -
     from spokewise.base.clock import catching_signals
     from spokewise.base.files import check_distinct
     from spokewise.cli.progress import showing_progress
+    from spokewise.run.reporting import check_free
     from spokewise.run.solve import Run
 
     if not (values["recipe"] or values["settings"] or any(flag.key for flag in flags)):
@@ -56,7 +57,8 @@ def _run(name: str, registry: Registry, flags: dict[Flag, str], **values: Any) -
     if name == "evaluate" and not recipe.given:
         ways = [flag.name for flag in registry.flags if name in flag.commands and str(flag.key).startswith("given.")]
         raise click.UsageError(f"Give the design with {' or '.join([*ways, 'a [given] table in the recipe'])}.")
-    check_distinct({"--out": values["out"], **{flag.name: value for flag, value in flags.items() if flag.writes}})
+    outputs = {"--out": values["out"], **{flag.name: value for flag, value in flags.items() if flag.writes}}
+    check_distinct(outputs)
     for flag, value in flags.items():
         if flag.before:
             flag.before(value)
@@ -65,6 +67,8 @@ def _run(name: str, registry: Registry, flags: dict[Flag, str], **values: Any) -
             listener("warning", {"text": fault})
         run = Run(recipe, values["time_limit"], values["workers"], values["out"], registry, [listener])
         run.context.paranoid = values["paranoid"]
+        for path in filter(None, outputs.values()):
+            check_free(path, [*run.table_files, *(v.partition("#")[0] for f, v in flags.items() if not f.writes)])
         for flag, value in flags.items():
             if flag.check:
                 flag.check(value, run.study, run.context)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,7 @@ def read_cells(recipe: Recipe, registry: Registry, key: str, value: Any) -> Cell
 
     The recipe's `data.encoding` and `data.decimal` hold for it too.
     """
-    if isinstance(value, str) or hasattr(value, "__fspath__"):
+    if isinstance(value, str | os.PathLike):
         if not str(value).strip() or "\0" in str(value):
             raise InputError(f"must name a file, not {value!r:.60}", recipe.file, key)
         value = DataFile.open(recipe.locate(key, value))
@@ -34,3 +35,10 @@ def read_cells(recipe: Recipe, registry: Registry, key: str, value: Any) -> Cell
         if cells is not None:
             return cells
     raise InputError("no installed reader takes a table", recipe.file, key)
+
+
+def table_files(recipe: Recipe) -> list[str]:
+    """The files that `cases` and `[given]` name. A result holds their content, but nothing may replace them."""
+    values = {"cases": recipe.cases} | {f"given.{key}": value for key, value in recipe.given.items()}
+    paths = (str(recipe.locate(key, value)) for key, value in values.items() if isinstance(value, str | os.PathLike))
+    return [name for path in paths for name in {path, path.rpartition("#")[0]} if os.path.isfile(name)]

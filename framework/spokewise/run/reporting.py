@@ -111,7 +111,7 @@ class Subject:
         sources = [source["path"] for source in self.result.get("inputs", {}).values()]
         if path.exists() and not self.trouble:  # the inputs may have moved with the result
             sources += [source.path for source in self.study.instance.sources.values()]
-        check_free(path, [*sources, self.result.file])
+        check_free(path, [*sources, *self.result.get("folders", {}).get("tables", ()), self.result.file])
         return path
 
 

@@ -21,6 +21,7 @@ from spokewise.base.registry import Registry, installed
 from spokewise.contracts.answer import Answer
 from spokewise.contracts.study import Study
 from spokewise.data.cases import resolved
+from spokewise.data.cells import table_files
 from spokewise.data.recipe import Recipe
 from spokewise.data.recipe_files import recipe_at
 from spokewise.data.result import RESULT_FORMAT, Result
@@ -120,6 +121,7 @@ class Run:
             check_writable(out)
         clock, self.out = Clock.of(time_limit), out
         with blaming(recipe):
+            self.table_files = table_files(recipe)
             recipe = self.recipe = resolved(recipe, registry or installed())
         self.context = context_for(recipe, registry, workers=workers or cores(), listeners=(self._hear, *listeners))
         self.problem: Problem | None = None
@@ -136,6 +138,7 @@ class Run:
             self.read = Study.read(recipe, self.context)
             self.study = Study.of(recipe, self.context, self.read)
         inputs = [source.path for source in self.read.sources.values()] + [recipe.file] * bool(recipe.file)
+        inputs += self.table_files
         if out is not None and os.path.realpath(out) in [os.path.realpath(str(path)) for path in inputs]:
             raise InputError("is one of the inputs, which the result would replace", out)
         self.context.clock = self.context.overall = Clock(time.monotonic(), clock.deadline)
@@ -163,7 +166,9 @@ class Run:
 
     @cached_property
     def _origin(self) -> dict[str, Any]:
-        return provenance(self.recipe, self.study, self.read)
+        origin = provenance(self.recipe, self.study, self.read)
+        origin["folders"] |= {"tables": self.table_files} if self.table_files else {}
+        return origin
 
     def _resume(self, resume: bool) -> list[np.ndarray]:
         if self.out is None or (os.path.exists(self.out) and not os.path.isfile(self.out)):

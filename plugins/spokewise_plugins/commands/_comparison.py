@@ -15,7 +15,7 @@ import numpy as np
 from spokewise import Clock, InputError, Recipe, Refusal, Registry, Result, SpokewiseError, Table, show, suggest
 from spokewise.files import check_writable, replacing
 from spokewise.reading import parse_value
-from spokewise.running import BASE, Listener, Run, blaming, cases_of, report_for, resolved
+from spokewise.running import BASE, Listener, Run, blaming, cases_of, report_for, resolved, table_files
 from spokewise_plugins.commands._what_ifs import baseline_flag, with_baseline
 
 MOST, BRIEF = 1000, 2.0
@@ -87,6 +87,7 @@ class Comparison:
         self, recipe: Recipe, vary: Sequence[str], registry: Registry, time_limit: float | None, workers: int | None
     ) -> None:
         self.registry, self.time_limit, self.workers = registry, time_limit, workers
+        self.files = table_files(recipe)
         with blaming(recipe):
             recipe = attrs.evolve(recipe, cases=resolved(attrs.evolve(recipe, case=None), registry).cases)
         self.cases = recipe.cases
@@ -132,7 +133,7 @@ class Comparison:
         for path in reports:
             if report_for(path, self.registry).name not in ("html", "xlsx"):
                 raise InputError("must end in .html or .xlsx", path, "--report")
-        taken = {os.path.realpath(baseline)} if baseline else set()
+        taken = set(map(os.path.realpath, [*self.files, *table_files(Recipe(given={"allocation": baseline}))]))
         for variant in itertools.takewhile(lambda _: not Clock().interrupted, self.variants):
             try:
                 sources = self._run(variant, baseline=baseline).read.sources.values()

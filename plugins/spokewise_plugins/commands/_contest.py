@@ -87,7 +87,9 @@ class Contest:
         recipe = recipe_from(path, settings) if path else recipe_in(results[0])
         context = context_for(recipe, registry)
         with blaming(recipe):
-            study = Study.of(attrs.evolve(recipe, uncertainty=(), objectives={}, given={}), context)
+            listing = recipe.uncertainty or ("expected",) if recipe.cases and recipe.case is None else ()
+            study = Study.of(attrs.evolve(recipe, uncertainty=listing, objectives={}, given={}), context)
+            study = attrs.evolve(study, handlers=())  # they served only to make the named cases a list
             problem = study.formulate(study.instance)
         if objective is not None and objective not in problem.objectives:
             cause = f'{study.model.name} has no objective "{objective}"; {suggest(objective, problem.objectives)}'

@@ -18,7 +18,7 @@ import numpy as np
 from spokewise import Clock, Context, InputError, Outcome, Recipe, Refusal, Result, Stopped, Study, Subject, Table
 from spokewise.files import plain
 from spokewise.reading import read_cells
-from spokewise.running import cases_of, recipe_in, recording
+from spokewise.running import cases_of, recipe_in, recording, table_files
 from spokewise_plugins.hubs.given import Allocation, hubs_of, read_allocation, with_one_hub_each
 from spokewise_plugins.hubs.network import HubModel, periods_in
 from spokewise_plugins.reports import _rivals as rivals
@@ -133,7 +133,9 @@ def after(value: Any, result: Result, context: Context) -> Result:
         found["reassigned"] = _priced(Given(given.sites), study, result, context, clock)
     found |= {"lost": lost} if lost else {}
     others = [table for table in result.get("summary", ()) if table["title"] != TITLE]
-    result = Result({**result, "summary": others, "baseline": found}, result.file)
+    files = [*result["folders"].get("tables", ()), *table_files(Recipe(given={"allocation": value}))]
+    folders = {**result["folders"], **({"tables": files} if files else {})}
+    result = Result({**result, "summary": others, "baseline": found, "folders": folders}, result.file)
     return result.adding(baseline_table(Choice.of(Subject(result, context.registry))))
 
 

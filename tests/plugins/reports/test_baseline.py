@@ -124,3 +124,10 @@ def test_the_baseline_does_without_a_hub_that_the_case_closes():
     recipe = reports.recipe(names="ABCDE", cases={"shut": {"closed": ["b"]}}, case="shut")
     found = flagged(solve(recipe), "--baseline", TODAY).baseline
     assert (found["lost"], found["objective"]) == (["B"], pytest.approx(reports.median_cost(recipe.data, [4])))
+
+
+def test_a_baseline_with_the_few_keys_of_the_first_release_gives_a_page(tmp_path):
+    result = flagged(solve(reports.recipe("balanced-hub", names="ABC")), "--baseline", "B")
+    kept = ("status", "objective", "reason", "sites", "gain", "hubs", "parts", "throughput", "allocation", "links")
+    reports.write(result.adding(baseline={key: result.baseline[key] for key in kept}), tmp_path / "page.html")
+    assert "The baseline has a hub at B" in Page(tmp_path / "page.html").texts

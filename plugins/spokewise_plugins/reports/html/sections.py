@@ -140,8 +140,13 @@ def against_baseline(design: Choice) -> Table | None:
 
 def own_tables(design: Choice) -> list[Table]:
     """What the model and the handlers say of this design."""
+    fields = dict(design.fields)
+    if "goal" not in fields:  # the first release saved few keys of a rival, and did not mark these two
+        if design.kind not in ("result", "point"):
+            return []
+        fields |= {key: fields[key] | {"alone": len(design.values) > 1} for key in ("vss", "evpi") if key in fields}
     try:
-        tables = design.subject.summary(design.fields)
+        tables = design.subject.summary(fields)
     except InputError:  # its plugins are not installed here
         tables = design.result.tables if design.kind == "result" else []
     hidden = [*DRAWN, *["Slowest routes"] * any("service" in one.keys for one in design.networks)]
