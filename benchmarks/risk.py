@@ -71,15 +71,22 @@ def sizes(shapes: list[tuple[int, int, int]]) -> Iterator[list[Any]]:
         yield [nodes, periods, limit, found.status, *(figure if scaled else "no scale" for figure in figures), seconds]
 
 
-def lagrangian() -> Iterator[list[Any]]:
-    """Each variant's bound and plan on 3 nodes, 2 periods and 3 scenarios."""
+def lagrangian(nodes: int, periods: int, scenarios: int, limit: float | None = None) -> Iterator[list[Any]]:
+    """Each variant's bound, beside the LP bound, and its plan."""
     methods = {"period-search": {}, "lagrangian": {"use": "lagrangian"}}
     methods['lagrangian, relax = "worst-case"'] = {"use": "lagrangian", "relax": "worst-case"}
     for name in ("single", "multi", "pareto", "multi-pareto"):
         methods[f"{name}.toml"] = tomllib.loads((EXAMPLES / f"{name}.toml").read_text())["decomposer"]
+    methods['multi-pareto.toml, start = "lp"'] = {**methods["multi-pareto.toml"], "start": "lp"}
     for name, decomposer in methods.items():
-        found, seconds = solve(3, 2, scenarios=3, decomposer=decomposer)
-        yield [name, f"{found.bound:.4f}", f"{found.objective:.4f}", found.counts.get("rounds"), seconds]
+        found, seconds = solve(nodes, periods, limit, scenarios=scenarios, decomposer=decomposer)
+        values = found.get("lp_bound"), found.bound, found.objective
+        yield [
+            name,
+            *("" if value is None else f"{value:.4f}" for value in values),
+            found.counts.get("rounds"),
+            seconds,
+        ]
 
 
 def facility() -> Iterator[list[Any]]:
@@ -106,7 +113,8 @@ def main() -> None:
     )
     shapes = [(*size, 120) for size in SIZES] if full else [(10, 10, 8), (14, 14, 8), (20, 20, 8), (20, 200, 35)]
     table(["nodes", "periods", "limit (s)", "status", "weighted sum", "bound", "open by", "seconds"], sizes(shapes))
-    table(["method", "bound", "weighted sum", "rounds", "seconds"], lagrangian())
+    for shape in [(3, 2, 3), (6, 6, 25, 120)][: 1 + full]:  # the examples, and the paper's smallest size
+        table(["method", "LP bound", "bound", "weighted sum", "rounds", "seconds"], lagrangian(*shape))
     table(["facility: LP bound", "Lagrangian bound", "its solution", "optimum", "rounds", "seconds"], facility())
 
 

@@ -104,6 +104,18 @@ def test_any_multipliers_give_a_bound_and_a_subgradient(seed, handler):
         )
 
 
+@pytest.mark.parametrize(("seed", "handlers"), [(0, risk.REGRET), (1, risk.EXPECTED), (2, ["worst-case"])])
+def test_the_first_round_reaches_the_lp_bound(seed, handlers):
+    context, recipe = Context(), risk.recipe(risk.instance(seed), uncertainty=handlers, objectives="lexicographic")
+    problem = Study.of(recipe, context).problem(context)
+    cost, danger = (goal.loss for goal in problem.objectives.values())
+    problem = problem.aim(Objective(0.1 * cost + danger), [Limit(cost, 1.3 * context.solve(problem).value)])
+    relaxed = LinearProgram.of(Extensive.of(problem).program).solve().value
+    found = Context(decomposer={"use": "lagrangian", "rounds": 1}).solve(problem)
+    assert found.fields["lp_bound"] == pytest.approx(relaxed)
+    assert relaxed - 1e-5 <= found.bound <= context.solve(problem).value + 1e-9
+
+
 def test_the_relaxed_risk_block_falls_into_periods():
     problem, context = problem_of(risk.recipe(risk.instance(0, 3, 4, 2)))
     relaxation = Relaxation(problem.only("risk"), EVERYTHING, False, context.clock)

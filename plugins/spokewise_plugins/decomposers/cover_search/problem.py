@@ -101,7 +101,7 @@ class CoveringProblem:
     def too_large(self) -> str:
         """Why the Pareto search would not fit in memory or in hours. It is empty if it would."""
         must, may, sizes, counts = self.choices.must, self.choices.may, self.choices.sizes, self.choices.covering.counts
-        if cause := self.choices.too_large(np.count_nonzero(self.flow.any(0))):
+        if cause := self.choices.too_large(int(self.flow.any(0).sum())):
             return cause
         for s, t in itertools.pairwise(range(len(sizes))):
             common = int((must[s] & must[t]).sum())

@@ -88,7 +88,7 @@ class PeriodTree:
         x = self.choices.covering.vector([self.sets[t][m] for t, m in enumerate(picks)]) * (self.period < len(picks))
         most = sum(high[:, picks[t]] if t < len(picks) else high.max(1) for t, high in enumerate(self.high))
         covered = dict(zip(self.blocks, np.asarray(most).tolist(), strict=True))
-        return x, lambda block, weights: weights["covered"] * covered[block]  # type: ignore[index]
+        return x, lambda block, weights: weights["covered"] * covered[block]
 
     def _bound(self, picks: tuple[int, ...], sets: np.ndarray, value: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Those of the next period's sets that may meet the rows and the limits, and a bound on the loss of each."""

@@ -24,6 +24,9 @@ class Lagrangian(Decomposer):
     steps: Literal["bundle", "volume", "subgradient"] = option(
         "bundle", help="Step by the recent subgradients' planes, along their running mean, or along the last one."
     )
+    start: Literal["lp", "zero"] | None = option(
+        None, help="The first multipliers: the LP relaxation's duals, or 0. Without it, 0 for subgradient steps only."
+    )
     rounds: int = option(500, help="The most relaxed problems to solve.", minimum=1)
     relax: tuple[Literal["rows", "worst-case", "limits"], ...] = option(
         ("rows", "worst-case", "limits"),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from spokewise import INF, Context, InputError, Search, Stopped, decomposers_for
+from spokewise import INF, Context, InputError, Search, SolverError, Stopped, decomposers_for, show
 from spokewise.ascent import Subgradient, Volume
 from spokewise_plugins.decomposers.lagrangian.bundle import Bundle
 from spokewise_plugins.decomposers.lagrangian.relaxation import Relaxation
@@ -34,7 +34,9 @@ def ascend(options: Lagrangian, search: Search) -> None:
             repair.price(x, clock)
     search.improve(None)
     relaxation = Relaxation(search.problem, options.relax, options.recourse == "integer", search.clock)
-    ascent = STEPS[options.steps](np.zeros(len(relaxation.lower)), relaxation.lower, INF, relaxation.project)
+    ascent = STEPS[options.steps](
+        _first_multipliers(options, search, relaxation), relaxation.lower, INF, relaxation.project
+    )
     start: list[np.ndarray] = []
     search.reason = "a duality gap remains"
     with contextlib.suppress(Stopped):
@@ -66,6 +68,19 @@ def ascend(options: Lagrangian, search: Search) -> None:
         search.reason = "the time limit was reached"
     if not search.done:
         repair.around(search.problem.design.lower if ascent.primal is None else ascent.primal, search.clock)
+
+
+def _first_multipliers(options: Lagrangian, search: Search, relaxation: Relaxation) -> np.ndarray:
+    """Solve the LP relaxation, if a third of the time is enough, and report its bound. Its duals are a good start."""
+    found = None
+    with contextlib.suppress(Stopped, SolverError):
+        found = relaxation.solve_lp(search.solver, search.clock.share(1 / 3))
+    if found:
+        search.fields["lp_bound"] = bound = search.problem.objective.sign * found[0]
+        if search.context.memory.setdefault("lp_bound", bound) == bound:  # a front has one for each solve
+            search.context.emit("note", text=f"The bound of the LP relaxation is {show(bound)}.")
+    start = options.start or ("zero" if options.steps == "subgradient" else "lp")
+    return found[1] if found and start == "lp" else np.zeros(len(relaxation.lower))
 
 
 def _context(search: Search, spec: Any, key: str) -> Context:

@@ -10,9 +10,11 @@ import numpy as np
 from spokewise import (
     INF,
     Block,
+    Builder,
     Clock,
     Flat,
     Limit,
+    Linear,
     Maximum,
     Objective,
     OnDesign,
@@ -20,9 +22,12 @@ from spokewise import (
     Output,
     Pricer,
     Problem,
+    Recourse,
     Refusal,
+    Rows,
     Sum,
     Term,
+    form_rows,
 )
 from spokewise_plugins.decomposers.lagrangian.blocks import PRICES, Loosened, Marked
 
@@ -42,7 +47,8 @@ class Relaxation:
         self.marked, rows = Marked.split(problem.design.rows, "rows" in relax)
         self.design, self.blocks = attrs.evolve(problem.design, rows=rows), dict[Block, Loosened]()
         self._clock, self._largest = clock, dict[Block, Mapping[str, float]]()
-        for block in problem.directions:
+        self._every = list(problem.directions)
+        for block in self._every:
             clock.check()
             if loosened := Loosened.of(block, "rows" in relax, integer):
                 self.blocks[block] = loosened
@@ -65,6 +71,41 @@ class Relaxation:
         for span, total in self.simplices:
             multipliers[span] = onto_simplex(multipliers[span], total)
         return multipliers
+
+    def solve_lp(self, solver: str, clock: Clock) -> tuple[float, np.ndarray] | None:
+        """The value of the problem's LP relaxation, and its duals as multipliers. None if it has no optimum.
+
+        The Lagrangian bound at these multipliers is at least that value (Geoffrion, "Lagrangean relaxation for integer
+        programming").
+        """
+        from spokewise.solver import LinearProgram
+
+        design, builder, priced = self.design, Builder(), [attrs.evolve(self.marked.rows, upper=self.marked.side)]
+        builder.columns(len(design), design.lower, design.upper)
+        builder.add(design.all_rows())
+        written: dict[Block, tuple[Recourse, np.ndarray]] = {}
+        for block in self._every:
+            stated = (self.blocks.get(block) or block).recourse()
+            own = np.append(np.arange(block.width), builder.columns(len(stated), stated.lower, stated.upper))
+            builder.add(stated.rows.remap(own))
+            written[block] = stated, own
+            if loosened := self.blocks.get(block):
+                priced.append(attrs.evolve(loosened.marked.rows.remap(own), upper=loosened.marked.side))
+
+        def write(term: Term) -> Linear:
+            return term.write(builder, lambda block, weights: written[block][0].cost(weights).remap(written[block][1]))
+
+        goal, forms = write(self.goal), [write(term) for term in self.terms]
+        builder.add(form_rows([write(one.term) for one in self.limits], upper=[one.value for one in self.limits]))
+        for span, total in self.simplices:
+            level = Linear.of(builder.columns(1, -INF))
+            goal = Linear.combine([(1, goal), (total, level)])
+            forms[span] = [Linear.combine([(1, form), (-1, level)]) for form in forms[span]]
+        rows = Rows.stack([form_rows(forms, upper=0), *priced])
+        builder.add(attrs.evolve(rows, lower=np.where(self.lower < 0, rows.upper, -INF)))
+        found = LinearProgram.of(builder.program(goal), solver).solve(clock)
+        duals = np.maximum(-found.duals[len(found.duals) - len(rows) :], self.lower)
+        return (found.value, self.project(duals)) if found.status == "optimal" else None
 
     def at(self, multipliers: np.ndarray) -> Relaxed:
         """The relaxed problem. Its optimum is a bound on the true one."""

@@ -60,7 +60,8 @@ def declare(periods: int, lower: tuple[float, ...], upper: tuple[float, ...]) ->
 
 def untidy(design: Design) -> Design:
     """The design without the rows that break ties, so that a hub may close for good."""
-    plain, tidy = (len(lease_rows(*design["hub"].shape, flag)) for flag in (False, True))
+    periods, n = design["hub"].shape
+    plain, tidy = (len(lease_rows(periods, n, flag)) for flag in (False, True))
     return attrs.evolve(design, rows=design.rows.take(np.r_[:plain, tidy : len(design.rows)]))
 
 
