@@ -36,8 +36,12 @@ class TwoPhase(CutGenerator):
 
     def separator(self, block: Block, weights: Weights, design: Design, context: Context) -> Separator:
         from spokewise_plugins.cuts._two_phase_separator import TwoPhaseCuts
+        from spokewise_plugins.cuts._two_phase_single import SingleCuts
 
         assert isinstance(block, ProfitRouting)
         if (weight := block.scale * weights.get("loss", 0.0)) < 0:
             raise Refusal(f'the cuts "{self.name}" cannot minimise a profit; use "classic"', place="decomposer.cuts")
-        return TwoPhaseCuts(block, weight, design, self, context)
+        if block.allocation is None:
+            return TwoPhaseCuts(block, weight, design, self, context)
+        relaxed = TwoPhaseCuts(attrs.evolve(block, allocation=None), weight, design, self, context)
+        return SingleCuts(block, relaxed, context.clock)

@@ -133,7 +133,7 @@ class TwoPhaseCuts(Separator):
             Restricted(data, hubs, point[hubs]),
         )
         if restricted.whole:
-            found = self.block.dual_solution(hubs)
+            found = self.block.dual_solution(point)
         else:
             accuracy = self.options.accuracy
             accuracy = accuracy and max(accuracy, min(SLACK * self.depth / (data.unit * data.total), 0.01))

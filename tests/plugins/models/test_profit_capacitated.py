@@ -1,12 +1,14 @@
+import itertools
 import json
 
 import attrs
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import spokewise
 from spokewise import Context, InputError, Instance, Recipe, Study
-from spokewise.testing import check_model
+from spokewise.testing import check_cuts, check_model
 from support.profit import STACKS, designs, draw, margin, recipe
 
 CASES = ["ap10", "ap20-tariff", "seven-budget", "seven-expected", "seven-nominal", "seven-regret-outside"]
@@ -197,3 +199,32 @@ def test_classes_are_shown_by_their_labels():
     assert [one["label"] for one in result["classes"]] == ["express", "standard"]
     assert {one["label"].split(",")[0] for one in result["worst_revenue"]["entries"]} == {"express", "standard"}
     assert "express" in result.text() and spokewise.verify(result)
+
+
+@pytest.mark.parametrize("stack", ["plain", "budget", "shared"])
+@pytest.mark.parametrize("seed", range(3))
+def test_single_allocation_agrees_with_the_direct_milp(seed, stack):
+    instance = draw(seed + 1, 4)
+    instance = instance.replace(fixed_cost=instance.arrays["fixed_cost"] / 4)
+    tuned, direct = (
+        spokewise.solve(recipe(instance, STACKS[stack], method, allocation="single"), workers=1)
+        for method in ({}, {"use": "direct"})
+    )
+    assert (tuned.status, tuned["method"], tuned.objective) == ("optimal", "benders", pytest.approx(direct.objective))
+    assert spokewise.verify(tuned) and all(len(hubs) <= 1 for hubs in tuned["allocation"].values())
+
+
+def test_single_allocation_agrees_with_exhaustive_search():
+    instance, best = draw(2, 4).replace(fixed_cost=np.full(4, 9.0), capacity=np.full(4, 20.0)), 0.0
+    flow, price, d = (instance.arrays[name] for name in ("flow", "revenue", "distance"))
+    for home in map(np.array, itertools.product(range(4), repeat=4)):
+        if (home[home] == home).all():
+            cost = 1.5 * d[range(4), home][:, None] + 0.5 * d[np.ix_(home, home)] + d[home, range(4)]
+            visits = [(flow * ((home == k) | (home == k)[:, None])).ravel() for k in range(4)]
+            found = linprog((flow * (cost - price)).ravel(), visits, np.full(4, 20.0), bounds=(0, 1))
+            best = max(best, -found.fun - 9 * len(set(home)))
+    single, multiple = (
+        spokewise.solve(recipe(instance, allocation=rule), workers=1) for rule in ("single", "multiple")
+    )
+    assert single.objective == pytest.approx(best) and best < multiple.objective - 1
+    assert check_cuts("knapsack", recipe(draw(1, 3), allocation="single"), queries=6)

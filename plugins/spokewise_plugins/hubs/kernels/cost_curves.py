@@ -224,6 +224,15 @@ def _linking_duals(
 
 
 @kernel
+def least_cover(edge: np.ndarray, flows: np.ndarray, edges: int, labels: np.ndarray, level: float) -> None:
+    """A maximum-weight fractional matching with the weights `level` less the costs, and its duals. See `_augment`."""
+    hubs = len(labels) - 1
+    cost, length, ends = np.empty(3 * hubs + 4), np.empty(3 * hubs + 4), np.empty((3 * hubs + 4, 2), np.int32)
+    _augment(edge, flows, edges, labels, np.empty((hubs + 1, 2), np.int64), hubs, level, _FAR, cost, length, ends, 0)
+    _linking_duals(edge, flows, edges, labels, hubs, level)
+
+
+@kernel
 def match(
     origin: np.ndarray,
     destination: np.ndarray,
@@ -235,10 +244,8 @@ def match(
 ) -> None:
     """Raise `charge[k]` by the least sum that lifts every route through two of these hubs to `level[k]`."""
     hubs = len(transfer)
-    most, segments = hubs * hubs // 2 + 1, 3 * hubs + 4
-    edge, flows = np.empty((most, 3), np.int64), np.empty((most, 2))
-    labels, parents = np.empty((hubs + 1, 3)), np.empty((hubs + 1, 2), np.int64)
-    cost, length, ends = np.empty(segments), np.empty(segments), np.empty((segments, 2), np.int32)
+    most = hubs * hubs // 2 + 1
+    edge, flows, labels = np.empty((most, 3), np.int64), np.empty((most, 2)), np.empty((hubs + 1, 3))
     for k in range(len(origin)):
         o, d, edges = origin[k], destination[k], 0
         for i in range(hubs):
@@ -249,7 +256,6 @@ def match(
                 edge[edges, 0], edge[edges, 1], flows[edges, 0] = i, j, through
                 edges += through < level[k]
         if edges:
-            _augment(edge, flows, edges, labels, parents, hubs, level[k], _FAR, cost, length, ends, 0)
-            _linking_duals(edge, flows, edges, labels, hubs, level[k])
+            least_cover(edge, flows, edges, labels, level[k])
             for i in range(hubs):
                 charge[k, i] += labels[i, 0]

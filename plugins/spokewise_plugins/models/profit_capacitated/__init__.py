@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -50,6 +50,7 @@ class ProfitCapacitated(RoutedModel):
     class_shares: tuple[float, ...] | None = option(
         None, help="Each class's share of a flow that has no class axis. Without it, there is one class.", minimum=0
     )
+    allocation: Literal["multiple", "single"] = option("multiple", help="Whether a node may use any hubs, or just one.")
     hubs: int | None = option(None, help="Open exactly this many. Without it, profit decides.", minimum=0)
     generate: Generator | None = option(
         None, help="Draws prices from the seed. Its keys are revenue, revenue_deviation and revenue_scenarios."
@@ -87,9 +88,15 @@ class ProfitCapacitated(RoutedModel):
         fixed = instance.array("fixed_cost", (n,), default=0.0)
         if not max(legs.dearest, revenue.max(), -revenue.min()) < (1e100 - fixed.sum()) / max(1.0, demand.sum()):
             raise InputError("the prices or costs are too large to compute with; use larger units", place="data")
-        block = ProfitRouting(demand, revenue, legs, instance.array("capacity", (n,), default=INF, infinite=True))
-        builder = DesignBuilder()
-        hub = builder.variables("hub", n, *self.hub_bounds(instance))
+        builder, (must, may), apart = DesignBuilder(), self.hub_bounds(instance), ~np.eye(n, dtype=bool)
+        hub, allocation = builder.variables("hub", n, must, may, priority=2 * (self.allocation == "single")), None
+        if self.allocation == "single":
+            allocation = builder.variables("allocation", (n, n), upper=apart * may, parent=hub)
+            allocation = builder.groups["allocation"] = np.where(apart, allocation, hub)
+            builder.add(Rows.of(allocation, upper=1))
+        block = ProfitRouting(
+            demand, revenue, legs, instance.array("capacity", (n,), default=INF, infinite=True), allocation
+        )
         if self.hubs is not None:
             builder.add(Rows.of(hub, lower=self.hubs, upper=self.hubs))
         goals = objectives(block, {"loss": 1.0}, OnDesign.of(hub, fixed), hub, instance.hints.get("objectives", ()))

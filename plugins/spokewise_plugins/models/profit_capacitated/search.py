@@ -7,7 +7,7 @@ import numpy as np
 
 from spokewise import INF, Heuristic, Search
 from spokewise_plugins.hubs.blocks.profit import ProfitRouting
-from spokewise_plugins.hubs.sets import HubSets, offer_hubs
+from spokewise_plugins.hubs.sets import HubSets
 
 PAIRS, TRIED = 1500, 3
 """How many pairs stand for all, and how many of the most promising new hubs are priced in each step."""
@@ -22,17 +22,30 @@ class ProfitSearch(Heuristic):
     count: int | None
 
     def run(self, search: Search, near: np.ndarray | None) -> None:
-        design, n = search.problem.design, self.block.width
+        design, n = search.problem.design, self.block.n
         sets = HubSets.within(design, slice(n), self.count)
 
         if self.count == 0 or (sets.must == sets.may).all():
-            offer_hubs(search, np.flatnonzero(sets.must))
+            self._offer(search, np.flatnonzero(sets.must))
         elif near is not None:
-            offer_hubs(search, sets.rounded(near[:n]))
+            self._offer(search, sets.rounded(near[:n]), near)
         elif search.x is None:
             scan = _Scan(self.block, self.fixed)
-            offer_hubs(search, np.flatnonzero(sets.must))
-            offer_hubs(search, sets.descend(sets.greedy(scan, search.clock.share(0.3)), scan, search.clock.share(0.3)))
+            self._offer(search, np.flatnonzero(sets.must))
+            self._offer(search, sets.descend(sets.greedy(scan, search.clock.share(0.3)), scan, search.clock.share(0.3)))
+
+    def _offer(self, search: Search, hubs: np.ndarray, near: np.ndarray | None = None) -> None:
+        """Under single allocation each node takes the hub that it uses most at `near`, or else the nearest."""
+        design, columns = search.problem.design, self.block.allocation
+        x = np.bincount(hubs, minlength=len(design)).astype(float)
+        if columns is not None and len(hubs):
+            collect, _, distribute = self.block.legs.among(hubs)
+            columns, rank = columns[:, hubs], np.argsort(np.argsort(collect + distribute.T, 1), 1) / len(hubs)
+            score = (
+                1e-6 * -rank + (0 if near is None else near[columns]) + 4 * (x + design.lower + design.upper)[columns]
+            )
+            x[columns[np.arange(len(columns)), score.argmax(1)]] = 1
+        search.offer(np.minimum(x, design.upper))
 
 
 class _Scan:

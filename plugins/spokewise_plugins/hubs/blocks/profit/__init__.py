@@ -28,12 +28,12 @@ from spokewise_plugins.hubs.legs import Legs, unbeaten
 from spokewise_plugins.hubs.traffic import Traffic
 
 if TYPE_CHECKING:
-    from spokewise_plugins.hubs.blocks.profit.lagrangian import DualSolution, Lagrangian
+    from spokewise_plugins.hubs.blocks.profit.lagrangian import DualSolution, Lagrangian, Restricted
 
 
 @attrs.frozen(eq=False, slots=False)
 class ProfitRouting(Block):
-    """The design is one variable for each hub. The output "loss" is transport cost less revenue, times `scale`.
+    """The design begins with the hubs. The output "loss" is transport cost less revenue, times `scale`.
 
     An item is a class of a pair, numbered as in `demand` (classes × nodes × nodes). A plan lists routes as `item`,
     `first`, `second` and `share`. Under the key "toll" it has the dual of each hub's capacity.
@@ -41,6 +41,7 @@ class ProfitRouting(Block):
     Attributes:
         revenue: the price of a unit of each item.
         capacity: the most that may pass through each hub. A unit counts once at each hub that it visits.
+        allocation: under single allocation, the design's column for each node and hub, with the hubs on its diagonal.
         budget: if given, the loss is that after an adversary has lowered prices.
         others, offsets: if given, the loss is the largest over these blocks' prices of the loss plus the offset.
         nominal: the block that `budget` was put on.
@@ -51,6 +52,7 @@ class ProfitRouting(Block):
     revenue: np.ndarray
     legs: Legs
     capacity: np.ndarray
+    allocation: np.ndarray | None = None
     reduced: bool = True
     scale: float = 1.0
     budget: Budget | None = None
@@ -59,8 +61,13 @@ class ProfitRouting(Block):
     offsets: np.ndarray = attrs.field(factory=lambda: np.zeros(1))
 
     @property
-    def width(self) -> int:
+    def n(self) -> int:
+        """The number of nodes."""
         return len(self.capacity)
+
+    @property
+    def width(self) -> int:
+        return self.n if self.allocation is None else self.n + self.allocation.size
 
     @property
     def integer(self) -> bool:
@@ -88,7 +95,7 @@ class ProfitRouting(Block):
 
         demand = self.demand.reshape(len(self.demand), -1)
         capacity = np.minimum(self.capacity, 2 * demand.sum())
-        lagrangian = Lagrangian(self.legs, capacity, *all_pairs(self.width), demand, self.prices, self.offsets)
+        lagrangian = Lagrangian(self.legs, capacity, *all_pairs(self.n), demand, self.prices, self.offsets)
         if self.budget is None:
             return lagrangian
         return attrs.evolve(lagrangian, deviation=-self.budget.change.reshape(demand.shape), gamma=self.budget.gamma)
@@ -124,31 +131,36 @@ class ProfitRouting(Block):
     def _solved(self) -> dict[bytes, DualSolution]:
         return {}
 
-    def dual_solution(self, hubs: np.ndarray) -> DualSolution:
-        """The duals with these hubs open. It does not depend on what was asked before."""
-        from spokewise_plugins.hubs.blocks.profit.lagrangian import Restricted
+    def restricted(self, x: np.ndarray) -> Restricted:
+        """The subproblem of a design."""
+        from spokewise_plugins.hubs.blocks.profit.lagrangian import Allocated, Restricted
 
-        if (key := hubs.tobytes()) not in self._solved:
+        hubs = self._hubs(x)
+        if self.allocation is None or not len(hubs):
+            return Restricted(self.lagrangian, hubs)
+        return Allocated(self.lagrangian, hubs, x[self.allocation[:, hubs]] > 0.5)
+
+    def dual_solution(self, x: np.ndarray) -> DualSolution:
+        """The duals of a design. They do not depend on what was asked before."""
+        if (key := (x[: self.width] > 0.5).tobytes()) not in self._solved:
             if len(self._solved) >= 64:
                 del self._solved[next(iter(self._solved))]
-            restricted = Restricted(self.lagrangian, hubs)
+            restricted = self.restricted(x)
             found = restricted.solve_dual()
             self._solved[key] = found if found.proven else restricted.solve_dual(near=np.append(found.mix, found.dual))
         return self._solved[key]
 
     def price(self, x: np.ndarray, weights: Weights) -> float | None:
         weight = self.scale * weights.get("loss", 0.0)
-        if weight >= 0 and (found := self.dual_solution(self._hubs(x))).proven:
+        if weight >= 0 and (found := self.dual_solution(x)).proven:
             return -weight * found.gain + 0.0
         if self.size() > 2e7:
             raise SolverError("the capacity prices of a design were not found, and its LP is too large to solve")
         return None
 
     def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
-        from spokewise_plugins.hubs.blocks.profit.lagrangian import Restricted
-
-        hubs, n, demand = self._hubs(x), self.width, self.demand.ravel()
-        found, restricted, mixed = self.dual_solution(hubs), Restricted(self.lagrangian, hubs), len(self.offsets)
+        hubs, n, demand = self._hubs(x), self.n, self.demand.ravel()
+        found, restricted, mixed = self.dual_solution(x), self.restricted(x), len(self.offsets)
         keys, volumes = [np.empty(0, np.int64)], [np.empty(0)]
         for share, point in zip(found.shares, found.points, strict=True):
             restricted.evaluate(point[:mixed], point[mixed:])
@@ -158,40 +170,46 @@ class ProfitRouting(Block):
             volumes.append(share * restricted.volume.ravel()[item])
         routes, inverse = np.unique(np.concatenate(keys), return_inverse=True)
         item, first, second = np.unravel_index(routes, (len(demand), n, n))
-        return self._plan(hubs, item, first, second, np.bincount(inverse, np.concatenate(volumes)) / demand[item])
+        return self._plan(x, item, first, second, np.bincount(inverse, np.concatenate(volumes)) / demand[item])
 
     def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
         item, first, second, _ = self._routes()
-        share, hubs = y[: len(item)], self._hubs(x)
-        used = (share > 1e-11) & np.isin(first, hubs) & np.isin(second, hubs)  # round-off may use a closed hub
-        return self._plan(hubs, item[used], first[used], second[used], share[used])
+        share = y[: len(item)]
+        used = (share > 1e-11) & self._offered(x, item, first, second)  # round-off may use a closed hub
+        return self._plan(x, item[used], first[used], second[used], share[used])
 
-    def _plan(
-        self, hubs: np.ndarray, item: np.ndarray, first: np.ndarray, second: np.ndarray, share: np.ndarray
-    ) -> Plan:
+    def _plan(self, x: np.ndarray, item: np.ndarray, first: np.ndarray, second: np.ndarray, share: np.ndarray) -> Plan:
         """The plan of these routes, less whatever round-off has put above a demand or a capacity."""
         share = share / np.maximum(np.bincount(item, share, self.demand.size)[item], 1)
         stops = {"first": first.astype(np.int16), "second": second.astype(np.int16)}
-        plan = {"item": item.astype(np.int32), **stops, "share": share, "toll": np.zeros(self.width)}
+        plan = {"item": item.astype(np.int32), **stops, "share": share, "toll": np.zeros(self.n)}
         load = self.loads(self.traffic(plan))
-        fits = np.divide(self.capacity, load, np.ones(self.width), where=load > self.capacity)
+        fits = np.divide(self.capacity, load, np.ones(self.n), where=load > self.capacity)
         plan["share"] = share * np.minimum(fits[first], fits[second])
-        plan["toll"][hubs] = self.dual_solution(hubs).dual
+        plan["toll"][self._hubs(x)] = self.dual_solution(x).dual
         return plan
 
     def _hubs(self, x: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(x[: self.width] > 0.5)
+        return np.flatnonzero(x[: self.n] > 0.5)
+
+    def _offered(self, x: np.ndarray, item: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Marks the routes whose hubs are open, and are those of their ends."""
+        opened = np.isin(first, self._hubs(x)) & np.isin(second, self._hubs(x))
+        if self.allocation is None:
+            return opened
+        own = x[self.allocation] > 0.5
+        return opened & own[item // self.n % self.n, first] & own[item % self.n, second]
 
     def traffic(self, plan: Plan) -> Traffic:
         """The flow on each of a plan's routes."""
         item, first, second = (plan[name].astype(np.int64) for name in ("item", "first", "second"))
-        origin, destination = np.divmod(item % self.width**2, self.width)
+        origin, destination = np.divmod(item % self.n**2, self.n)
         return Traffic(origin, destination, first, second, self.demand.ravel()[item] * plan["share"])
 
     def loads(self, traffic: Traffic) -> np.ndarray:
         """What passes through each hub."""
         onward = traffic.amount * (traffic.first != traffic.second)
-        return np.bincount(traffic.first, traffic.amount, self.width) + np.bincount(traffic.second, onward, self.width)
+        return np.bincount(traffic.first, traffic.amount, self.n) + np.bincount(traffic.second, onward, self.n)
 
     def served(self, plan: Plan) -> np.ndarray:
         """The volume of each item that a plan carries."""
@@ -205,8 +223,8 @@ class ProfitRouting(Block):
         traffic, served = self.traffic(plan), self.served(plan)
         if not ((plan["share"] >= 0).all() and (served <= self.demand * (1 + 1e-9)).all()):
             raise AuditError("the routes of a class carry more than its demand, or less than nothing")
-        if not np.isin(np.concatenate([traffic.first, traffic.second]), self._hubs(x)).all():
-            raise AuditError("a route uses a hub that is closed")
+        if not self._offered(x, plan["item"], traffic.first, traffic.second).all():
+            raise AuditError("a route uses a hub that is closed, or that is not its node's")
         if (self.loads(traffic) > self.capacity * (1 + 1e-9)).any():
             raise AuditError("more passes through a hub than its capacity")
         moving = traffic.leg_costs(self.legs.distance, self.legs.factors).sum()
@@ -220,17 +238,17 @@ class ProfitRouting(Block):
 
     def size(self) -> float:
         items = np.count_nonzero(self.demand) if self.reduced else self.demand.size
-        routes = items * (self.width + self.width**2 * (0.07 if self.reduced else 1.0))
+        routes = items * (self.n + self.n**2 * (0.07 if self.reduced and self.allocation is None else 1.0))
         return routes * (5 + len(self.others) + (self.budget is not None))
 
     def _routes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The item, first hub, second hub and unit cost of the columns that `recourse` begins with."""
-        n, legs, found = self.width, self.legs, []
+        n, legs, found = self.n, self.legs, []
         collect, transfer, distribute = legs.collect, legs.transfer, legs.distribute
         top = self.prices.max(0).reshape(self.demand.shape)
         for o in range(n):
             cost = (collect[o][:, None] + transfer)[None] + distribute.T[:, None, :]
-            keep = unbeaten(cost) if self.reduced else np.ones(cost.shape, bool)
+            keep = unbeaten(cost) if self.reduced and self.allocation is None else np.ones(cost.shape, bool)
             d, k, l = np.nonzero(keep)
             unit = cost[keep]
             kind, at = np.nonzero(((unit < top[:, o, d]) & (self.demand[:, o, d] > 0)) | (not self.reduced))
@@ -239,14 +257,20 @@ class ProfitRouting(Block):
         return item, first, second, unit
 
     def recourse(self) -> Recourse:
-        n, builder = self.width, Builder(self.width)
+        n, builder = self.n, Builder(self.width)
         item, first, second, unit = self._routes()
         items, row = np.unique(item, return_inverse=True)
         x, amount, two = builder.columns(len(item)), self.demand.ravel()[item], first != second
         route, hub = np.concatenate([np.arange(len(x)), np.flatnonzero(two)]), np.concatenate([first, second[two]])
-        visits, visit = np.unique(row[route] * n + hub, return_inverse=True)
         builder.add(Rows.triplets(len(items), (row, x, 1), upper=1))
-        builder.add(Rows.triplets(len(visits), (visit, x[route], 1), (np.arange(len(visits)), visits % n, -1), upper=0))
+        ends = [(row[route], x[route], hub, hub)]
+        if self.allocation is not None:
+            ends = [(row, x, k, self.allocation[node % n, k]) for node, k in ((item // n, first), (item, second))]
+        for owner, share, k, column in ends:
+            visits, at, visit = np.unique(owner * n + k, return_index=True, return_inverse=True)
+            builder.add(
+                Rows.triplets(len(visits), (visit, share, 1), (np.arange(len(visits)), column[at], -1), upper=0)
+            )
         if len(tight := np.flatnonzero(self.capacity < (total := self.demand.sum()))):
             loads = Rows.triplets(n, (hub, x[route], amount[route]), (tight, tight, -self.capacity[tight]), upper=0)
             builder.add(loads.take(tight).scaled(100 / total))

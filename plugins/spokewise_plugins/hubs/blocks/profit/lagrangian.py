@@ -20,7 +20,7 @@ from spokewise import Clock
 from spokewise_plugins.hubs.kernels.bundle import SEARCHING, SOLVED, Bundle
 from spokewise_plugins.hubs.kernels.cost_curves import cheapest, curves, most_segments
 from spokewise_plugins.hubs.kernels.serving import adversary, serve, serve_whole
-from spokewise_plugins.hubs.legs import Legs
+from spokewise_plugins.hubs.legs import FAR, Legs
 
 EXACT = 1e-12
 """The share of the possible revenue within which the dual counts as solved."""
@@ -175,12 +175,8 @@ class Restricted:
         self, accuracy: float = 0.0, near: np.ndarray | None = None, clock: Clock | None = None
     ) -> DualSolution:
         """Minimise L from `near` (a mix and duals). `accuracy` is a share of the cost of carrying all demand."""
-        data, mixed, unit, total = (
-            self.data,
-            len(self.data.prices),
-            self.data.unit,
-            self.data.total,
-        )
+        data, mixed = self.data, len(self.data.prices)
+        unit, total = data.unit, data.total
         capacity, money = data.capacity[self.hubs] * self.opened, unit * total
         point = np.concatenate([np.full(mixed, 1 / mixed), np.zeros(len(capacity))]) if near is None else near.copy()
         mix, dual = point[:mixed], point[mixed:]
@@ -217,18 +213,23 @@ class Restricted:
     def _curves(self, mix: np.ndarray, dual: np.ndarray) -> np.ndarray:
         data = self.data
         if not self.whole:
-            segments = self.start, self.cost, self.length, self.ends
-            curves(
-                data.origin,
-                data.destination,
-                data.top,
-                *self.legs,
-                dual,
-                self.opened,
-                *segments,
-                _NONE,
-                _NO_ROWS,
-            )
+            pairs, segments = (data.origin, data.destination, data.top), (self.start, self.cost, self.length, self.ends)
+            curves(*pairs, *self.legs, dual, self.opened, *segments, _NONE, _NO_ROWS)
         elif len(dual):
             cheapest(data.origin, data.destination, *self.legs, dual, self.cost, self.ends)
         return data.price(mix)
+
+
+class Allocated(Restricted):
+    """The subproblem in which each node uses the one hub that its row of `uses` marks, or none."""
+
+    def __init__(self, data: Lagrangian, hubs: np.ndarray, uses: np.ndarray) -> None:
+        super().__init__(data, hubs)
+        (collect, transfer, distribute), o, d = self.legs, data.origin, data.destination
+        k, l, joined = uses.argmax(1)[o], uses.argmax(1)[d], uses.any(1)[o] & uses.any(1)[d]
+        self.moving = np.where(joined, collect[o, k] + transfer[k, l] + distribute[d, l], FAR)
+        self.ends[:, 0], self.ends[:, 1] = np.where(k == l, len(hubs), k), l
+
+    def _curves(self, mix: np.ndarray, dual: np.ndarray) -> np.ndarray:
+        np.add(self.moving, np.append(dual, 0.0)[self.ends].sum(1), self.cost)
+        return self.data.price(mix)
