@@ -106,8 +106,7 @@ class MipModel(Model):
             raise script.error(f"{script.names[bad[0]]} has a bound that is not a number or is on the wrong side")
         integer, rows = np.array(script.kinds) != "C", script.rows()
         lower, upper = np.where(integer, np.ceil(lower - 1e-9), lower), np.where(integer, np.floor(upper + 1e-9), upper)
-        # A row that the recourse adds over design variables alone stays in the block, as it may vary by scenario.
-        later = (np.arange(len(rows)) >= height) | (rows.row_sums(rows.indices >= width) > 0)
+        later = _later(rows, width, height)
         groups = {name: _numbered(script, name, family, width) for name, family in families.items()}
         if self.hub_variables and np.shape(groups.get(self.hub_variables))[-1:] != (instance.n,):
             raise script.error(
@@ -128,6 +127,18 @@ class MipModel(Model):
                 term += Output(block, name)
             objectives[name] = Objective.minimise(term) if sign > 0 else Objective.maximise(term)
         return Problem(design, objectives)
+
+    def row_names(self, instance: Instance) -> tuple[list[str], list[str]]:
+        """The names that the code gives the design's rows and the recourse's, for when some of them conflict."""
+        script = Transcript(f"model {self.name}")
+        families = self.design(script.model, instance)
+        width, height = len(script.names), script.num_rows()
+        self.recourse(script.model, instance, families)
+        names, later = (
+            [script.constr_get_name(i) for i in range(script.num_rows())],
+            _later(script.rows(), width, height),
+        )
+        return [names[i] for i in np.flatnonzero(~later)], [names[i] for i in np.flatnonzero(later)]
 
     def uncertain(self, instance: Instance, array: str) -> np.ndarray | None:
         return np.ones(instance.arrays[array].shape, bool) if array in self.costs and array in instance else None
@@ -187,6 +198,11 @@ def components(rows: Rows, width: int, count: int) -> np.ndarray:
         while (root != root[root]).any():
             root = root[root]
     return np.unique(root, return_inverse=True)[1]
+
+
+def _later(rows: Rows, width: int, height: int) -> np.ndarray:
+    """Marks the block's rows. One that the recourse adds over design variables alone is among them, as it may vary."""
+    return (np.arange(len(rows)) >= height) | (rows.row_sums(rows.indices >= width) > 0)
 
 
 def _sign(sense: str) -> int:

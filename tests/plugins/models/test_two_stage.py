@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import spokewise
-from spokewise import INF, InputError, Recipe, Refusal, cli
+from spokewise import INF, InputError, Instance, Recipe, Refusal, Scenario, cli
 from spokewise.twostage import from_mip, from_pyomo
 from support.facility import facility_registry, generate
 from support.programs import FARMER, extensive, farmer, recipe, scenarios
@@ -112,6 +112,30 @@ def test_python_mip_models_need_no_plugin_class():
 def test_an_infeasible_program_names_its_conflicting_rows_and_the_scenario():
     result = solve(from_mip(lambda weather: build(weather, 9000), YIELDS, ["acres"]))
     assert result.status == "infeasible" and result.reason.endswith(": land; harvest, contract in poor")
+
+
+@attrs.frozen
+class Stock(spokewise.MipModel):
+    name = "stock"
+
+    def design(self, m, data):
+        order = m.add_var("order", ub=100)
+        m += order <= 8, "shelf"
+        m += order >= 1, "least order"
+        m.objective = order
+        return {"order": order}
+
+    def recourse(self, m, data, design):
+        sold = m.add_var("sold")
+        m += sold <= 50, "market"
+        m += sold <= design["order"], "stock"
+        m += sold >= float(data.arrays["demand"]), "demand"
+
+
+def test_a_model_without_a_diagnosis_gets_its_conflicting_rows_too():
+    cases = [Scenario(0.5, {"demand": demand}, label) for demand, label in ((5, "calm"), (9, "peak"))]
+    result = solve(Recipe(Instance((), {}).with_scenarios("scenarios", cases), Stock(), uncertainty=["expected"]))
+    assert result.status == "infeasible" and result.reason.endswith(": shelf; stock, demand in peak")
 
 
 def test_an_mpi_sppy_scenario_creator_is_taken_as_it_is():
