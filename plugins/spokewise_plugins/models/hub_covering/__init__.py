@@ -87,6 +87,8 @@ class HubCovering(RoutedModel):
         return counts
 
     def prepare(self, instance: Instance, rng: np.random.Generator) -> Instance:
+        for name in self.arrays:
+            instance.check_kinds(name, "period")
         periods = len(self.counts(instance))
         return self.generate.complete(instance, periods, rng) if self.generate else instance
 

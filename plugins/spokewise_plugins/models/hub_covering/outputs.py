@@ -9,6 +9,7 @@ import numpy as np
 
 from spokewise import Table
 from spokewise_plugins.hubs.blocks.coverage import RADIUS, Coverage
+from spokewise_plugins.hubs.labels import period_labels, periods_of
 from spokewise_plugins.hubs.traffic import Traffic, network_tables
 
 if TYPE_CHECKING:
@@ -59,12 +60,13 @@ def describe(answer: Answer) -> dict[str, Any]:
         return answer.mean(lambda case: case.instance.array(name, hubs.shape, default=0.0)[change == sign].sum())
 
     parts = {"opening": paid("open_cost", 1), "closing": paid("close_cost", -1)}
-    return {"hubs": [period["hubs"] for period in periods], "parts": parts, "periods": periods}
+    labels = period_labels(answer.instance, len(hubs))
+    return {"hubs": [period["hubs"] for period in periods], "parts": parts, "periods": periods, **labels}
 
 
 def tables(fields: Mapping[str, Any]) -> list[Table]:
     """The plan by period, the cost, and the largest pairs that are not covered."""
-    periods = list(enumerate(fields.get("periods", ()), 1))
+    periods = list(zip(periods_of(fields), fields.get("periods", ()), strict=False))
     keys = "hubs", "opened", "closed"
     plan = [[t, *(", ".join(p[key]) for key in keys), p["covered_flow"], 100 * p["covered_share"]] for t, p in periods]
     note = "This is one end of the front." if fields.get("front") else ""
@@ -78,10 +80,11 @@ def routes(answer: Answer) -> Table:
     """Every pair's route in every period, with its length in the data as read and whether that is within the radius."""
     block: Coverage = answer.study.formulate(answer.instance).structure.block
     (collect, transfer, distribute, radius), rows = block.geometry, []
-    for t in range(len(block.flow)):
+    labels = periods_of(period_labels(answer.instance, len(block.flow)))
+    for t, label in zip(range(len(block.flow)), labels, strict=False):
         r = _period(answer, t)[0]
         lengths = collect[r.origin, r.first] + transfer[r.first, r.second] + distribute[r.second, r.destination]
         table = r.routes(answer.instance.names)
         within = lengths <= radius[r.origin, r.destination]
-        rows += [[*row, t + 1, *rest] for row, *rest in zip(table.rows, lengths, within, strict=True)]
+        rows += [[*row, label, *rest] for row, *rest in zip(table.rows, lengths, within, strict=True)]
     return Table(table.title, [*table.columns, "period", "length", "covered"], rows)

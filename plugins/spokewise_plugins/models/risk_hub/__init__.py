@@ -65,6 +65,8 @@ class RiskHub(RoutedModel):
     failures: Failures | None = option(None, help="A table, perhaps empty: simulate failures of hubs.")
 
     def prepare(self, instance: Instance, rng: np.random.Generator) -> Instance:
+        for name in self.arrays:
+            instance.check_kinds(name, "period")
         for name in CERTAIN:
             if name in instance.random:
                 raise InputError("is known in advance, so it cannot be random", place=f"random.{name}")
@@ -132,7 +134,7 @@ class RiskHub(RoutedModel):
         return {"failures": self.failures.compare(answer, context)} if self.failures else {}
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
-        return [*super().summarise(fields), *outputs.safety_tables(fields), *failure_tables(fields)]
+        return [*outputs.tables(fields), *failure_tables(fields)]
 
     def details(self, answer: Answer) -> Mapping[str, Table]:
         return outputs.details(answer)

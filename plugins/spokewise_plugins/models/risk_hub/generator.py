@@ -101,8 +101,8 @@ def nodes_in(instance: Instance, name: str) -> np.ndarray:
     if numbers.ndim > 1 or not numbers.size:
         raise instance.error(name, "must be a list of node numbers, one for each period")
     if (bad := (numbers < 1) | (numbers > instance.n) | (numbers % 1 != 0)).any():
-        t = bad.argmax()
-        raise instance.error(name, f"must be a node number from 1 to {instance.n}, not {numbers[t]:g} (period {t + 1})")
+        cause = f"must be a node number from 1 to {instance.n}, not {numbers[bad][0]:g}"
+        raise instance.error(name, f"{cause} (period {instance.labels('period', len(bad))[bad.argmax()]})")
     return numbers.astype(np.int64) - 1
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from spokewise import Table
 from spokewise_plugins.hubs.blocks.shipments import Shipments
-from spokewise_plugins.hubs.traffic import Traffic
+from spokewise_plugins.hubs.labels import period_labels, periods_of
+from spokewise_plugins.hubs.traffic import Traffic, network_tables
 
 if TYPE_CHECKING:
     from spokewise import Answer, Case
@@ -48,29 +49,43 @@ def describe(answer: Answer) -> dict[str, Any]:
         "periods": periods,
         "safety": safety,
         "routes": routes,
+        **period_labels(answer.instance, len(hubs)),
+        **({"scenario_labels": labels} if (labels := _scenarios(answer)) != list(range(1, len(labels) + 1)) else {}),
     }
 
 
-def safety_tables(fields: Mapping[str, Any]) -> list[Table]:
-    """Each scenario's cost, shortfalls and risk."""
-    keys = "cost", "hub_shortfall", "link_shortfall", "risk"
-    rows = [[s + 1, *(case[key] for key in keys)] for s, case in enumerate(fields.get("safety", ()))]
-    note = f"The {SHOWN} riskiest of {len(rows):,} scenarios." if len(rows) > SHOWN else ""
-    rows = sorted(sorted(rows, key=lambda row: -row[-1])[:SHOWN])
-    return [Table("Safety", ["scenario", *(key.replace("_", " ") for key in keys)], rows, note)] if rows else []
+def tables(fields: Mapping[str, Any]) -> list[Table]:
+    """The hubs of each period, the parts of the cost, and each scenario's cost, shortfalls and risk."""
+    hubs = [[t, ", ".join(row)] for t, row in zip(periods_of(fields), fields.get("hubs") or (), strict=False)]
+    made = [Table("Hubs", ["period", "hubs"], hubs)] * bool(hubs) + network_tables({"parts": fields.get("parts")})
+    keys, cases = ("cost", "hub_shortfall", "link_shortfall", "risk"), fields.get("safety", ())
+    labels = fields.get("scenario_labels") or range(1, len(cases) + 1)
+    shown = sorted(sorted(range(len(cases)), key=lambda s: -cases[s]["risk"])[:SHOWN])
+    rows = [[labels[s], *(cases[s][key] for key in keys)] for s in shown]
+    note = f"The {SHOWN} riskiest of {len(cases):,} scenarios." if len(cases) > SHOWN else ""
+    return made + [Table("Safety", ["scenario", *(key.replace("_", " ") for key in keys)], rows, note)] * bool(rows)
 
 
 def details(answer: Answer) -> dict[str, Table]:
     """The expected flow on each route, and every scenario's shipments."""
     names = answer.instance.names
     periods = [traffic.routes(names) for traffic in _by_period(answer)]
-    expected = [[*row, t + 1] for t, table in enumerate(periods) for row in table.rows]
+    when, every = period_labels(answer.instance, len(periods)), []
+    expected = [[*row, t] for t, table in zip(periods_of(when), periods, strict=False) for row in table.rows]
     cases = [shipments_in(case).traffic(case.plan).routes(names) for case in answer.cases]
-    every = [[s + 1, t + 1, *row] for s, table in enumerate(cases) for t, row in enumerate(table.rows)]
+    for scenario, table in zip(_scenarios(answer), cases, strict=True):
+        every += [[scenario, t, *row] for t, row in zip(periods_of(when), table.rows, strict=False)]
     return {
         "routes": Table("Routes", [*periods[0].columns, "period"], expected),
         "shipments": Table("Shipments", ["scenario", "period", *cases[0].columns], every),
     }
+
+
+def _scenarios(answer: Answer) -> list[str | int]:
+    """What to call each case: by its scenarios' labels, or else by its position from 1."""
+    instances = [case.instance for case in answer.cases]
+    labelled = [any(one.scenarios[key][k].label for key, k in one.case) for one in instances]
+    return [one.scenario if labelled[s] else s + 1 for s, one in enumerate(instances)]
 
 
 def _by_period(answer: Answer) -> list[Traffic]:
