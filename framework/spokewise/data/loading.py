@@ -45,7 +45,8 @@ def _read(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> In
         for key in table:
             if key not in keys and key not in named:
                 raise InputError(f"unknown key; {suggest(key, [*arrays, *keys, *shared])}", place=f"data.{key}")
-        readers = readers_for(list(classes), table, faults := [])
+        faults: list[str] = []
+        readers = readers_for(list(classes), table, faults)
         inputs = Inputs(recipe, {**shared, **arrays})
         instance = _without_unwanted(_base(table, readers, inputs), inputs)
         lists = [key for key in table if key not in keys and key not in inputs.arrays and is_listed(table[key])]

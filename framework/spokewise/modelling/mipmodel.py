@@ -108,7 +108,7 @@ class MipModel(Model):
         lower, upper = np.where(integer, np.ceil(lower - 1e-9), lower), np.where(integer, np.floor(upper + 1e-9), upper)
         later = _later(rows, width, height)
         groups = {name: _numbered(script, name, family, width) for name, family in families.items()}
-        if self.hub_variables and np.shape(groups.get(self.hub_variables))[-1:] != (instance.n,):
+        if self.hub_variables and np.shape(groups.get(self.hub_variables, ()))[-1:] != (instance.n,):
             raise script.error(
                 f'hub_variables must name a family with a variable for each node, not "{self.hub_variables}"'
             )
