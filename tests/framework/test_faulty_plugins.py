@@ -126,6 +126,8 @@ RETURNED = [
     ("models", HubMedian, {"formulate": reaiming(OnDesign.of([0]))}, "is not an Objective"),
     ("models", HubMedian, {"formulate": reaiming(Objective(OnDesign.of([7])))}, "a column outside the design"),
     ("models", HubMedian, {"describe": lambda self, answer: answer["depot"]}, "KeyError"),
+    ("models", HubMedian, {"describe": lambda self, answer: None}, "returned None from `describe`"),
+    ("models", HubMedian, {"summarise": lambda self, fields: ["text"]}, "is not a Table"),
     ("uncertainty", UncertaintyHandler, {"rewrite": lambda self, inner, i, c: inner(i).objective}, "from `rewrite`"),
     ("objectives", MultiObjective, {"solve": lambda *_: [Outcome("infeasible")]}, "returned a list from `solve`"),
     ("objectives", MultiObjective, {"solve": lambda *_: Outcome("optimal", np.ones(2))}, "not an array of 4 numbers"),

@@ -1,11 +1,12 @@
-"""What can be wrong with the form of a problem or an outcome that a plugin made."""
+"""What can be wrong with the form of a problem, an outcome or tables that a plugin made."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
+from spokewise.base.table import Table
 from spokewise.problem.block import Block
 from spokewise.problem.design import Design
 from spokewise.problem.problem import Limit, Objective, Outcome, Problem
@@ -63,3 +64,9 @@ def outcome_fault(outcome: Outcome, size: int) -> str | None:
         if point.x is not None and (not isinstance(point.x, np.ndarray) or point.x.shape != (size,)):
             return f"its design is not an array of {size} numbers"
     return None
+
+
+def tables_fault(tables: Iterable[object]) -> str | None:
+    """What is wrong with a list of tables. A generator is left unread."""
+    listed = tables if isinstance(tables, list | tuple) else ()
+    return None if all(isinstance(table, Table) for table in listed) else "one of them is not a Table"

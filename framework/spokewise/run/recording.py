@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
+from spokewise.base.boundary import returned
 from spokewise.base.clock import Unstoppable
 from spokewise.base.errors import AuditError
 from spokewise.base.files import pack, plain, unpack
 from spokewise.contracts.answer import Answer
+from spokewise.contracts.faults import tables_fault
 from spokewise.data.result import Result
 from spokewise.problem.block import Block, Plan
 from spokewise.problem.problem import Outcome, Problem, Solution
@@ -56,21 +58,22 @@ def audit(answer: Answer, objective: float | None) -> None:
 
 def description(answer: Answer) -> dict[str, Any]:
     """The keys that follow from the answer alone."""
-    fields = dict(answer.study.model.describe(answer))
+    fields = dict(returned(answer.study.model, "describe", answer.study.model.describe(answer), Mapping))
     if len(goals := answer.problem.objectives) > 1:
         fields["objectives"] = {name: goal.sign * answer.solution.value(goal.loss) for name, goal in goals.items()}
     goal = answer.study.reported(answer.problem, answer.context)
     name = next((name for name, one in goals.items() if one is goal), "score")
     fields["goal"] = {"name": name, "sense": "min" if goal.sign > 0 else "max"}
     for handler in answer.study.handlers:
-        fields |= handler.describe(answer)
+        fields |= returned(handler, "describe", handler.describe(answer), Mapping)
     return plain(fields)
 
 
 def summary(study: Study, fields: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The key `summary`: the tables that the study's plugins make from the other keys of a result with a solution."""
     plugins: list[Any] = [study.model, *study.handlers, *filter(None, [study.objectives])]
-    return plain(Result({}).adding(*(table for plugin in plugins for table in plugin.summarise(fields)))["summary"])
+    lists = [returned(plugin, "summarise", plugin.summarise(fields), Iterable, tables_fault) for plugin in plugins]
+    return plain(Result({}).adding(*(table for tables in lists for table in tables))["summary"])
 
 
 def verdict(outcome: Outcome) -> dict[str, Any]:
