@@ -1,4 +1,4 @@
-"""Writes docs/reference.md from the built-in plugins and the docstrings of every public name: python docs/reference.py"""
+"""Writes docs/reference.md from the built-in plugins and every public name: python docs/reference.py"""
 
 from __future__ import annotations
 
@@ -43,9 +43,9 @@ CLASSES = {
 HEAD = """# Reference
 
 `python docs/reference.py` writes this page from the code. It has the built-in plugins, then the
-[capabilities](#capabilities), the [events](#events) and [every public name](#public-names). `spokewise plugins` lists the
-options of everything that is installed. In a recipe, a plugin's table has `use = "<name>"` and its options; those of
-readers go in `[data]`, and those of features in `[model]`.
+[capabilities](#capabilities), the [events](#events) and [every public name](#public-names). `spokewise plugins` lists
+the options of everything that is installed. In a recipe, a plugin's table has `use = "<name>"` and its options; those
+of readers go in `[data]`, and those of features in `[model]`.
 
 | plugins | hook | classes |
 |---|---|---|"""
@@ -108,7 +108,7 @@ def text_of(name: str, thing: Any) -> str:
 
 def _is_defined(thing: Any) -> bool:
     """Whether it is one of our classes, functions or modules, and so carries its own docstring."""
-    thing = getattr(thing, "py_func", thing)
+    thing = inspect.unwrap(thing)
     if inspect.ismodule(thing):
         return True
     return (inspect.isclass(thing) or inspect.isfunction(thing)) and thing.__module__.startswith("spokewise")
@@ -190,7 +190,8 @@ def _class(cls: type) -> list[str]:
     bases = [base.__name__ for base in cls.__bases__ if _is_defined(base) and not base.__name__.startswith("_")]
     lines = [f"A subclass of {' and '.join(f'`{base}`' for base in bases)}.", ""] * bool(bases)
     if attrs.has(cls) and not issubclass(cls, spokewise.Plugin):
-        fields = [f"{field.alias}: {field.type}" for field in attrs.fields(cls) if field.init]
+        given = (field for field in attrs.fields(cls) if field.init)
+        fields = [f"{field.alias}: {field.type}" + " = …" * (field.default is not attrs.NOTHING) for field in given]
         lines += [f"`{cls.__name__}({', '.join(fields)})`", ""]
     elif inspect.isfunction(made := vars(cls).get("__init__")) and made.__code__.co_filename.endswith(".py"):
         lines += [f"`{cls.__name__}({_parameters(made)})`", ""] * made.__module__.startswith("spokewise")

@@ -15,6 +15,7 @@ import pluggy
 
 hookspec = pluggy.HookspecMarker("spokewise")
 hookimpl = pluggy.HookimplMarker("spokewise")
+"""The decorator of a function that implements a hook, such as `spokewise_models`."""
 
 Announced: TypeAlias = Iterable[Any] | Mapping[str, str]
 

@@ -18,6 +18,7 @@ settings_option = click.option(
 )
 time_limit_option = click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with the best found.")
 workers_option = click.option("--workers", type=int, metavar="N", help="The most threads and processes. [every core]")
+"""The decorators that give a click command `--set`, `--time-limit` and `--workers`."""
 
 
 def recipe_from(path: str | None, settings: Iterable[str] = (), flags: Mapping[Flag, str] | None = None) -> Recipe:

@@ -13,6 +13,7 @@ from spokewise.base.errors import InputError, suggest
 from spokewise.data.names import label, positions
 
 INSTANCE_FORMAT = "spokewise-instance/1"
+"""The key `format` of an instance JSON file."""
 
 
 def _frozen_arrays(arrays: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:

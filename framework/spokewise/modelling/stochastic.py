@@ -18,6 +18,7 @@ from spokewise.problem.family import Family, numbers_of, starts_of
 from spokewise.problem.linear import INF, Program, Rows
 
 DISCRETE, NORMAL, UNIFORM = range(3)
+"""The kinds of distribution that a `Factor` can have."""
 
 MOST_OUTCOMES, MOST_VALUES = 5_000_000, 50_000_000
 """The most outcomes over which an expectation is exact, and the most random values in all of them together."""

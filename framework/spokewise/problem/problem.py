@@ -16,6 +16,7 @@ from spokewise.problem.terms import Term
 
 Status: TypeAlias = Literal["optimal", "feasible", "estimated", "infeasible", "unbounded", "stopped"]
 Direction: TypeAlias = tuple[tuple[str, float], ...]
+"""Weights on a block's outputs, sorted by name and scaled so that the largest has size 1. It is hashable."""
 
 CLEARANCE = 7.3e-7
 """The share by which a limit is loosened before a MILP solver sees it, where each solution is then checked exactly.

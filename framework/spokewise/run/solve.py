@@ -36,6 +36,7 @@ from spokewise.solving.search import Search
 
 Path: TypeAlias = str | os.PathLike[str]
 Listener: TypeAlias = Callable[[str, Mapping[str, Any]], None]
+"""A function of an event's name and its fields. `EVENTS` describes them."""
 
 GRACE = 0.5
 """The seconds past the time limit that making the result may take."""

@@ -12,7 +12,19 @@ from spokewise_plugins.uncertainty._scenarios import ScenarioHandler
 
 @attrs.frozen
 class ConditionalValueAtRisk(ScenarioHandler):
-    """Optimise the mean over the worst scenarios, or a mix of that and the mean over all."""
+    """Optimise the mean over the worst scenarios, or a mix of that and the mean over all.
+
+    Below, a hub in the north costs 4, or 30 one time in ten, and a hub in the south always costs 10.
+    The worse half of the north's outcomes has the mean (0.1 · 30 + 0.4 · 4) / 0.5.
+
+    >>> from spokewise import Recipe, solve
+    >>> usual, rare = {"probability": 0.9, "flow": [[10, 0], [0, 4]]}, {"probability": 0.1, "flow": [[10, 0], [0, 30]]}
+    >>> data = {"names": ["North", "South"], "distance": [[0, 0.5], [0.5, 0]], "scenarios": [usual, rare]}
+    >>> handler = {"use": "cvar", "alpha": 0.5}
+    >>> result = solve(Recipe(data, {"use": "hub-median", "hubs": 1}, uncertainty=handler), workers=1)
+    >>> result.hubs, round(result.objective, 6)
+    (['North'], 9.2)
+    """
 
     name: ClassVar[str] = "cvar"
     title: ClassVar[str] = "CVaR of"

@@ -40,7 +40,18 @@ if TYPE_CHECKING:
 
 @attrs.frozen
 class Expected(ScenarioHandler):
-    """Optimise the exact expected value, over listed scenarios and over random arrays such as failures."""
+    """Optimise the exact expected value, over listed scenarios and over random arrays such as failures.
+
+    Below, a hub in the north costs 4, or 30 one time in ten, and a hub in the south always costs 10.
+
+    >>> from spokewise import Recipe, solve
+    >>> usual, rare = {"probability": 0.9, "flow": [[10, 0], [0, 4]]}, {"probability": 0.1, "flow": [[10, 0], [0, 30]]}
+    >>> data = {"names": ["North", "South"], "distance": [[0, 0.5], [0.5, 0]], "scenarios": [usual, rare]}
+    >>> handler = {"use": "expected"}
+    >>> result = solve(Recipe(data, {"use": "hub-median", "hubs": 1}, uncertainty=handler), workers=1)
+    >>> result.hubs, round(result.objective, 6)
+    (['North'], 6.6)
+    """
 
     name: ClassVar[str] = "expected"
     title: ClassVar[str] = "Expected"

@@ -15,7 +15,19 @@ from spokewise_plugins.uncertainty.worst_case import WorstCase
 
 @attrs.frozen
 class Regret(WorstCase):
-    """Minimise the largest regret over a list of scenarios, or keep every regret within a limit."""
+    """Minimise the largest regret over a list of scenarios, or keep every regret within a limit.
+
+    Below, a hub in the north costs 4, or 30 one time in ten, and a hub in the south always costs 10.
+    So the north may be regretted by 30 − 10, and the south by 10 − 4.
+
+    >>> from spokewise import Recipe, solve
+    >>> usual, rare = {"probability": 0.9, "flow": [[10, 0], [0, 4]]}, {"probability": 0.1, "flow": [[10, 0], [0, 30]]}
+    >>> data = {"names": ["North", "South"], "distance": [[0, 0.5], [0.5, 0]], "scenarios": [usual, rare]}
+    >>> handler = {"use": "regret"}
+    >>> result = solve(Recipe(data, {"use": "hub-median", "hubs": 1}, uncertainty=handler), workers=1)
+    >>> result.hubs, round(result.objective, 6)
+    (['South'], 6.0)
+    """
 
     name: ClassVar[str] = "regret"
     title: ClassVar[str] = "Regret in"

@@ -36,7 +36,18 @@ from spokewise_plugins.uncertainty.expected import Expected
 
 @attrs.frozen
 class SampleAverage(Sampler):
-    """Estimate the optimum from sampled scenarios, with 95% intervals for the chosen design and for the bound."""
+    """Estimate the optimum from sampled scenarios, with 95% intervals for the chosen design and for the bound.
+
+    Below, a hub in the north costs 4, or 30 one time in ten, and a hub in the south always costs 10.
+
+    >>> from spokewise import Recipe, solve
+    >>> usual, rare = {"probability": 0.9, "flow": [[10, 0], [0, 4]]}, {"probability": 0.1, "flow": [[10, 0], [0, 30]]}
+    >>> data = {"names": ["North", "South"], "distance": [[0, 0.5], [0.5, 0]], "scenarios": [usual, rare]}
+    >>> handler = {"use": "saa", "samples": 20, "replications": 3, "reference": 200}
+    >>> result = solve(Recipe(data, {"use": "hub-median", "hubs": 1}, uncertainty=handler), workers=1)
+    >>> result.status, result.hubs, round(result.exact_objective, 6)
+    ('estimated', ['North'], 6.6)
+    """
 
     name: ClassVar[str] = "saa"
 

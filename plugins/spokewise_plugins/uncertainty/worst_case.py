@@ -13,7 +13,18 @@ from spokewise_plugins.uncertainty._scenarios import ScenarioHandler
 
 @attrs.frozen
 class WorstCase(ScenarioHandler):
-    """Optimise the objective in the worst scenario of a list, however unlikely that is."""
+    """Optimise the objective in the worst scenario of a list, however unlikely that is.
+
+    Below, a hub in the north costs 4, or 30 one time in ten, and a hub in the south always costs 10.
+
+    >>> from spokewise import Recipe, solve
+    >>> usual, rare = {"probability": 0.9, "flow": [[10, 0], [0, 4]]}, {"probability": 0.1, "flow": [[10, 0], [0, 30]]}
+    >>> data = {"names": ["North", "South"], "distance": [[0, 0.5], [0.5, 0]], "scenarios": [usual, rare]}
+    >>> handler = {"use": "worst-case"}
+    >>> result = solve(Recipe(data, {"use": "hub-median", "hubs": 1}, uncertainty=handler), workers=1)
+    >>> result.hubs, round(result.objective, 6)
+    (['South'], 10.0)
+    """
 
     name: ClassVar[str] = "worst-case"
     title: ClassVar[str] = "Worst-case"

@@ -36,7 +36,17 @@ if TYPE_CHECKING:
 
 @attrs.frozen
 class BudgetHandler(UncertaintyHandler):
-    """The worst case when a limited number of an array's entries move, each in the direction that hurts."""
+    """The worst case when a limited number of an array's entries move, each in the direction that hurts.
+
+    Below, a hub in the north costs 4, and half as much again when the flow that it carries rises.
+
+    >>> from spokewise import Recipe, solve
+    >>> data = {"names": ["North", "South"], "distance": [[0, 0.5], [0.5, 0]], "flow": [[10, 0], [0, 4]]}
+    >>> handler = {"use": "budget", "on": "flow", "deviation": 0.5, "gamma": 1}
+    >>> result = solve(Recipe(data, {"use": "hub-median", "hubs": 1}, uncertainty=handler), workers=1)
+    >>> result.hubs, round(result.objective, 6)
+    (['North'], 6.0)
+    """
 
     name: ClassVar[str] = "budget"
     depth: ClassVar[int] = 2
