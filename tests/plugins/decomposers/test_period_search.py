@@ -107,6 +107,21 @@ def test_any_bounds_on_the_hubs_agree_with_the_milp(seed, path, monkeypatch):
     assert ours.value == pytest.approx(theirs.value, rel=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_further_rows_agree_with_the_milp(seed, path, monkeypatch):
+    monkeypatch.setattr(method, "MOST_SETS", 8 if seed % 4 > 1 else method.MOST_SETS)
+    rng, data = np.random.default_rng(seed), risk.instance(seed, 4, 3, 2).replace(open_cost=0.1)
+    problem, context = problem_of(risk.recipe(data, uncertainty=risk.EXPECTED, objectives=FRONT))
+    design = leases.untidy(problem.design) if seed % 2 else problem.design
+    rows = [Rows.of(design["hub"][:, :3], lower=1, upper=2), Rows.of(design["opening"], upper=2)]
+    rows.append(Rows.of(rng.choice(24, 5, replace=False), rng.integers(-2, 3, 5), upper=1))
+    cost, danger = (goal.loss for goal in problem.objectives.values())
+    problem = attrs.evolve(problem, design=design.require(Rows.stack(rows))).aim(Objective(cost + 0.5 * danger))
+    ours, theirs = context.solve(problem), attrs.evolve(context, decomposer={"use": "direct"}).solve(problem)
+    assert (ours.fields["method"], ours.status) == ("period-search", theirs.status)
+    assert ours.value == pytest.approx(theirs.value, rel=1e-6)
+
+
 def test_what_it_cannot_solve_exactly_is_declined():
     data = risk.instance(0)
     problem, context = problem_of(risk.recipe(data, objectives=FRONT))
@@ -115,7 +130,7 @@ def test_what_it_cannot_solve_exactly_is_declined():
     opening = OnDesign.of(design["opening"])
     assert PeriodSearch().fit(problem.aim(Objective(cost + regret), [Limit(cost, 50), Limit(regret, 9)]), context)
     for other in (
-        attrs.evolve(problem, design=design.require(Rows.of(design["hub"], upper=2))),
+        attrs.evolve(problem, design=attrs.evolve(design, rows=design.rows.take(np.arange(1, len(design.rows))))),
         attrs.evolve(problem, design=design.fix([design["opening"][1, 0]], [1])),
         problem.aim(Objective(cost + OnDesign.of(design["hub"]))),
         problem.aim(Objective(cost), [Limit(opening, 2)]),
@@ -136,16 +151,16 @@ def test_a_declined_recipe_is_solved_another_way_or_refused_by_name():
 @pytest.mark.parametrize("seed", range(10))
 def test_the_dynamic_programme_finds_the_best_sets_within_any_bounds(seed):
     rng, (periods, n) = np.random.default_rng(seed), (3, 4)
-    opening, pairs = rng.normal(size=(periods, n)), rng.normal(size=(2, periods, n, n))
+    lease, pairs = rng.normal(size=(2, periods, n)), rng.normal(size=(2, periods, n, n))
     pairs, kind = np.minimum(pairs, pairs.swapaxes(2, 3)), rng.integers(4, size=(periods, n))
     kind[:, 0] = np.maximum(kind[:, 0], 1)
 
     def loss(hubs):
         usable = np.where(hubs[:, :, None] & hubs[:, None], pairs, np.inf)
-        return opening[leases.openings(hubs)].sum() + usable.min((2, 3)).sum()
+        return lease[np.array([hubs, leases.openings(hubs)])].sum() + usable.min((2, 3)).sum()
 
     choices = [[False] if k == 0 else [True] if k == 1 else [False, True] for k in kind.ravel()]
-    least, hubs, _ = Sets(np.array([kind == 1, kind > 0, kind < 0])).solve(opening, pairs)
+    least, hubs, _ = Sets(np.array([kind == 1, kind > 0, kind < 0])).solve(lease, pairs)
     assert least == pytest.approx(min(loss(np.reshape(marks, kind.shape)) for marks in itertools.product(*choices)))
     assert loss(hubs) == pytest.approx(least)
 

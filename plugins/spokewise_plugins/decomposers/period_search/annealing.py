@@ -11,14 +11,16 @@ from spokewise_plugins.decomposers.period_search.problem import Data, combine
 
 @lean
 def _loss(data: Data, totals: np.ndarray, penalties: np.ndarray, values: np.ndarray, weights: np.ndarray) -> float:
-    """The loss at the totals A, B and C, end to end, with a penalty for breaking each cap and limit."""
+    """The loss at the totals A, B, C and the rows, end to end, with a penalty for breaking each cap, row and limit."""
     count, penalty = len(values), 0.0
     for s in range(count):
         a, b = data.hub_threshold[s] - totals[s], data.link_threshold[s] - totals[count + s]
         risk = (a * b - totals[s] * totals[count + s] if data.printed else max(a, 0.0) * max(b, 0.0)) / data.sigma[s]
         values[s] = data.risks.slope[s] * risk + data.risks.offset[s]
         penalty += penalties[s] * max(risk - data.cap[s], 0.0)
-    cost, risk = combine(data.costs, totals[2 * count :], weights), combine(data.risks, values, weights)
+    for r in range(len(data.sides)):
+        penalty += penalties[count + r] * max(totals[3 * count + r] - data.sides[r], 0.0)
+    cost, risk = combine(data.costs, totals[2 * count : 3 * count], weights), combine(data.risks, values, weights)
     penalty += penalties[-2] * max(cost - data.most_cost, 0.0) + penalties[-1] * max(risk - data.most_risk, 0.0)
     return data.on_cost * cost + data.on_risk * risk + penalty
 
@@ -45,11 +47,12 @@ def _reroute(
 
 
 @lean
-def _count_openings(
-    data: Data, hubs: np.ndarray, k: int, first: int, last: int, sign: float, totals: np.ndarray
-) -> None:
+def _count_leases(data: Data, hubs: np.ndarray, k: int, first: int, last: int, sign: float, totals: np.ndarray) -> None:
     for t in range(first, min(last + 1, len(hubs))):
-        if hubs[t, k] and (t == 0 or not hubs[t - 1, k]):
+        opens = hubs[t, k] and (t == 0 or not hubs[t - 1, k])
+        for r in range(len(data.sides) * hubs[t, k]):
+            totals[3 * len(data.cap) + r] += sign * (data.rows[r, 0, t, k] + opens * data.rows[r, 1, t, k])
+        if opens:
             for s in range(len(data.cap)):
                 totals[s] += sign * data.score[s, t, k]
                 totals[2 * len(data.cap) + s] += sign * data.costs.slope[s] * data.opening[t, k]
@@ -68,7 +71,7 @@ def _anneal(
     lowest: float,
 ) -> float:
     count, periods, n = data.score.shape
-    rank, totals = np.zeros((periods, count), np.int64), np.zeros(3 * count)
+    rank, totals = np.zeros((periods, count), np.int64), np.zeros(3 * count + len(data.sides))
     values, weights = np.empty(count), np.empty(count)
     for t in range(periods):
         for s in range(count):
@@ -77,7 +80,7 @@ def _anneal(
             totals[2 * count + s] += 0.0 if t else data.costs.offset[s]
         _reroute(data, order, hubs, t, n - 1, rank, totals)
     for k in range(n):
-        _count_openings(data, hubs, k, 0, periods, 1.0, totals)
+        _count_leases(data, hubs, k, 0, periods, 1.0, totals)
     loss = _loss(data, totals, penalties, values, weights)
     trial, ranks, flipped = totals.copy(), rank.copy(), np.zeros(periods, np.bool_)
     for step in range(len(allowed)):
@@ -88,7 +91,7 @@ def _anneal(
             continue
         for i in range(len(totals)):
             trial[i] = totals[i]
-        _count_openings(data, hubs, k, first, last, -1.0, trial)
+        _count_leases(data, hubs, k, first, last, -1.0, trial)
         for t in range(first, last):
             flipped[t] = free[t, k] and (inverts or hubs[t, k] != goal)
             if flipped[t]:
@@ -96,7 +99,7 @@ def _anneal(
                 for s in range(count):
                     ranks[t, s] = rank[t, s]
                 feasible = _reroute(data, order, hubs, t, k, rank, trial) and feasible
-        _count_openings(data, hubs, k, first, last, 1.0, trial)
+        _count_leases(data, hubs, k, first, last, 1.0, trial)
         moved = _loss(data, trial, penalties, values, weights) if feasible else INF
         if moved <= loss + allowed[step]:
             loss, totals, trial = moved, trial, totals

@@ -140,18 +140,18 @@ def _best_pair(pairs: np.ndarray, duals: np.ndarray, usable: np.ndarray, without
     return best, first, second
 
 
-def descend(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, start: np.ndarray) -> np.ndarray:
+def descend(lease: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, start: np.ndarray) -> np.ndarray:
     """Coordinate descent: give each hub in turn its best leases, given the others, until none changes."""
 
     def filled(hubs: np.ndarray) -> np.ndarray:
         return (hubs | bounds[0] | ~hubs.any(1, keepdims=True)) & bounds[1]
 
-    _descend(opening, pairs, bounds, hubs := filled(filled(start)))
+    _descend(lease, pairs, bounds, hubs := filled(filled(start)))
     return filled(hubs)
 
 
 @kernel
-def _descend(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, hubs: np.ndarray) -> None:
+def _descend(lease: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, hubs: np.ndarray) -> None:
     count, periods, n = pairs.shape[:3]
     best, ends = np.empty((count, periods)), np.empty((count, periods, 2), np.int64)
     keeping, ahead, free = np.empty(periods), np.empty((periods + 1, 3)), np.zeros(n)
@@ -159,7 +159,7 @@ def _descend(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, hubs: n
     for turn in range(20 * n):
         k = turn % n
         for t in range(periods):
-            stale, keeping[t], own[0, t, k] = turn == 0, 0.0, bounds[0, t, k]
+            stale, keeping[t], own[0, t, k] = turn == 0, lease[0, t, k], bounds[0, t, k]
             for l in range(n):
                 stale, seen[t, l] = stale or seen[t, l] != hubs[t, l], hubs[t, l]
             quiet = 0 if stale else quiet
@@ -178,21 +178,30 @@ def _descend(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, hubs: n
         if quiet == n:
             break
         quiet += 1
-        if _lease(opening, keeping, own, k, hubs, ahead) == INF:
-            _lease(opening, keeping, bounds, k, hubs, ahead)
+        if _lease(lease[1], keeping, own, k, hubs, ahead) == INF:
+            _lease(lease[1], keeping, bounds, k, hubs, ahead)
+
+
+@kernel
+def _keeping(lease: np.ndarray, duals: np.ndarray) -> np.ndarray:
+    """For each hub and period, what being open costs in the relaxation."""
+    count, periods, n = duals.shape
+    keeping = np.empty((n, periods))
+    for t in range(periods):
+        for k in range(n):
+            keeping[k, t] = lease[0, t, k]
+            for s in range(count):
+                keeping[k, t] -= duals[s, t, k]
+    return keeping
 
 
 @kernel
 def relaxed(
-    opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, duals: np.ndarray, hubs: np.ndarray, slope: np.ndarray
+    lease: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, duals: np.ndarray, hubs: np.ndarray, slope: np.ndarray
 ) -> float:
     """The bound under these duals. `hubs` gets the leases, and `slope` the subgradient."""
     count, periods, n = duals.shape
-    total, keeping, ahead = 0.0, np.zeros((n, periods)), np.empty((periods + 1, 3))
-    for s in range(count):
-        for t in range(periods):
-            for k in range(n):
-                keeping[k, t] -= duals[s, t, k]
+    total, opening, keeping, ahead = 0.0, lease[1], _keeping(lease, duals), np.empty((periods + 1, 3))
     for k in range(n):
         total += _lease(opening, keeping[k], bounds, k, hubs, ahead)
     for s in range(count):
@@ -205,16 +214,13 @@ def relaxed(
 
 
 @kernel
-def penalties(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, duals: np.ndarray) -> np.ndarray:
+def penalties(lease: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, duals: np.ndarray) -> np.ndarray:
     """How much the bound rises if a hub is closed in a period, and how much if it is open."""
     count, periods, n = duals.shape
     rise, hubs = np.zeros((2, periods, n)), np.zeros((periods, n), np.bool_)
-    keeping, ahead, behind = np.zeros(periods), np.empty((periods + 1, 3)), np.empty((periods + 1, 3))
+    every, ahead, behind = _keeping(lease, duals), np.empty((periods + 1, 3)), np.empty((periods + 1, 3))
     for k in range(n):
-        for t in range(periods):
-            keeping[t] = 0.0
-            for s in range(count):
-                keeping[t] -= duals[s, t, k]
+        opening, keeping = lease[1], every[k]
         least = _lease(opening, keeping, bounds, k, hubs, ahead)
         behind[0, SHUT], behind[0, OPEN], behind[0, PAUSED] = 0.0, INF, INF
         for t in range(periods):
@@ -240,7 +246,7 @@ def penalties(opening: np.ndarray, pairs: np.ndarray, bounds: np.ndarray, duals:
 @kernel
 def tighten_ranges(
     data: Data,
-    opening: np.ndarray,
+    lease: np.ndarray,
     on_cost: np.ndarray,
     on_links: np.ndarray,
     bounds: np.ndarray,
@@ -254,12 +260,8 @@ def tighten_ranges(
     then `μ·X <= min L + gap − min (L − μ·X)` for every μ. A few of both signs are tried.
     """
     count, periods, n = duals.shape
-    keeping, ahead, hubs = np.zeros((n, periods)), np.empty((periods + 1, 3)), np.zeros((periods, n), np.bool_)
+    keeping, ahead, hubs = _keeping(lease, duals), np.empty((periods + 1, 3)), np.zeros((periods, n), np.bool_)
     tilted, weights, one = np.empty((periods, n)), on_links.copy(), np.zeros(1, np.int64)
-    for s in range(count):
-        for t in range(periods):
-            for k in range(n):
-                keeping[k, t] -= duals[s, t, k]
     for s in range(count):
         for kind in range(2):
             least, first, one[0] = 0.0, gap / (ranges[kind, 0, s] - ranges[kind, 1, s]), s
@@ -268,7 +270,7 @@ def tighten_ranges(
                 if kind == 0:
                     for t in range(periods):
                         for k in range(n):
-                            tilted[t, k] = opening[t, k] - mu * data.score[s, t, k]
+                            tilted[t, k] = lease[1, t, k] - mu * data.score[s, t, k]
                     for k in range(n):
                         total += _lease(tilted, keeping[k], bounds, k, hubs, ahead)
                 else:

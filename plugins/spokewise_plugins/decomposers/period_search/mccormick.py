@@ -22,20 +22,21 @@ from spokewise_plugins.hubs.blocks.shipments import MET
 PENALTY = 1e3
 """The largest multiplier of a limit, where cost, risk and loss all have the size 1."""
 
-Totals: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""For each scenario: its value in the measure of cost, C, its score from openings, A, and that from links, B."""
+Totals: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+"""Each scenario's C in the measure of cost, its scores A from openings and B from links, and the rows' excess."""
 
 
 def totals_of(data: Data, hubs: np.ndarray, routes: np.ndarray) -> Totals:
     """The totals of a design with these routes."""
     opened, at = leases.openings(hubs), routes + hubs.shape[1] ** 2 * np.arange(routes.size).reshape(routes.shape)
     cost = data.costs.slope * data.opening[opened].sum() + data.cost.take(at).sum(1) + data.costs.offset
-    return cost, data.score[:, opened].sum(1), data.link.take(at).sum(1)
+    excess = data.rows[:, np.array([hubs, opened])].sum(1) - data.sides
+    return cost, data.score[:, opened].sum(1), data.link.take(at).sum(1), excess
 
 
 @attrs.frozen(eq=False, slots=False)
 class Underestimator:
-    """No feasible solution has a loss below `constant + on_cost · C - on_hubs · A - on_links · B`.
+    """No feasible solution has a loss below `constant + on_cost · C - on_hubs · A - on_links · B + on_rows · excess`.
 
     `on_risk` is the weight that each scenario's risk had.
     """
@@ -45,23 +46,25 @@ class Underestimator:
     on_cost: np.ndarray
     on_hubs: np.ndarray
     on_links: np.ndarray
+    on_rows: np.ndarray
     on_risk: np.ndarray
 
     @cached_property
     def base(self) -> float:
         """The value without openings and routes."""
-        return float(self.constant + self.on_cost @ self.data.costs.offset)
+        return float(self.constant + self.on_cost @ self.data.costs.offset - self.on_rows @ self.data.sides)
 
     @cached_property
-    def opening(self) -> np.ndarray:
-        """What each opening adds."""
-        data = self.data
-        return (self.on_cost @ data.costs.slope) * data.opening - np.einsum("s,stk->tk", self.on_hubs, data.score)
+    def lease(self) -> np.ndarray:
+        """What each open hub adds in each period, and what each opening does."""
+        data, lease = self.data, np.tensordot(self.on_rows, self.data.rows, 1)
+        lease[1] += (self.on_cost @ data.costs.slope) * data.opening - np.einsum("s,stk->tk", self.on_hubs, data.score)
+        return lease
 
     @property
     def typical(self) -> float:
         """About how much one opening matters."""
-        return float(np.abs(self.opening).mean())
+        return float(np.abs(self.lease[1]).mean())
 
     @property
     def routed(self) -> np.ndarray:
@@ -79,9 +82,10 @@ class Underestimator:
         weights = (np.where(idle, own.mean(), own) for own in (self.on_cost, self.on_links))
         return totals_of(data, hubs, linking.best_routes(data.cost, data.link, hubs, *weights))
 
-    def at(self, cost: np.ndarray, hubs: np.ndarray, links: np.ndarray) -> float:
+    def at(self, cost: np.ndarray, hubs: np.ndarray, links: np.ndarray, excess: np.ndarray) -> float:
         """The value at these totals."""
-        return float(self.constant + self.on_cost @ cost - self.on_hubs @ hubs - self.on_links @ links)
+        scores = self.on_hubs @ hubs + self.on_links @ links
+        return float(self.constant + self.on_cost @ cost - scores + self.on_rows @ excess)
 
 
 class McCormick:
@@ -132,13 +136,14 @@ class McCormick:
         planes: np.ndarray | None = None,
         caps: np.ndarray | float = 0.0,
         on_limits: tuple[float, float] = (0.0, 0.0),
+        on_rows: np.ndarray | float = 0.0,
     ) -> Underestimator:
         """The underestimator for any multipliers of at least 0. They are scaled as needed, so it is always valid.
 
         Args:
             shares: of the scenarios in the measures of cost and of risk.
             planes: the weight of each plane. By default the lowest corner's has all, and else the floor gets the rest.
-            caps, on_limits: the multipliers of each scenario's cap, and of the limits on cost and on risk.
+            caps, on_limits, on_rows: the multipliers of the scenarios' caps, the two limits and the further rows.
         """
         data, (on_cost, on_risk) = self.data, on_limits
         caps, on_risks = np.where(data.cap < INF, caps, 0.0), (data.on_risk + on_risk) * data.risks.weights(shares[1])
@@ -151,13 +156,13 @@ class McCormick:
         constant += (weight - planes.sum(0)) @ self.floor + (planes * self.heights(0 * weight, 0 * weight)).sum()
         on_hubs, on_links = ((planes * corner).sum(0) / data.sigma for corner in (self.b, self.a))
         on_costs = (data.on_cost + on_cost) * data.costs.weights(shares[0])
-        return Underestimator(data, float(constant), on_costs, on_hubs, on_links, weight)
+        return Underestimator(data, float(constant), on_costs, on_hubs, on_links, on_rows + 0 * data.sides, weight)
 
 
 class Master:
     """The best mix of the solutions seen so far, with each risk above its planes. Limits may be broken at a price.
 
-    Its rows are: the mix's total of 1, the costs, the planes, the risks, the caps and the two limits.
+    Its rows are: the mix's total of 1, the costs, the planes, the further rows, the risks, the caps and the two limits.
     """
 
     def __init__(self, planes: McCormick, solver: str) -> None:
@@ -165,15 +170,19 @@ class Master:
 
         self.planes, data, builder = planes, planes.data, Builder()
         (kinds, count), units, risks = planes.a.shape, planes.risk_unit, data.risks
-        risk, over = builder.columns(count), builder.columns(count + 2)  # each risk is measured from its floor
+        risk, over = (
+            builder.columns(count),
+            builder.columns(count + 2 + len(data.sides)),
+        )  # each risk is measured from its floor
         slopes, lowest = risks.slope * units / planes.sum_unit, risks.slope * planes.floor + risks.offset
         self.shift = risks.of(lowest)
         builder.add(Rows.triplets(1, lower=1, upper=1))
         cost = _epigraph(builder, data.costs, (), 0.0)
         builder.add(Rows.of(np.tile(risk, kinds)[:, None], -1, upper=0))
+        builder.add(Rows.of(over[count:-2, None], -1, upper=0))
         entry = 0 if risks.summed else np.arange(count), risk, slopes
         total = _epigraph(builder, risks, [entry], 0.0 if risks.summed else (self.shift - lowest) / planes.sum_unit)
-        builder.add(Rows.of(np.stack([risk, over[:-2]], 1), [1, -1], upper=(data.cap - planes.floor) / units))
+        builder.add(Rows.of(np.stack([risk, over[:count]], 1), [1, -1], upper=(data.cap - planes.floor) / units))
         limits = data.most_cost / planes.cost_unit, (data.most_risk - self.shift) / planes.sum_unit
         builder.add(form_rows([cost, total], upper=limits).beside(Rows.of(over[-2:, None], -1)))
         sides = (
@@ -185,12 +194,12 @@ class Master:
         self.lp.add_columns(program.cost, program.lower, program.upper)
         self.lp.add_rows(program.rows)
 
-    def add(self, cost: np.ndarray, hubs: np.ndarray, links: np.ndarray) -> None:
+    def add(self, cost: np.ndarray, hubs: np.ndarray, links: np.ndarray, excess: np.ndarray) -> None:
         """Add a solution by its totals."""
         planes = self.planes
         heights = (planes.heights(hubs, links) - planes.floor) / planes.risk_unit
         cost = cost.sum(keepdims=True) if planes.data.costs.summed else cost
-        column = np.concatenate([[1.0], cost / planes.cost_unit, np.maximum(heights.ravel(), -1e3)])
+        column = np.concatenate([[1.0], cost / planes.cost_unit, np.maximum(heights.ravel(), -1e3), excess])
         column[np.abs(column) < 1e-10] = 0
         self.lp.add_columns([0.0], entries=Rows.of(np.arange(len(column)), column))
 
@@ -201,13 +210,11 @@ class Master:
             return None
         data, (kinds, count), units = planes.data, planes.a.shape, planes.risk_unit
         duals = np.maximum(-found.duals, 0) * planes.unit
-        sizes = [1 if data.costs.summed else count, kinds * count, 1 if data.risks.summed else count, count]
-        costs, on_planes, risks, caps, (on_cost, on_risk) = np.split(duals[1:], np.cumsum(sizes))
-        on_limits = (
-            on_cost / planes.cost_unit * (data.most_cost < INF),
-            on_risk / planes.sum_unit * (data.most_risk < INF),
-        )
-        made = planes.underestimator((costs, risks), on_planes.reshape(kinds, count) / units, caps / units, on_limits)
+        sizes = [1 if data.costs.summed else count, kinds * count, len(data.sides), 1 if data.risks.summed else count]
+        costs, on_planes, on_rows, risks, caps = np.split(duals[1:-2], np.cumsum(sizes))
+        on_limits = duals[-2:] / [planes.cost_unit, planes.sum_unit] * np.isfinite([data.most_cost, data.most_risk])
+        on_planes = on_planes.reshape(kinds, count) / units
+        made = planes.underestimator((costs, risks), on_planes, caps / units, tuple(on_limits), on_rows)
         return data.constant + data.on_risk * self.shift + found.value * planes.unit, made
 
 

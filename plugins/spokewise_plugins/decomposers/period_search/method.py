@@ -145,6 +145,8 @@ class Method:
     def offer(self, hubs: np.ndarray, width: int) -> bool:
         """Offer a tidy design with its best routes. Return whether no routes can make it beat the incumbent now."""
         search, n = self.search, hubs.shape[1]
+        if len(added := self.problem.added) and added.violation(leases.vector(hubs)).max() > search.problem.tolerance:
+            return True
         loss, thinned = routes.price(self.data, hubs, self.cutoff, width, self.routes)
         if loss < INF:
             rows = zip(self.problem.blocks, self.routes, strict=True)
@@ -159,14 +161,14 @@ class Method:
         search, data, sets = self.search, self.data, Sets(self.bounds) if self._quick() else None
         limited = data.most_cost < INF or data.most_risk < INF or (data.cap < INF).any()
         plain = not limited and (not data.on_risk or (not data.on_cost and len(data.cap) == 1 and planes.floor[0]))
-        plain = plain and data.costs.summed
+        plain = plain and data.costs.summed and not len(data.sides)
         under, master, tried = planes.underestimator(), None, []
         hubs, half = self.hubs, search.clock.share(0.5)
         for _ in range(150):
             if sets:
-                _, hubs, _ = sets.solve(under.opening, under.pairs())
+                _, hubs, _ = sets.solve(under.lease, under.pairs())
             else:
-                hubs = linking.descend(under.opening, under.pairs(), self.bounds, hubs)
+                hubs = linking.descend(under.lease, under.pairs(), self.bounds, hubs)
             totals = under.totals(hubs)
             tried.append((under.at(*totals), under))
             search.counts["rounds"] += 1
@@ -191,7 +193,7 @@ class Method:
     def tighten(self, under: Underestimator, planes: McCormick, first: bool) -> bool:
         """Prove a bound by the linking duals, and fix hubs and narrow ranges by them. Say if it pays to go again."""
         search, bounds, pairs = self.search, self.bounds, under.pairs()
-        shape, hubs = pairs.shape[:3], linking.descend(under.opening, pairs, bounds, self.hubs)
+        shape, hubs = pairs.shape[:3], linking.descend(under.lease, pairs, bounds, self.hubs)
         target = under.at(*under.totals(hubs))
         free = np.broadcast_to(bounds[0] < bounds[1], shape)
         spread = np.broadcast_to(pairs.std((1, 2, 3))[:, None, None], shape)
@@ -205,14 +207,14 @@ class Method:
         slope, relaxed = np.empty(shape), np.empty_like(hubs)
         for step in range(1, 3001):
             duals = ascent.point.reshape(shape)
-            value = under.base + linking.relaxed(under.opening, pairs, bounds, duals, relaxed, slope)
+            value = under.base + linking.relaxed(under.lease, pairs, bounds, duals, relaxed, slope)
             ascent.tell(value, slope.ravel(), target + 0.05 * (target - max(value, ascent.best)))
             self.prove(ascent.best)
             close = target - ascent.best <= 0.02 * (self.cutoff - target)
             if self.closed or ascent.done or close:
                 break
             if step % 100 == 0:
-                hubs = linking.descend(under.opening, pairs, bounds, relaxed)
+                hubs = linking.descend(under.lease, pairs, bounds, relaxed)
                 target = min(target, under.at(*under.totals(hubs)))
                 self.consider(hubs)
             search.clock.check()
@@ -223,10 +225,10 @@ class Method:
             self.prove(ascent.best)
             return False
         duals, gap, before = ascent.best_point.reshape(shape), self.cutoff - ascent.best, self._size()
-        self.rise = linking.penalties(under.opening, pairs, bounds, duals)
+        self.rise = linking.penalties(under.lease, pairs, bounds, duals)
         every = np.zeros(self.data.score.shape)
         every[under.routed] = duals
-        weights = under.opening, under.on_cost, under.on_links
+        weights = under.lease, under.on_cost, under.on_links
         linking.tighten_ranges(self.data, *weights, bounds, every, gap + 1e-9 * planes.unit, self.ranges)
         bounds[0] |= self.rise[0] >= gap
         bounds[1] &= self.rise[1] < gap
@@ -246,7 +248,8 @@ class Method:
         on_risk = under.on_risk.sum()
         rates = np.append(planes.unit / planes.risk_unit, planes.unit / np.array([planes.cost_unit, planes.sum_unit]))
         used = np.append(np.full(len(short), on_risk), [under.on_cost.max(), on_risk / (data.risks.slope.sum() or 1)])
-        annealing = Annealing(data, problem.lower < problem.upper, on_cost, on_links, 3 * np.maximum(rates, used))
+        penalties = np.insert(np.maximum(rates, used), len(short), np.maximum(under.on_rows, under.typical))
+        annealing = Annealing(data, problem.lower < problem.upper, on_cost, on_links, 3 * penalties)
         for temperature in (0.2, 0.05, 0.01):
             search.clock.check()
             self.consider(
@@ -260,14 +263,14 @@ class Method:
         chosen = [found[k] for k in np.linspace(0, len(found) - 1, count).astype(int)]
         tables, lows = np.empty((count, 3, sets.start[-1])), np.empty(count)
         for j, under in enumerate(chosen):
-            least, hubs, tables[j] = sets.solve(under.opening, under.pairs())
+            least, hubs, tables[j] = sets.solve(under.lease, under.pairs())
             lows[j] = under.base + least
             self.consider(hubs)
             self.prove(lows[j])
             if self.closed:
                 return
             search.clock.check()
-        openings, constants = np.array([m.opening for m in chosen]), np.array([m.base for m in chosen])
+        openings, constants = np.array([m.lease[1] for m in chosen]), np.array([m.base for m in chosen])
 
         def sweep(threshold: float, most: float) -> tuple[float, float]:
             return self._sweep(DepthFirst(sets, tables, openings, constants), threshold, most)

@@ -8,9 +8,12 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from spokewise import INF, CVaR, Design, Flat, Limit, Maximum, Problem, Term, kernel
+from spokewise import INF, CVaR, Design, Flat, Limit, Maximum, Problem, Rows, Term, kernel
 from spokewise_plugins.hubs.blocks import leases
 from spokewise_plugins.hubs.blocks.shipments import MOST_ROUTES, Shipments
+
+MOST_ENTRIES = 1e7
+"""The most further rows times design variables, as those rows are held densely."""
 
 
 class Declined(Exception):
@@ -67,7 +70,8 @@ class Data(NamedTuple):
 
     R is the measure `risks` of the scenarios' risks. C is the measure `costs` of the cost of the openings, with each
     scenario's `cost` of routes added to its value. Arrays run over scenarios, periods and hubs, in that order.
-    `score` and `link` include the score weight. `cross` is 0 unless `printed`.
+    `score` and `link` include the score weight. `cross` is 0 unless `printed`. The design's further rows are
+    `rows · (hubs, openings) <= sides`.
     """
 
     opening: np.ndarray
@@ -87,6 +91,8 @@ class Data(NamedTuple):
     on_risk: float
     most_cost: float
     most_risk: float
+    rows: np.ndarray
+    sides: np.ndarray
 
 
 @attrs.frozen(eq=False)
@@ -124,6 +130,7 @@ class CostRiskProblem:
     Attributes:
         lower, upper: T × n marks of the hubs that must and may be open.
         rests: marks where a hub may close without reopening in the next period.
+        added: the design's further rows.
         goal: the objective's constant, and whether it has the cost and the risk.
     """
 
@@ -131,6 +138,7 @@ class CostRiskProblem:
     lower: np.ndarray
     upper: np.ndarray
     rests: np.ndarray
+    added: Rows
     goal: tuple[float, float, float]
     cost: _Side
     risk: _Side
@@ -177,6 +185,9 @@ class CostRiskProblem:
     def data(self) -> Data:
         """The numbers, as the kernels take them."""
         blocks, openings, on_routes = self.blocks, self.cost.weights[:, :-1], self.cost.weights[:, -1]
+        added = self.added.scaled(1 / np.maximum(self.added.largest(), 1e-300))
+        rows, sides = np.zeros((2, len(added), 2 * self.lower.size)), np.array([added.upper, -added.lower])
+        np.add.at(rows, (slice(None), added.owner, added.indices), np.outer([1, -1], added.values))
         return Data(
             openings.sum(0).reshape(self.lower.shape),
             np.array([weight * block.route_cost for weight, block in zip(on_routes, blocks, strict=True)]),
@@ -193,6 +204,8 @@ class CostRiskProblem:
             *self.goal,
             float(self.most_cost),
             float(self.most_risk),
+            rows[sides < INF].reshape(-1, 2, *self.lower.shape),
+            sides[sides < INF],
         )
 
     def tidy(self, hubs: np.ndarray) -> np.ndarray | None:
@@ -204,18 +217,20 @@ class CostRiskProblem:
         return hubs if (self.lower <= hubs).all() and (hubs <= self.upper).all() and hubs.any(1).all() else None
 
 
-def _marks(design: Design, declared: leases.Leases) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`lower`, `upper` and `rests`."""
-    added = [design.added_to(one) for one in (declared.tidy, declared.plain)]
-    tidy, plain = (rows is not None and not len(rows) for rows in added)
-    if not (tidy or plain):
-        raise Declined("the design has further variables or rows")
+def _marks(design: Design, declared: leases.Leases) -> tuple[np.ndarray, np.ndarray, np.ndarray, Rows]:
+    """`lower`, `upper`, `rests` and `added`."""
+    tidy, plain = (design.added_to(one) for one in (declared.tidy, declared.plain))
+    if (added := plain if tidy is None else tidy) is None:
+        raise Declined("the design has further variables, or lacks the model's own rows")
+    if len(added) * len(design) > MOST_ENTRIES:
+        raise Declined("the design has too many further rows")
     hub, opening, lower, upper = design["hub"], design["opening"], design.lower > 0, design.upper >= 1
     surely = lower[hub] & ~np.insert(upper[hub][:-1], 0, False, 0)
     maybe = upper[hub] & ~np.insert(lower[hub][:-1], 0, False, 0)
     if (lower[opening] & ~surely).any() or (~upper[opening] & maybe).any() or (design.lower > design.upper).any():
         raise Declined("the openings are restricted beyond what follows from the hubs")
-    return lower[hub], upper[hub], ~upper[hub] & plain
+    pressed = ~upper[hub] | np.isin(hub, added.indices).any(0)
+    return lower[hub], upper[hub], declared.rests | (pressed & (tidy is None)), added
 
 
 def _sides(term: Term, blocks: list[Shipments]) -> tuple[_Side, _Side]:

@@ -10,8 +10,8 @@ import numpy as np
 from spokewise import INF, kernel
 
 ROUTES, OPENINGS, AHEAD = range(3)
-"""A table holds for each period and set: the loss of the best routes through it, the loss of opening just its free
-hubs, and the least loss of those routes and all later periods."""
+"""A table holds for each period and set: the loss of holding it with the best routes through it, the loss of opening
+just its free hubs, and the least of the first together with all later periods."""
 
 
 class Sets:
@@ -32,26 +32,28 @@ class Sets:
         """How many sets there are over all periods."""
         return float((2.0 ** np.minimum((bounds[0] < bounds[1]).sum(1), 100)).sum())
 
-    def solve(self, opening: np.ndarray, pairs: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """The least loss of openings and routes, a design that has it, and the table."""
+    def solve(self, lease: np.ndarray, pairs: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The least loss of hubs and openings, by `lease`, and of routes; a design that has it; and the table."""
         table, hubs = np.zeros((3, self.start[-1])), self.bounds[0].copy()
-        _fill(opening, pairs, self.bounds[0], self.bit, self.start, table)
-        _look_ahead(opening, self.bounds[0], self.bit, self.start, table)
-        return _follow(opening, self.bit, self.start, table, hubs), hubs, table
+        _fill(lease, pairs, self.bounds[0], self.bit, self.start, table)
+        _look_ahead(lease[1], self.bounds[0], self.bit, self.start, table)
+        return _follow(lease[1], self.bit, self.start, table, hubs), hubs, table
 
 
 @kernel
 def _fill(
-    opening: np.ndarray, pairs: np.ndarray, must: np.ndarray, bit: np.ndarray, start: np.ndarray, table: np.ndarray
+    lease: np.ndarray, pairs: np.ndarray, must: np.ndarray, bit: np.ndarray, start: np.ndarray, table: np.ndarray
 ) -> None:
     """A set's best route either leaves out its highest hub, or joins that hub with one of the others."""
-    n = opening.shape[1]
-    for t in range(len(opening)):
+    periods, n = must.shape
+    for t in range(periods):
         size, routes, opened = start[t + 1] - start[t], table[ROUTES, start[t] :], table[OPENINGS, start[t] :]
         best, joined = np.empty(size), np.empty(size)
         for k in range(n):
+            routes[0] += lease[0, t, k] * must[t, k]
+        for k in range(n):
             for i in range(bit[t, k]):
-                opened[bit[t, k] + i] = opened[i] + opening[t, k]
+                routes[bit[t, k] + i], opened[bit[t, k] + i] = routes[i] + lease[0, t, k], opened[i] + lease[1, t, k]
         for s in range(len(pairs)):
             best[0] = INF
             for k in range(n):

@@ -6,6 +6,7 @@ import functools
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spokewise import Design, DesignBuilder, Rows
 
@@ -16,10 +17,11 @@ def columns(periods: int, n: int) -> tuple[np.ndarray, np.ndarray]:
     return hub, hub + hub.size
 
 
-def lease_rows(periods: int, n: int, tidy: bool) -> Rows:
+def lease_rows(periods: int, n: int, tidy: bool, rests: ArrayLike = False) -> Rows:
     """Some hub is open in each period, and an opening marks a hub that was not open in the period before.
 
-    Staying open is free, so designs tie. With `tidy`, further rows let a hub close only just before it reopens.
+    Staying open is free, so designs tie. With `tidy`, further rows let a hub close only just before it reopens,
+    unless it is marked in `rests`.
     """
     hub, opening = columns(periods, n)
     now, before = hub[1:], hub[:-1]
@@ -35,27 +37,33 @@ def lease_rows(periods: int, n: int, tidy: bool) -> Rows:
         Rows.of(each(opening[1:], before), upper=1),
     ]
     if tidy and periods > 1:
-        rows.append(Rows.of(each(before[:-1], now[:-1], opening[2:]), [1, -1, -1], upper=0))
-        rows.append(Rows.of(each(before[-1], now[-1]), [1, -1], upper=0))
+        slack = np.broadcast_to(rests, n).astype(float)
+        rows.append(Rows.of(np.stack([before[:-1], now[:-1], opening[2:]], -1), [1, -1, -1], upper=slack))
+        rows.append(Rows.of(each(before[-1], now[-1]), [1, -1], upper=slack))
     return Rows.stack(rows)
 
 
 @attrs.frozen(eq=False)
 class Leases:
-    """The `Problem.structure` of a model that leases hubs: its design, with and without the rows that break ties."""
+    """The `Problem.structure` of a model that leases hubs: its design, with and without the rows that break ties.
+
+    Attributes:
+        rests: marks the nodes that may close for good even in a tidy design, as a further row may need them to.
+    """
 
     tidy: Design
     plain: Design
+    rests: np.ndarray
 
 
 @functools.lru_cache(maxsize=8)
-def declare(periods: int, lower: tuple[float, ...], upper: tuple[float, ...]) -> Leases:
+def declare(periods: int, lower: tuple[float, ...], upper: tuple[float, ...], rests: tuple[bool, ...]) -> Leases:
     """The designs within these bounds on each node's hub. Scenarios get the same object."""
     builder, shape = DesignBuilder(), (periods, len(lower))
     builder.variables("hub", shape, lower, upper, priority=1)
     builder.variables("opening", shape)
-    builder.add(lease_rows(*shape, True))
-    return Leases(design := builder.design(), untidy(design))
+    builder.add(lease_rows(*shape, True, rests))
+    return Leases(design := builder.design(), untidy(design), np.array(rests))
 
 
 def untidy(design: Design) -> Design:

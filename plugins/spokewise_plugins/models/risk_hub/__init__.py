@@ -90,7 +90,7 @@ class RiskHub(RoutedModel):
         if not _largest(block) + float(open_cost.sum()) < 1e100:
             raise InputError("the costs or the scores are too large to compute with; use larger units", place="data")
         lower, upper = self.hub_bounds(instance)
-        declared = leases.declare(len(open_cost), tuple(lower), tuple(upper))
+        declared = leases.declare(len(open_cost), tuple(lower), tuple(upper), (False,) * instance.n)
         cost = OnDesign.of(declared.tidy["opening"], open_cost) + Output(block, "transport")
         objectives = {"cost": Objective(cost), "risk": Objective(Output(block, "risk"))}
         return Problem(declared.tidy, objectives, structure=declared)
