@@ -41,11 +41,13 @@ class Array:
     Attributes:
         node_axes: how many of the last axes run over nodes. A period or class axis comes before them.
         on_request: read it only when `[data]` names it. Found in a file unasked, it is left out with a note.
+        of_nodes: its entries are node numbers, from 1, so `[data]` may also list them by name.
     """
 
     node_axes: int
     help: str = ""
     on_request: bool = attrs.field(default=False, kw_only=True)
+    of_nodes: bool = attrs.field(default=False, kw_only=True)
 
 
 @attrs.frozen

@@ -50,7 +50,8 @@ def _read(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> In
         inputs = Inputs(recipe, {**shared, **arrays})
         instance = _without_unwanted(_base(table, readers, inputs), inputs)
         lists = [key for key in table if key not in keys and key not in inputs.arrays and is_listed(table[key])]
-        for name in (key for key in table if key not in keys and key not in lists):
+        by_name = [key for key, array in arrays.items() if array.of_nodes and _has_text(table.get(key))]
+        for name in (key for key in table if key not in (*keys, *lists, *by_name)):
             instance = _with_array(instance, name, table[name], readers, inputs)
         for key in lists:
             instance = _with_scenarios(instance, key, table[key], named, readers, inputs)
@@ -58,6 +59,8 @@ def _read(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> In
             _named(instance, inputs.arrays, any(array.node_axes for array in arrays.values())),
             sources={**instance.sources, **inputs.sources},
         )
+        for name in by_name:
+            instance = _with_array(instance, name, instance.nodes(table[name], f"data.{name}") + 1, readers, inputs)
         instance = _checked(aligned(instance), instance.sources["file"].path if "file" in table else None)
         for reader in readers:
             instance = reader.adjust(instance, inputs)
@@ -181,6 +184,10 @@ def _with_scenarios(
             arrays[name], notes = in_order_of(instance, found, name), [*notes, *found.notes]
         made.append(Scenario(chance, arrays, label))
     return attrs.evolve(instance.with_scenarios(key, made), notes=(*instance.notes, *notes))
+
+
+def _has_text(value: Any) -> bool:
+    return isinstance(value, list | tuple) and any(isinstance(item, str) for item in value)
 
 
 def _with_array(instance: Instance, name: str, value: Any, readers: list[Reader], inputs: Inputs) -> Instance:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spokewise
-from spokewise import AuditError, Context, InputError, Recipe, Scenario, Study
+from spokewise import AuditError, Context, InputError, Instance, Recipe, Scenario, Study
 from spokewise.testing import check_model
 from support.covering import assert_front, draw, front, front_in, points, recipe, solve
 
@@ -51,6 +51,17 @@ def test_given_hubs_get_their_best_allocation(seed):
     model |= {"hubs": [3], "allocation": "single"}
     result = solve(arrays, model, None, given={"hubs": "1,2,3"})
     assert result.objective == pytest.approx(points(arrays, model, lambda hubs: hubs == (0, 1, 2))[0, 1])
+
+
+def test_periods_keep_their_labels_and_classes_are_not_periods():
+    def labelled(kind):
+        data = Instance("ABC", LINE | {"flow": np.ones((2, 3, 3))}, axes={"flow": {kind: [2031, 2032]}})
+        return spokewise.solve(Recipe(data, MODEL), workers=1)
+
+    hubs = next(table for table in labelled("period").tables if table.title == "Hubs")
+    assert [row[0] for row in hubs.rows] == ["2031", "2032"]
+    with pytest.raises(InputError, match="flow: has a class axis"):
+        labelled("class")
 
 
 def test_verify_finds_a_changed_point():

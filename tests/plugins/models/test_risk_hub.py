@@ -111,6 +111,30 @@ def test_bad_data_is_named(arrays, message):
         solve(risk.recipe(risk.instance(0, scenarios=0).replace(**arrays)))
 
 
+def test_the_ends_of_the_shipments_may_be_names():
+    data = risk.instance(0, scenarios=0)
+    table = {"names": ["Köln", "Bonn", "Ulm"], **{name: values.tolist() for name, values in data.arrays.items()}}
+    named = solve(risk.recipe(table | {"origin": ["ulm", "Koln"], "destination": ["BONN", "Ulm"]}))
+    numbered = solve(risk.recipe(table | {"origin": [3, 1], "destination": [2, 3]}))
+    assert (named.objectives, named.routes) == (numbered.objectives, numbered.routes)
+    assert spokewise.verify(named)
+    with pytest.raises(InputError, match=r'data.origin: there is no node "Bon"; did you mean "Bonn"'):
+        solve(risk.recipe(table | {"origin": ["Ulm", "Bon"]}))
+
+
+def test_periods_and_scenarios_keep_their_labels():
+    data = risk.instance(0)
+    listed = [
+        attrs.evolve(s, label=label) for s, label in zip(data.scenarios["scenarios"], ("calm", "peak"), strict=True)
+    ]
+    data = attrs.evolve(data, axes={"open_cost": {"period": [2031, 2032]}}).with_scenarios("scenarios", listed)
+    found = solve(risk.recipe(data))
+    firsts = {table.title: [row[0] for row in table.rows] for table in found.tables}
+    assert (firsts["Hubs"], firsts["Safety"]) == (["2031", "2032"], ["calm", "peak"])
+    (answer,) = spokewise.restore(found)
+    assert answer.study.model.details(answer)["shipments"].rows[-1][:2] == ["peak", "2032"]
+
+
 def test_what_is_known_in_advance_cannot_vary():
     data = risk.instance(0).with_scenarios("scenarios", [Scenario(1.0, {"open_cost": 1})])
     with pytest.raises(InputError, match="open_cost: is known in advance"):

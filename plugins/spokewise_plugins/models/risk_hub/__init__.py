@@ -42,8 +42,8 @@ class RiskHub(RoutedModel):
     name: ClassVar[str] = "risk-hub"
     goals: ClassVar[tuple[str, ...]] = ("cost", "risk")
     arrays: ClassVar[Mapping[str, Array]] = {
-        "origin": Array(0, "Where each period's shipment starts: node numbers, from 1."),
-        "destination": Array(0, "Where each period's shipment ends: node numbers, from 1."),
+        "origin": Array(0, "Where each period's shipment starts: names, or node numbers from 1.", of_nodes=True),
+        "destination": Array(0, "Where each period's shipment ends: names, or node numbers from 1.", of_nodes=True),
         "open_cost": Array(1, "Paid when a hub is open in a period and was not in the one before."),
         "unit_cost": Array(2, "The cost of a unit on each arc. Without it, distance."),
         "hub_flow": Array(1, "The volume shipped if this node is the first hub."),
