@@ -116,7 +116,8 @@ def against_sppy(options: argparse.Namespace) -> None:
     general = timed(lambda: solve(recipe.set("decomposer.use", "benders")))[1]
     blocks = Study.of(recipe, context).problem(context).objective.loss.flat.blocks
     routing, unit = next(iter(blocks)), ours.objective / 1e4
-    pair, first, second, cost = routing.routes()
+    routes = routing.candidates()
+    (pair, first, second), cost = routes.stops, routing.units(routing.measures["cost"], routes)
     arrays = {"pair": pair, "first": first, "second": second, "cost": cost * routing.flow.ravel()[pair] / unit}
     arrays |= {"available": [b.available for b in blocks], "probability": [w["cost"] for w in blocks.values()]}
     limit = 1200 if options.full else 45

@@ -6,6 +6,7 @@ from spokewise.problem.extensive import Extensive, size_of
 from spokewise.problem.implied import implied_bounds
 from spokewise.problem.problem import CLEARANCE
 from spokewise.solving.epigraph import check_epigraphs
+from spokewise.solving.presolve import presolved
 from spokewise.solving.search import FalseBound
 from spokewise.solving.subproblem import LARGEST, Subproblem, buildable
 
@@ -19,6 +20,7 @@ __all__ = [
     "check_epigraphs",
     "implied_bounds",
     "is_bundled",
+    "presolved",
     "size_of",
     "too_large",
 ]

@@ -9,7 +9,7 @@ import sys
 import types
 import typing
 from collections.abc import Mapping
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -59,6 +59,7 @@ def option_fields(cls: type) -> dict[str, attrs.Attribute]:
 
 
 @functools.lru_cache(1024)
+@functools.cache
 def option_type(cls: type, name: str) -> Any:
     """The type of one option. Only its own annotation is evaluated, so others may use names that are not imported."""
     for base in cls.__mro__:
@@ -78,7 +79,7 @@ def configure(cls: type[T], table: Mapping[str, Any], place: str = "") -> T:
         for name, field in fields.items():
             if field.default is attrs.NOTHING and name not in table:
                 raise InputError(f"is required. {field.metadata.get('help', '')}".strip(), place=name)
-        hints = {key: option_type(cls, key) for key in table}
+        hints = {key: option_type(cast(type, cls), key) for key in table}
         values = {}
         for key, value in table.items():
             try:

@@ -19,38 +19,42 @@ class Legs:
 
     Attributes:
         factors: collection, transfer and distribution.
-        usable: marks the links k → l that work. Without it, all do.
+        extra: further amounts on each of the three legs, and FAR where an arc may not be used.
     """
 
     distance: np.ndarray
     factors: tuple[float, float, float]
-    usable: np.ndarray | None = None
+    extra: np.ndarray | None = None
 
     @property
     def n(self) -> int:
         """The number of nodes."""
         return len(self.distance)
 
+    def _leg(self, leg: int) -> np.ndarray:
+        cost = self.factors[leg] * self.distance
+        return cost if self.extra is None else cost + self.extra[leg]
+
     @property
     def collect(self) -> np.ndarray:
         """From a node to a hub."""
-        return self.factors[0] * self.distance
+        return self._leg(0)
 
     @property
     def transfer(self) -> np.ndarray:
-        """Between hubs, and FAR where the link does not work."""
-        cost = self.factors[1] * self.distance
-        return cost if self.usable is None else np.where(self.usable | np.eye(self.n, dtype=bool), cost, FAR)
+        """Between hubs."""
+        return self._leg(1)
 
     @property
     def distribute(self) -> np.ndarray:
         """From a hub to a node."""
-        return self.factors[2] * self.distance
+        return self._leg(2)
 
     @cached_property
     def dearest(self) -> float:
         """No route that exists costs more."""
-        return sum(self.factors) * float(self.distance.max())
+        extra = 0.0 if self.extra is None else self.extra.max((1, 2), where=self.extra < FAR, initial=0).sum()
+        return sum(self.factors) * float(self.distance.max()) + float(extra)
 
     @cached_property
     def order(self) -> np.ndarray:
@@ -60,10 +64,11 @@ class Legs:
     def among(self, hubs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The three matrices for these hubs only: nodes × hubs, hubs × hubs and hubs × nodes."""
         rows = self.distance.take(hubs, 0)
-        between = self.factors[1] * rows.take(hubs, 1)
-        if self.usable is not None:
-            between[~(self.usable[np.ix_(hubs, hubs)] | np.eye(len(hubs), dtype=bool))] = FAR
-        return self.factors[0] * self.distance.take(hubs, 1), between, self.factors[2] * rows
+        first, between, last = self.factors
+        legs = first * self.distance.take(hubs, 1), between * rows.take(hubs, 1), last * rows
+        if (extra := self.extra) is None:
+            return legs
+        return legs[0] + extra[0].take(hubs, 1), legs[1] + extra[1][np.ix_(hubs, hubs)], legs[2] + extra[2][hubs]
 
     def cheapest(self, hubs: np.ndarray, most: float = FAR) -> np.ndarray:
         """The cost of each pair's cheapest route over these hubs, or `most` if that is less."""

@@ -4,20 +4,35 @@ from __future__ import annotations
 
 import csv
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar, cast
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
-from spokewise import Design, InputError, Instance, Model, Table, kind_of, option
+from spokewise import Design, Extensible, Feature, InputError, Instance, Model, Table, kind_of, option
+from spokewise_plugins.hubs.effects import Effect
+from spokewise_plugins.hubs.feature import HubFeature
 from spokewise_plugins.hubs.given import Reading, by_position, fix_allocation, settle
+from spokewise_plugins.hubs.specification import Network
 from spokewise_plugins.hubs.traffic import network_tables
 from spokewise_plugins.hubs.warnings import empty_question
 
 
 @attrs.frozen
-class HubModel(Model):
-    """A model whose design has the family "hub": one variable for each node, after a period axis if there is one."""
+class HubModel(Extensible):
+    """A model whose design has the family "hub": one variable for each node, after a period axis if there is one.
+
+    To take features, it states its design with `specify`, and builds on what they have added.
+
+    Attributes:
+        supports: the effects of features that it builds on. Any other is refused.
+        refusals: for the keys of features that have no meaning in it, why not.
+    """
+
+    family: ClassVar[type[Feature]] = HubFeature
+    supports: ClassVar[frozenset[Effect]] = frozenset()
+    refusals: ClassVar[Mapping[str, str]] = {}
 
     candidates: tuple[str | int, ...] | None = option(None, help="The nodes where a hub may be. Without it, all.")
     open: tuple[str | int, ...] = option((), help="Nodes that must be hubs.")
@@ -33,6 +48,38 @@ class HubModel(Model):
             name = instance.names[(lower > upper).argmax()]
             raise InputError(f'"{name}" is also closed, or is not among the candidates', place="model.open")
         return lower, upper
+
+    def factors(self, instance: Instance) -> tuple[float, float, float]:
+        """The cost factors of collection, transfer and distribution."""
+        return 1.0, 1.0, 1.0
+
+    @property
+    def hub_features(self) -> list[HubFeature]:
+        """The features in use, in the order in which they apply."""
+        return sorted(cast(tuple[HubFeature, ...], self.all_features), key=lambda feature: feature.stage)
+
+    def refusal(self, key: str) -> str | None:
+        return self.refusals.get(key, None if self.supports else "it takes no features")
+
+    def specify(
+        self, instance: Instance, *, single: bool = False, periods: int | None = None, counts: ArrayLike | None = None
+    ) -> Network:
+        """The hubs and any single allocation, in each period if there are `periods`, with every feature applied."""
+        sites = self.hub_bounds(instance), self.factors(instance)
+        network = Network(instance, self.name, self.supports, *sites, single=single, periods=periods, counts=counts)
+        for feature in self.hub_features:
+            network.feature = feature.name
+            feature.apply(network)
+        return network
+
+    def prepare(self, instance: Instance, rng: np.random.Generator) -> Instance:
+        for feature in self.hub_features:
+            instance = feature.prepare(instance)
+        return instance
+
+    def limits_flow(self, instance: Instance) -> bool:
+        """Whether some feature has the flow in a constraint."""
+        return any(feature.limits_flow(instance) for feature in self.hub_features)
 
     def settle(self, instance: Instance, given: Mapping[str, Any], read: Reading) -> tuple[Model, Mapping[str, Any]]:
         return settle(self, instance, given, read)
@@ -68,7 +115,7 @@ class HubModel(Model):
         return float(flow.sum()) * instance.n ** max(2 - flow.ndim, 0)
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
-        return network_tables(fields)
+        return [*network_tables(fields), *(table for one in self.hub_features for table in one.summarise(fields))]
 
 
 @attrs.frozen

@@ -79,24 +79,35 @@ class HubSets:
 
 @attrs.frozen(eq=False)
 class HubRows:
-    """The rows and the limits without recourse of a design that is nothing but hubs, as `matrix · z <= side`."""
+    """The rows and the limits without recourse that involve only hubs, as `matrix · z <= side`."""
 
     matrix: np.ndarray
     side: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem) -> HubRows:
-        """Those of a problem, loosened by more than any tolerance."""
-        n, rows = len(problem.design), problem.design.all_rows()
+    def of(cls, problem: Problem, hubs: np.ndarray | None = None) -> HubRows:
+        """Those of a problem that involve only these columns, or any, loosened by more than any tolerance."""
+        design = problem.design
+        n, place = len(design if hubs is None else hubs), np.full(len(design), -1)
+        place[slice(None) if hubs is None else hubs] = np.arange(n)
+        rows = design.all_rows() if hubs is None else design.rows
+        rows = rows.take(np.flatnonzero(rows.row_sums(place[rows.indices] < 0) == 0)).remap(place)
         dense = np.zeros((len(rows), n))
         np.add.at(dense, (rows.owner, rows.indices), rows.values)
         flats = [(limit.term.flat, limit.value) for limit in problem.limits]
-        forms = [(flat.design, most) for flat, most in flats if not (flat.blocks or flat.convex)]
+        forms = [(flat.design.remap(place), most) for flat, most in flats if not (flat.blocks or flat.convex)]
+        forms = [(form, most) for form, most in forms if (form.indices >= 0).all()]
         matrix = np.vstack([dense, -dense, *(form.dense(n) for form, _ in forms)])
         side = np.concatenate([rows.upper, -rows.lower, [most - form.constant for form, most in forms]])
         size = np.append(np.zeros(2 * len(rows)), [abs(form.constant) for form, _ in forms]) + np.abs(side)
         finite = side < INF
         return cls(matrix[finite], (side + 1e-7 * (size + np.abs(matrix).sum(1)))[finite])
+
+    def beside_count(self, count: int | None) -> HubRows:
+        """Without the rows that every set of so many hubs meets, or of at least one."""
+        most = np.sort(self.matrix)[:, ::-1].cumsum(1)
+        needed = (most.max(1) if count is None else most[:, min(count, most.shape[1]) - 1]) > self.side
+        return HubRows(self.matrix[needed], self.side[needed])
 
     def admit(self, hubs: np.ndarray, is_open: np.ndarray, count: int) -> bool:
         """Whether each row is met by some set of `count` among `hubs` that holds those marked `is_open`."""

@@ -96,7 +96,9 @@ def network_tables(fields: Mapping[str, Any]) -> list[Table]:
     elif hubs is not None:
         mains = [used[0] for used in fields.get("allocation", {}).values() if used]
         columns = {"throughput": fields.get("throughput"), "main hub of": mains and {h: mains.count(h) for h in hubs}}
-        columns |= {name: fields.get(name) for name in ("collected", "capacity")}
+        columns |= {
+            name: fields.get(name) for name in ("size", "collected" if "collected" in fields else "load", "capacity")
+        }
         shown = {name: values for name, values in columns.items() if values}
         rows = [[hub, *(values.get(hub) for values in shown.values())] for hub in hubs]
         tables.append(Table("Hubs", ["hub", *shown], rows, "" if hubs else "No hub is open."))

@@ -6,6 +6,7 @@ from spokewise import Context, Query, Study
 from spokewise.subproblem import Subproblem
 from spokewise.testing import check_cuts
 from spokewise_plugins.cuts.flow import Flow
+from spokewise_plugins.hubs.blocks.loads import Measure
 from support.median import draw
 
 WEIGHTS = {"cost": 1.0}
@@ -89,16 +90,18 @@ def test_cuts_from_shortest_paths_hold_for_distances_that_are_not_metric(seed, m
     designs = [allocation(rng, n, rng.choice(n, 3, replace=False)) for _ in range(40)]
     cuts = at(separator, designs[0])
     assert cuts.total(designs[0], block.parts) == pytest.approx(
-        attrs.evolve(block, distance=separator.shortest).price(designs[0], WEIGHTS)
+        attrs.evolve(block, distance=separator.shortest, measures={"cost": Measure((0, 1, 0, 0))}).price(
+            designs[0], WEIGHTS
+        )
     )
     assert all(cuts.total(x, block.parts) <= block.price(x, WEIGHTS) * (1 + 1e-10) + 1e-9 for x in designs)
 
 
-def test_tolls_stay_small_at_a_point_that_lacks_room_by_round_off():
+def test_duals_stay_small_at_a_point_that_lacks_capacity_by_round_off():
     block, separator = parts_of(draw(0, capacity=True, n=7))
     point = np.full(7, (1 - 9e-8) * block.flow.sum() / block.capacity.sum())
     for _ in range(20):
         cuts = at(separator, point)
     relaxed = Subproblem(block, WEIGHTS).relaxed(point * (1 + 1e-7), Context().clock).value
-    assert cuts.total(point, 1) == pytest.approx(relaxed, rel=1e-5)
-    assert separator.tolls.max() < block.legs.dearest
+    assert cuts.total(point, block.parts) == pytest.approx(relaxed, rel=1e-5)
+    assert separator.duals.max() < block.legs.dearest

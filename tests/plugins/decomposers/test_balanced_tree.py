@@ -13,15 +13,15 @@ from spokewise_plugins.hubs.blocks.balanced import Balanced
 from spokewise_plugins.hubs.blocks.balanced.bounds import SetBounds
 from spokewise_plugins.hubs.blocks.balanced.search import Moves
 from spokewise_plugins.hubs.blocks.balanced.underestimator import Underestimator
+from spokewise_plugins.hubs.blocks.multiple import MultipleRouting
 from spokewise_plugins.hubs.legs import Legs
-from spokewise_plugins.hubs.routing import Routing
 from spokewise_plugins.models.balanced_hub import BalancedHub
 from support.balanced import cost_of, draw, recipe
 
 
 def block_of(instance, penalty, gamma):
     arrays, n = instance.arrays, instance.n
-    block = Balanced(Routing(arrays["flow"], Legs(arrays["distance"], (1.5, 0.4, 1.0)), np.ones(n)), penalty)
+    block = Balanced(MultipleRouting.plain(arrays["flow"], Legs(arrays["distance"], (1.5, 0.4, 1.0))), penalty)
     return block.under_budget(Budget("distance", arrays["delay"] * (1 - np.eye(n)), gamma), {"cost": 1})
 
 

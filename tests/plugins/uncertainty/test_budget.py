@@ -7,7 +7,7 @@ import pytest
 
 import spokewise
 from spokewise import InputError, Instance, MipModel, Model, Recipe, Refusal, Scenario
-from spokewise_plugins.hubs.routing import Routing
+from spokewise_plugins.hubs.blocks.multiple import MultipleRouting
 from support.balanced import cost_of, draw
 from support.facility import facility_registry, generate
 
@@ -60,7 +60,7 @@ def test_direct_benders_and_exhaustive_search_agree(setting):
 @pytest.mark.parametrize("tuned", [True, False])
 def test_both_forms_give_the_value_of_the_game(tuned, monkeypatch):
     if not tuned:
-        monkeypatch.setattr(Routing, "under_budget", lambda *_: None)
+        monkeypatch.setattr(MultipleRouting, "under_budget", lambda *_: None)
     instance = draw(3, 5)
     result = solve(instance, MEDIAN, budget("distance", deviation="delay", gamma=2.5), given={"hubs": "A,B,E"})
     assert result.objective == pytest.approx(cost_of(instance, (0, 1, 4), 0, 2.5))

@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-import importlib
 from typing import ClassVar
 
 import attrs
 
-from spokewise import Block, Context, CutGenerator, Design, Fit, Separator, Weights
+from spokewise import Block, Context, CutGenerator, Design, Fit, Refusal, Separator, Weights
 from spokewise_plugins.hubs.blocks.backbone import Backbone
 from spokewise_plugins.hubs.blocks.backbone.budget import WorstPrices
-from spokewise_plugins.hubs.routing import Routing
-from spokewise_plugins.hubs.transfers import Transfers
+from spokewise_plugins.hubs.blocks.multiple import MultipleRouting
+from spokewise_plugins.hubs.blocks.single import SingleRouting
+from spokewise_plugins.hubs.effects import Effect
 
-_MODULES: dict[type, str] = {
-    Routing: "multiple",
-    Transfers: "single",
-    Backbone: "network",
-    WorstPrices: "network",
-}
-"""The module whose `separator` serves each kind of block."""
+SUPPORTED = frozenset(Effect) - {Effect.WORST_TIME}
 
 
 @attrs.frozen
@@ -29,8 +23,25 @@ class Flow(CutGenerator):
     name: ClassVar[str] = "flow"
 
     def fit(self, block: Block) -> Fit:
-        return Fit(50) if type(block) in _MODULES else Fit.no("the block does not route pairs of nodes through hubs")
+        if isinstance(block, MultipleRouting | SingleRouting):
+            return Fit.no(cause) if (cause := block.beyond(SUPPORTED)) else Fit(50)
+        return (
+            Fit(50)
+            if isinstance(block, Backbone | WorstPrices)
+            else Fit.no("the block does not route pairs of nodes through hubs")
+        )
 
     def separator(self, block: Block, weights: Weights, design: Design, context: Context) -> Separator:
-        module = importlib.import_module(f"{__name__}.{_MODULES[type(block)]}")
-        return module.separator(block, weights, design, context)
+        if isinstance(block, Backbone | WorstPrices):
+            from spokewise_plugins.cuts.flow import network
+
+            return network.separator(block, weights, design, context)
+        from spokewise_plugins.cuts.flow.multiple import MultipleCuts
+        from spokewise_plugins.cuts.flow.single import SingleCuts
+
+        if min(weights.values(), default=0) < 0:
+            raise Refusal('the cuts "flow" cannot maximise a routing cost; use "classic"', place="decomposer.cuts")
+        if isinstance(block, SingleRouting):
+            return SingleCuts(block, weights, context)
+        assert isinstance(block, MultipleRouting)
+        return MultipleCuts(block, weights, context)

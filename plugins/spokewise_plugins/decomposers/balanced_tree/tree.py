@@ -115,7 +115,9 @@ class Tree:
     def _seed(self) -> None:
         search, hubs = self.search, self.moves.greedy()
         x = self._design(hubs)
-        search.offer(x, {block: block.routing.plan(x, {}) or {} for block in self.blocks})  # before any LP is solved
+        search.offer(
+            x, {block: block.routing.plan(x, {"cost": 1.0}) or {} for block in self.blocks}
+        )  # before any LP is solved
         for x in search.start:
             if x.shape == (self.n,) and not search.problem.design.fault(x):
                 if self.limits:  # a descent may leave them

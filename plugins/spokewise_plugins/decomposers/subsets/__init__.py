@@ -10,7 +10,8 @@ import attrs
 import numpy as np
 
 from spokewise import Context, Decomposer, Fit, Problem, Search, Unreliable
-from spokewise_plugins.hubs.routing import Routing
+from spokewise_plugins.hubs.blocks.multiple import SHORTEST_PATHS, MultipleRouting
+from spokewise_plugins.hubs.effects import Effect
 
 MOST_ENTRIES = 6e7
 """The most subsets whose costs are kept. They take 480 MB."""
@@ -28,7 +29,7 @@ class Outages:
         nodes: those that may be hubs.
     """
 
-    routing: Routing
+    routing: MultipleRouting
     weights: np.ndarray
     uptime: np.ndarray
     nodes: np.ndarray
@@ -40,18 +41,22 @@ class Outages:
         flat, design = problem.objective.loss.flat, problem.design
         if flat.convex or problem.limits or len(flat.blocks) != len(problem.directions) or not flat.blocks:
             return "the objective is not an expected cost alone"
-        blocks, uptime = list[Routing](), []
+        blocks, uptime = list[MultipleRouting](), []
         for block, weights in flat.blocks.items():
             alone = isinstance(block, Unreliable) and len(flat.blocks) == 1
             inner = block.block if alone else block  # type: ignore[attr-defined]
-            if type(inner) is not Routing or weights["cost"] <= 0:
+            if not isinstance(inner, MultipleRouting) or weights.get("cost", 0) <= 0:
                 return "it needs the median's multiple allocation"
+            if cause := inner.beyond(
+                SHORTEST_PATHS | ({Effect.COUPLING_ROWS} if inner.capacity is not None else set())
+            ):
+                return cause
             if blocks and not _alike(blocks[0], inner):
                 return "the scenarios differ in more than which hubs work"
             blocks.append(inner)
             uptime.append(inner.available * (block.uptime if alone else 1.0))  # type: ignore[attr-defined]
         n, rows = blocks[0].width, design.rows
-        if len(design) != n or not design.binary.all() or (design.parent >= 0).any():
+        if len(design) != blocks[0].n or not design.binary.all() or (design.parent >= 0).any():
             return "the design is more than a set of hubs"
         counting = (rows.row_sums(rows.values == 1) == n) & (rows.lower == rows.upper)
         if not counting.any() or (count := rows.lower[counting][0]) < 1 or count % 1:
@@ -132,11 +137,11 @@ class Subsets(Decomposer):
         sweep(outages, search)
 
 
-def _alike(a: Routing, b: Routing) -> bool:
+def _alike(a: MultipleRouting, b: MultipleRouting) -> bool:
     pairs = (
         (a.flow, b.flow),
         (a.legs.distance, b.legs.distance),
-        (a.legs.usable, b.legs.usable),
+        (a.legs.extra, b.legs.extra),
         (a.capacity, b.capacity),
     )
     same = all(one is other or np.array_equal(one, other) for one, other in pairs)  # type: ignore[arg-type]

@@ -1,1 +1,1 @@
-"""Compiled routines that the hub blocks, their cuts and their specialists share."""
+"""Compiled routines that blocks, cuts and searches share."""

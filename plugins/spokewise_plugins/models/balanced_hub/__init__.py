@@ -23,9 +23,9 @@ from spokewise import (
 )
 from spokewise_plugins.hubs.blocks.balanced import Balanced
 from spokewise_plugins.hubs.blocks.balanced.search import BalancedSearch
+from spokewise_plugins.hubs.blocks.multiple import MultipleRouting
 from spokewise_plugins.hubs.legs import Legs
 from spokewise_plugins.hubs.network import RoutedModel
-from spokewise_plugins.hubs.routing import Routing
 from spokewise_plugins.models.balanced_hub import outputs
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ class BalancedHub(RoutedModel):
             raise InputError("the costs are too large to compute with; use larger units", place="data")
         hub = builder.variables("hub", n, *self.hub_bounds(instance))
         builder.add(Rows.of(hub, lower=count or 1, upper=count or n))
-        block = Balanced(Routing(flow, legs, np.ones(n)), self.penalty, count)
+        block = Balanced(MultipleRouting.plain(flow, legs), self.penalty, count)
         opening, routing = OnDesign.of(hub, fixed), Output(block, "cost")
         terms = {"cost": opening + routing, "fixed_cost": opening, "routing_cost": routing}
         terms["hub_count"] = OnDesign.of(hub)

@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 
 from spokewise import INF, AuditError, Block, Budget, Builder, Clock, Linear, Plan, Recourse, Rows, Weights, unit_of
+from spokewise_plugins.hubs.blocks.multiple import MultipleRouting
+from spokewise_plugins.hubs.blocks.routes import Routes
 from spokewise_plugins.hubs.legs import Legs
-from spokewise_plugins.hubs.routing import Routing
 from spokewise_plugins.hubs.traffic import Traffic
 
 ROUTES = ("pair", "first", "second", "share")
@@ -23,7 +24,7 @@ ROUND_OFF = 1e-11
 class Balanced(Block):
     """Routing, plus `penalty` times the difference in inflow of each two open hubs, plus what a budget can add.
 
-    The output is "cost" or, under a budget, "loss". A plan is that of Routing. It may also hold a proof that no
+    The output is "cost" or, under a budget, "loss". A plan is that of MultipleRouting. It may also hold a proof that no
     routing is better: the adversary's share of each arc as "worst", and the dual of each open hub's inflow as "toll".
 
     Attributes:
@@ -31,7 +32,7 @@ class Balanced(Block):
         nominal: the block that the budget was put on.
     """
 
-    routing: Routing
+    routing: MultipleRouting
     penalty: float = 0.0
     count: int | None = None
     budget: Budget | None = None
@@ -57,8 +58,8 @@ class Balanced(Block):
 
     def on(self, flow: np.ndarray, distance: np.ndarray | None = None) -> Balanced:
         """The same block on other flows, and perhaps other distances."""
-        legs = self.legs if distance is None else attrs.evolve(self.legs, distance=distance)
-        return attrs.evolve(self, routing=attrs.evolve(self.routing, flow=flow, legs=legs))
+        distance = self.routing.distance if distance is None else distance
+        return attrs.evolve(self, routing=attrs.evolve(self.routing, flow=flow, distance=distance))
 
     @property
     def output(self) -> str:
@@ -84,7 +85,7 @@ class Balanced(Block):
     def under_budget(self, budget: Budget, weights: Weights) -> Balanced | None:
         """The tuned worst case over distances, where nothing but the open hubs restricts the routes."""
         routing = self.routing
-        plain = routing.available.all() and routing.unserved is routing.capacity is routing.legs.usable is None
+        plain = not routing.effects and routing.width == routing.n
         if not plain or self.budget or dict(weights) != {"cost": 1} or budget.array != "distance":
             return None
         if (budget.change < 0).any() or budget.change.diagonal().any():
@@ -173,13 +174,18 @@ class Balanced(Block):
             raise AuditError("the worst case and the inflow duals do not prove that the routing is the best")
         return {self.output: cost}
 
-    @property
-    def _candidates(self) -> _Candidates:
-        return _Candidates(*attrs.astuple(self.routing, recurse=False), growth=self.growth)
+    def candidates(self) -> Routes:
+        """All routes but those that cost no less than staying at their first hub, even if that arc grows."""
+        legs, n, every = self.legs, self.width, not self.routing.reduced
+        onward = legs.transfer[:, :, None] + legs.distribute
+        alone = np.diag(legs.transfer)[:, None] + legs.distribute + legs.factors[2] * self.growth
+        k, l, j = np.nonzero((onward < alone[:, None]) | np.eye(n, dtype=bool)[:, :, None] | every)
+        i, kept = np.nonzero((self.flow[:, j] > 0) | every)
+        return Routes(i * n + j[kept], k[kept], l[kept])
 
     def recourse(self) -> Recourse:
-        n, builder, routing = self.width, Builder(self.width), self._candidates
-        stated, (pair, first, second, _) = routing.recourse(), routing.routes()
+        n, builder, routing, routes = self.width, Builder(self.width), self.routing, self.candidates()
+        stated, (pair, first, second) = routing.recourse_over(routes), routes.stops
         y, amount = builder.columns(len(stated)), routing.flow.ravel()[pair]
         builder.add(stated.rows)
         forms = [stated.outputs["cost"]]
@@ -211,21 +217,4 @@ class Balanced(Block):
         return Linear.of(apart, price / 100)
 
     def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
-        routing = self._candidates
-        return routing.plan_from(x, y[: len(routing.routes()[0])])
-
-
-@attrs.frozen(eq=False)
-class _Candidates(Routing):
-    """Leaves out only the routes that cost no less than staying at their first hub, even if that arc grows."""
-
-    growth: np.ndarray = attrs.field(kw_only=True)
-
-    def routes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        legs, n = self.legs, self.width
-        onward = legs.transfer[:, :, None] + legs.distribute
-        alone = np.diag(legs.transfer)[:, None] + legs.distribute + legs.factors[2] * self.growth
-        k, l, j = np.nonzero((onward < alone[:, None]) | np.eye(n, dtype=bool)[:, :, None] | (not self.reduced))
-        i, kept = np.nonzero((self.flow[:, j] > 0) | (not self.reduced))
-        k, l, j = k[kept], l[kept], j[kept]
-        return i * n + j, k, l, legs.collect[i, k] + onward[k, l, j]
+        return self.routing.plan_over(self.candidates(), x, y)

@@ -1,75 +1,14 @@
-"""Good designs for single allocation: open, close and swap hubs, and move and exchange nodes within capacities."""
+"""Steepest descent on a single allocation whose cost is quadratic: move and exchange nodes within capacities."""
 
 from __future__ import annotations
 
-import attrs
 import numpy as np
 
-from spokewise import INF, Heuristic, Search, kernel, spread
-from spokewise_plugins.hubs.sets import HubSets
-from spokewise_plugins.hubs.transfers import Transfers
-
-NEAREST = 12
-"""A hub is swapped only with this many nodes around it."""
-
-
-@attrs.frozen(eq=False)
-class SingleSearch(Heuristic):
-    """`access[i, k]` is what node i costs at hub k apart from transfers, with the fixed cost where i is k."""
-
-    block: Transfers
-    access: np.ndarray
-    capacity: np.ndarray | None
-    count: int | None
-
-    def run(self, search: Search, near: np.ndarray | None) -> None:
-        design, n, block = search.problem.design, len(self.access), self.block
-        hub, sent, total = design["hub"], block.flow.sum(1), float(block.flow.sum())
-        sets = HubSets.within(design, hub, self.count)
-        room = np.minimum(INF if self.capacity is None else self.capacity * (1 + 1e-10), np.full(n, 2 * total))
-        outward = block.factor * (block.flow - np.diag(np.diag(block.flow)))
-        penalty = 3 * (self.access.max() + outward.sum() * block.distance.max()) / (total or 1)
-        data = self.access, outward, np.ascontiguousarray(outward.T), block.distance, sent, room, penalty
-
-        def offer(hubs: np.ndarray, to: np.ndarray) -> float:
-            if not len(hubs):
-                return INF
-            _allocate(hubs, to, True, *data)
-            return search.offer(np.bincount(np.arange(n) * n + hubs[to], minlength=len(design)).astype(float))
-
-        def scan(hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
-            costs = np.empty(len(others))
-            spread(_with_each, len(others), hubs, others, costs, *data, workers=search.context.workers)
-            return costs
-
-        before, clock = search.value, search.clock.share(0.3)
-        if near is None:
-            hubs = sets.greedy(self._rough if n > 60 else scan, clock)
-            offer(hubs, np.full(n, -1))
-        else:
-            hubs, shares = sets.rounded(near[hub], room, total), near[: n * n].reshape(n, n)
-            guided = np.where(
-                shares[:, hubs].max(1, initial=0) > 0.3, shares[:, hubs].argmax(1) if len(hubs) else 0, -1
-            )
-            if min(offer(hubs, guided), offer(hubs, np.full(n, -1))) >= before:
-                return
-        around = np.argsort(block.distance + block.distance.T, axis=1, kind="stable")[:, :NEAREST]
-        offer(sets.descend(hubs, scan, clock, around if n > 30 else None), np.full(n, -1))
-
-    def _rough(self, hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """A scan that leaves out transfers, for the first hubs of a large instance."""
-        fixed, cost = np.diag(self.access), self.access - np.diag(np.diag(self.access))
-        costs = np.minimum(cost[:, hubs].min(1, initial=INF)[:, None], cost[:, others]).sum(0)
-        costs += fixed[hubs].sum() + fixed[others]
-        if self.capacity is not None:
-            total = self.block.flow.sum()
-            short = np.maximum(total - self.capacity[hubs].sum() - self.capacity[others], 0)
-            costs += costs.max() * (short / total + (short > 0))
-        return costs
+from spokewise import kernel
 
 
 @kernel
-def _with_each(
+def quadratic_costs(
     first: int,
     last: int,
     hubs: np.ndarray,
@@ -80,20 +19,21 @@ def _with_each(
     inward: np.ndarray,
     distance: np.ndarray,
     sent: np.ndarray,
-    room: np.ndarray,
+    capacity: np.ndarray,
     penalty: float,
 ) -> None:
+    """The cost of the hubs with each one of the others, after `allocate`."""
     trial = np.empty(len(hubs) + 1, np.int64)
     for k in range(len(hubs)):
         trial[k] = hubs[k]
     for q in range(first, last):
         trial[-1] = others[q]
         to = np.full(len(access), -1)
-        costs[q] = _allocate(trial, to, len(to) < 60, access, outward, inward, distance, sent, room, penalty)
+        costs[q] = allocate(trial, to, len(to) < 60, access, outward, inward, distance, sent, capacity, penalty)
 
 
 @kernel(fastmath=True)
-def _allocate(
+def allocate(
     hubs: np.ndarray,
     to: np.ndarray,
     exchange: bool,
@@ -102,7 +42,7 @@ def _allocate(
     inward: np.ndarray,
     distance: np.ndarray,
     sent: np.ndarray,
-    room: np.ndarray,
+    capacity: np.ndarray,
     penalty: float,
 ) -> float:
     """Complete and improve `to`, each node's position in `hubs` or -1. Return the cost, with a penalty on overloads.
@@ -112,7 +52,7 @@ def _allocate(
     n, p = len(to), len(hubs)
     spare, pinned = np.empty(p), np.zeros(n, np.bool_)
     for k in range(p):
-        to[hubs[k]], pinned[hubs[k]], spare[k] = k, True, room[hubs[k]]
+        to[hubs[k]], pinned[hubs[k]], spare[k] = k, True, capacity[hubs[k]]
     leaving, arriving, marginal = np.zeros((p, n)), np.zeros((p, n)), np.empty((p, n))
     for i in range(n):
         if to[i] < 0:

@@ -1,0 +1,140 @@
+"""What the cuts of both allocation rules share: covering rows, and the duals of the coupling rows.
+
+Under any duals u of the coupling rows the pairs are independent, and the sum of their cuts plus u · (design · x − b) is
+a cut for the whole block. With no route costs but those from u, it is a feasibility cut.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from spokewise import FEASIBILITY, JOINT, Context, Cuts, Query, Separator, Weights
+from spokewise_plugins.hubs.blocks.columns import coupled_routing
+from spokewise_plugins.hubs.blocks.duals import Lagrangian, active_rows, dearest
+from spokewise_plugins.hubs.blocks.loads import Coupling, Measure
+from spokewise_plugins.hubs.blocks.routing import Routing
+from spokewise_plugins.hubs.kernels.covers import violated_covers
+
+B = TypeVar("B", bound=Routing)
+
+STEPS, PAIRS = 12, 10_000
+"""At a fractional point so many duals are tried, or as many as route so many pairs. Later rounds go on from them."""
+
+FEW, RAYS = 12, 8
+"""At a design, more coupling rows than this take an LP. The most rows that get a feasibility cut of their own."""
+
+
+class PairCuts(Separator, Generic[B]):
+    """A subclass solves the pairs' LPs under any measure.
+
+    Attributes:
+        columns: the design's columns that the pairs depend on, by hub or by node and hub.
+        duals: the latest of each coupling row.
+    """
+
+    def __init__(self, block: B, weights: Weights, context: Context) -> None:
+        self.block, self.weights, self.context, self.columns = block, weights, context, block.choosing
+        self.measure, self.weight = block.weighted(weights), weights.get(block.main_output, 0.0)
+        self.duals = np.empty(0) if block.coupling is None else self.weight * block.coupling.usual
+
+    @abstractmethod
+    def by_part(self, measure: Measure, point: np.ndarray, live: np.ndarray) -> Cuts:
+        """A cut for each part, on the measure less its share on the design. The arrays are shaped as `columns`."""
+
+    @abstractmethod
+    def route(self, measure: Measure, point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The least total of a measure with the pairs on their own, and the loads that attain it."""
+
+    def separate(self, query: Query) -> Cuts:
+        block, rows = self.block, self.block.coupling
+        point = np.clip(query.point[self.columns], 0, 1) * block.available
+        live = query.live[self.columns] & (block.available > 0)
+        covers = self.covers(point, live)
+        if rows is None:
+            cuts = self.by_part(self.measure, point, live)
+            return Cuts.join([covers, cuts]) if len(covers) else cuts
+        usual = self.weight * rows.usual
+        apart, rest = self._under(self.measure, usual, point, live)
+        found = [covers, apart, Cuts.dense([rest[0]], rest[1], len(apart))]
+        if len(covers):
+            return Cuts.join(found)
+        duals, rays = self._best_duals(rows, query.point, point)
+        if duals is not None and not np.array_equal(duals, usual):
+            found.append(Cuts.dense(*self._summed(self.measure, duals, point, live), JOINT))
+        for ray in rays:
+            constant, slopes = self._summed(Measure(), ray, point, live)
+            found.append(Cuts.dense(constant - 1e-9 * block.flow.sum() * ray.sum(), slopes, FEASIBILITY))
+        return Cuts.join(found)
+
+    def covers(self, point: np.ndarray, live: np.ndarray) -> Cuts:
+        """Feasibility cuts for the pairs that the point leaves without an allowed route."""
+        block, context = self.block, self.context
+        if (block.deadline is None and block.removed is None and not block.non_stop) or not block.needy.any():
+            return Cuts.join()
+        times, _, deadline = block.leg_times
+        found = violated_covers(block.needy, times, deadline, point, live | (point > 0), context.workers, context.clock)
+        indptr = np.cumsum([0, *map(len, found)])
+        columns = self.columns.ravel()[np.concatenate([np.empty(0, np.int64), *found])]
+        return Cuts.sparse(1.0, indptr, columns, np.full(len(columns), -1.0), FEASIBILITY)
+
+    def _under(
+        self, measure: Measure, duals: np.ndarray, point: np.ndarray, live: np.ndarray
+    ) -> tuple[Cuts, tuple[float, np.ndarray]]:
+        """The parts' cuts under some duals, and the constant and slopes that the duals add."""
+        block, rows = self.block, self.block.coupling
+        assert rows is not None
+        added = rows.measure(duals, block.n) if duals.any() else Measure()
+        slopes = rows.design.tdot(duals, block.width) + block.on_design(added).dense(block.width)
+        priced = measure + added if duals.any() else measure
+        return self.by_part(priced, point, live), (-float(duals @ rows.loads.upper), slopes)
+
+    def _summed(
+        self, measure: Measure, duals: np.ndarray, point: np.ndarray, live: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        cuts, (constant, slopes) = self._under(measure, duals, point, live)
+        return np.array([constant + cuts.constant.sum()]), slopes + cuts.slopes.tdot(np.ones(len(cuts)), len(slopes))
+
+    def _best_duals(
+        self, rows: Coupling, x: np.ndarray, point: np.ndarray
+    ) -> tuple[np.ndarray | None, list[np.ndarray]]:
+        """The best duals at the point, unless there are none, and any rays that show that the rows cannot be met."""
+        block, (active, duals) = self.block, active_rows(self.block, x)
+        whole, own = np.abs(point - np.round(point)).max() < 1e-9, rows.take(active)
+        if whole and (block.determined or len(active) > FEW or own.usual.any()):
+            exact = np.array(x[: block.width])
+            exact[self.columns] = np.round(exact[self.columns])
+            if (found := coupled_routing(block, exact, self.weights)).plan is not None or found.duals is None:
+                return found.duals, []
+            return None, [found.duals, *self._own_rays(own, active, found.duals[active], x, point)]
+        most = 20 * dearest(block, self.measure)
+        accuracy, steps = (1e-10, 1000) if whole else (1e-6, max(STEPS, PAIRS // block.flow.size))
+        best = self._dual(own, x, point, self.measure, self.weight, most).maximise(self.duals[active], accuracy, steps)
+        rays = self._own_rays(own, active, pressed := best * (own.hard & (best > 0.2 * most)) / most, x, point)
+        if pressed.any() and not rays:
+            phase_one = self._dual(own, x, point, Measure(), 0.0, 1.0)
+            ray = phase_one.maximise(best * own.hard / most, accuracy, steps)
+            rays = [np.bincount(active, ray, len(rows))] * (phase_one.best > 1e-8 * phase_one.total)
+        if own.counts == "collected" and not (block.optional or block.non_stop) and not own.usual.any() and len(best):
+            best = best - best.min()  # what all flow pays anyway only weakens the cut
+        duals = self.weight * duals
+        duals[active] = best
+        self.duals[active] = np.where(rays and pressed > 0, self.duals[active], best) if rays else best
+        return duals, rays
+
+    def _dual(
+        self, rows: Coupling, x: np.ndarray, point: np.ndarray, measure: Measure, weight: float, most: float
+    ) -> Lagrangian:
+        return Lagrangian(self.block, rows, x, measure, weight, most, lambda priced: self.route(priced, point))
+
+    def _own_rays(
+        self, rows: Coupling, active: np.ndarray, pressed: np.ndarray, x: np.ndarray, point: np.ndarray
+    ) -> list[np.ndarray]:
+        """A ray for each of the most pressed rows that cannot be met even on its own."""
+        phase_one, rays = self._dual(rows, x, point, Measure(), 0.0, 1.0), []
+        for row in np.argsort(-pressed, kind="stable")[: min(RAYS, np.count_nonzero(pressed))]:
+            if phase_one.at(1.0 * (np.arange(len(rows)) == row))[0] > 1e-8 * phase_one.total:
+                rays.append(1.0 * (np.arange(len(self.duals)) == active[row]))
+        return rays

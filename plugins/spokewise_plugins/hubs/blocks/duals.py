@@ -1,0 +1,156 @@
+"""The duals of any rows that couple pairs.
+
+For the rows A · loads <= b(x), the Lagrangian
+
+    L(u) = Σ over pairs of the least cost under the route costs c + A'u  −  u · b(x)
+
+is a lower bound for every u >= 0 that is within the penalties of the soft rows, and its maximum is the LP's value. The
+pairs are independent in it, so the tuned prices and cuts serve for every u. A few rows are solved by a bundle method,
+and many by Barahona and Anbil's volume algorithm.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from spokewise import INF, watched
+from spokewise.ascent import Volume
+from spokewise_plugins.hubs.blocks.loads import (
+    COLLECTION,
+    DISTRIBUTION,
+    TRANSFER,
+    Coupling,
+    Measure,
+    by_leg,
+    load_count,
+)
+from spokewise_plugins.hubs.blocks.routing import Routing
+from spokewise_plugins.hubs.kernels.capacity_duals import capacity_duals
+
+Router: TypeAlias = Callable[[Measure], tuple[float, np.ndarray]]
+"""The least total of a measure with the pairs on their own, and the loads that attain it."""
+
+FEW = 60
+"""The most rows for the bundle method."""
+
+
+def active_rows(block: Routing, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The coupling rows that can be broken at a point, and for all others the usual duals that lose nothing there."""
+    rows, used = block.coupling, point[block.hub] * block.available > 1e-9
+    assert rows is not None
+    reached = np.ones(load_count(block.n), bool)
+    arcs = by_leg(reached)
+    arcs[COLLECTION], arcs[TRANSFER], arcs[DISTRIBUTION] = used, np.outer(used, used), used[:, None]
+    capacity = rows.capacity(point)
+    active = (rows.loads.row_sums(reached[rows.loads.indices]) > 0) | (capacity < 0)
+    return np.flatnonzero(active), np.where(~active & (capacity <= 1e-9 * block.flow.sum()), rows.usual, 0.0)
+
+
+def dearest(block: Routing, measure: Measure) -> float:
+    """No unit of flow adds more than this to a measure, in size. It is positive."""
+    arcs = 0.0 if measure.arcs is None else float(np.abs(measure.arcs).max((1, 2)).sum())
+    return float(np.abs(measure.factors).sum() * block.distance.max()) + arcs + measure.late + measure.unserved or 1.0
+
+
+class Lagrangian:
+    """L at one point. The dual of a hard row is at most `most`, and that of a soft one `weight` times its penalty.
+
+    Attributes:
+        best, best_duals: the highest value so far, and where it was found.
+        price: the typical cost of a unit of flow.
+    """
+
+    def __init__(
+        self,
+        block: Routing,
+        rows: Coupling,
+        point: np.ndarray,
+        measure: Measure,
+        weight: float,
+        most: float,
+        route: Router,
+    ) -> None:
+        self.rows, self.measure, self.route, self.n = rows, measure, route, block.n
+        self.capacity, self.total = rows.capacity(point), float(block.flow.sum()) or 1.0
+        self.caps = np.where(rows.hard, most, weight * np.where(rows.hard, 0.0, rows.penalty))
+        self.best, self.best_duals, self.weight, self.price = -INF, np.zeros(len(rows)), weight, 0.0
+
+    def priced(self, duals: np.ndarray) -> Measure:
+        """The route costs under these duals."""
+        return self.measure + self.rows.measure(duals, self.n) if duals.any() else self.measure
+
+    def at(self, duals: np.ndarray) -> tuple[float, np.ndarray]:
+        """L and a supergradient, which is each row's excess."""
+        cost, loads = self.route(self.priced(duals))
+        value, excess = cost - float(duals @ self.capacity), self.rows.loads.dot(loads) - self.capacity
+        if value > self.best:
+            self.best, self.best_duals = value, duals
+        self.price = self.price or abs(value - float(duals @ excess)) / self.total or self.caps.max(initial=0) or 1.0
+        return value, excess
+
+    def best_response(self, excess: np.ndarray) -> np.ndarray:
+        """The duals that make the most of this excess."""
+        gain, share = np.maximum(excess, 0) * self.caps, (excess > 1e-10 * self.total) * 1.0
+        among = np.flatnonzero(self.rows.budgeted)
+        share[among[np.argsort(-gain[among], kind="stable")]] *= np.clip(self.rows.gamma - np.arange(len(among)), 0, 1)
+        return share * self.caps
+
+    def gap(self, excess: np.ndarray) -> float:
+        """How much more than `best` the routing at the best duals costs, if this is its excess."""
+        return float((self.best_response(excess) - self.best_duals) @ excess)
+
+    def projected(self, duals: np.ndarray, scale: np.ndarray | None = None) -> np.ndarray:
+        """The nearest allowed duals. Under a budget, their shares of the penalties sum to at most gamma."""
+        among = self.rows.budgeted & (self.caps > 0)
+        caps, wanted, duals = self.caps[among], duals[among], np.clip(duals, 0, self.caps)
+        if (duals[among] / caps).sum() > self.rows.gamma:
+            shares, pace = wanted / caps, 1.0 if scale is None else scale[among] / caps**2
+            low, high = 0.0, float((shares / pace).max())
+            for _ in range(50):
+                middle = (low + high) / 2
+                fits = (shares - middle * pace).clip(0, 1).sum() <= self.rows.gamma
+                low, high = (low, middle) if fits else (middle, high)
+            duals[among] = (shares - high * pace).clip(0, 1) * caps
+        return duals
+
+    def maximise(self, start: np.ndarray, accuracy: float, steps: int) -> np.ndarray:
+        """The best duals, to within a share of the cost or after so many steps."""
+        start = self.projected(start)
+        value, excess = self.at(start)
+        if self.gap(excess) > accuracy * self.price * self.total:
+            few = len(start) <= FEW and not self.rows.budgeted.any()
+            (self._bundle if few else self._volume)(start, value, excess, accuracy, steps)
+        return self.best_duals
+
+    def _bundle(self, start: np.ndarray, value: float, excess: np.ndarray, accuracy: float, steps: int) -> None:
+        """The caps are an exact penalty: a dual past its cap loses more than any row's excess can gain."""
+        unit, known = 3 * self.price, [(value, excess)]
+        steep = 4 + np.abs(self.capacity) / self.total
+
+        def relaxed(shares: np.ndarray) -> tuple[float, np.ndarray]:
+            duals = np.minimum(shares * unit, self.caps)
+            value, excess = known.pop() if known else self.at(duals)
+            beyond = shares - duals / unit
+            slope = np.where(beyond > 1e-12, -steep, excess / self.total)
+            return -value / (unit * self.total) + float(steep @ beyond), slope
+
+        floor = -(abs(value) + 4 * self.total * float(self.caps.sum())) / (unit * self.total)
+        capacity_duals(relaxed, np.zeros(len(start)), start / unit, floor, accuracy / 3, steps, watched())
+
+    def _volume(self, start: np.ndarray, value: float, excess: np.ndarray, accuracy: float, steps: int) -> None:
+        """A dual moves in proportion to its own size, and against the size of its row."""
+        size = np.where(self.rows.hard, self.weight * self.rows.usual + 0.05 * self.price, self.caps)
+        level = np.maximum(np.abs(excess + self.capacity), np.abs(self.capacity))
+        scale = size / (level + 0.1 * level.mean() + 1e-12 * self.total)
+        ascent = Volume(start, 0, self.caps, project=lambda duals: self.projected(duals, scale), scale=scale, pace=0.5)
+        ahead = 0.01 * self.price * self.total
+        for _ in range(steps):
+            ahead = min(ahead, max(self.gap(excess), accuracy * self.price * self.total))
+            ascent.tell(value, excess, self.best + ahead)
+            if ascent.done:
+                break
+            watched().check()
+            value, excess = self.at(ascent.point.copy())

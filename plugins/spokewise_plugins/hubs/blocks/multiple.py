@@ -1,0 +1,139 @@
+"""Routing under multiple allocation: each pair takes its own routes over the open hubs."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from spokewise import INF, Block, Budget, Builder, Plan, Recourse, Rows, Weights
+from spokewise_plugins.hubs.blocks import program
+from spokewise_plugins.hubs.blocks.loads import Measure
+from spokewise_plugins.hubs.blocks.routes import LEFT_BEHIND, Routes
+from spokewise_plugins.hubs.blocks.routing import Routing
+from spokewise_plugins.hubs.effects import Effect
+from spokewise_plugins.hubs.kernels.timed_routes import timed_routes
+from spokewise_plugins.hubs.legs import FAR, Legs, unbeaten
+from spokewise_plugins.hubs.traffic import Traffic
+
+SHORTEST_PATHS = frozenset({Effect.SURCHARGES, Effect.REMOVED_LINKS, Effect.FAILED_HUBS, Effect.UNSERVED})
+"""With no other effects than these, every pair takes a shortest path of three legs, and one always exists."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class MultipleRouting(Routing):
+    """The parts are the origins. With coupling rows they are priced at the usual duals, and a last part is the rest."""
+
+    @classmethod
+    def plain(cls, flow: np.ndarray, legs: Legs) -> MultipleRouting:
+        """The block of the textbook hub median, over a design that is one variable for each hub."""
+        n = len(flow)
+        return cls(flow, legs.distance, {"cost": Measure((*legs.factors, 0.0))}, np.arange(n), n, np.ones(n))
+
+    @property
+    def parts(self) -> int:
+        return self.n + bool(self.couplings)
+
+    @property
+    def integer(self) -> bool:
+        return program.chooses_routes(self)
+
+    @property
+    def most(self) -> float:
+        """No unit of flow costs more than this."""
+        return self.measures[self.main_output].unserved if self.optional else FAR
+
+    @property
+    def unserved(self) -> float | None:
+        """The cost of leaving a unit unserved, if that is allowed."""
+        return self.most if self.optional else None
+
+    @cached_property
+    def capacity(self) -> np.ndarray | None:
+        """The most that each hub may collect, if those are the only coupling rows and the design has only hubs."""
+        rows = self.coupling
+        return rows.capacity(np.ones(self.n)) if rows and rows.counts == "collected" and self.width == self.n else None
+
+    def size(self) -> float:
+        pairs = len(program.listed_pairs(self))
+        return pairs * self.n**2 * (1.0 if self.reduced and not (self.couplings or self.stated) else 4.0)
+
+    def switches(self, array: str) -> np.ndarray | None:
+        """`available` multiplies the hub variables."""
+        return self.hub if array == "available" else None
+
+    def under_budget(self, budget: Budget, weights: Weights) -> Block | None:
+        """The tuned worst case over distances."""
+        from spokewise_plugins.hubs.blocks.balanced import Balanced
+
+        tuned = Balanced(self).under_budget(budget, weights)
+        return tuned and attrs.evolve(tuned, nominal=self)
+
+    def offers(self, x: np.ndarray, routes: Routes) -> np.ndarray:
+        works = np.append(x[self.hub] * self.available > 0.5, [True, True])
+        return works[routes.first] & works[routes.second]
+
+    def through_hubs(self, x: np.ndarray, measure: Measure) -> tuple[Routes, np.ndarray]:
+        hubs, legs, pairs = self.working(x), self.priced(measure), self.pairs
+        if not len(hubs):
+            return Routes.without_hubs(pairs, LEFT_BEHIND), np.full(len(pairs), FAR)
+        if self.deadline is not None or (measure.late and Effect.PROMISES in self.effects):
+            first, second, cost = timed_routes(hubs, legs, *self.leg_times, measure.late)
+        else:
+            (first, second), cost = legs.cheapest_stops(hubs), legs.cheapest(hubs)
+        return Routes(pairs, first.take(pairs), second.take(pairs)), cost.take(pairs)
+
+    def price(self, x: np.ndarray, weights: Weights) -> float | None:
+        hubs = self.working(x)
+        if not (len(hubs) or self.optional or self.non_stop):
+            return INF
+        if self.effects <= SHORTEST_PATHS and weights.keys() == {self.main_output}:
+            weight = weights[self.main_output]
+            return weight * float(np.vdot(self.flow, self.legs.cheapest(hubs, self.most))) if weight >= 0 else None
+        return super().price(x, weights)
+
+    def candidates(self) -> Routes:
+        """The routes of the LP."""
+        n, found, pairs = self.n, [], program.listed_pairs(self)
+        for some in np.array_split(pairs, n):
+            routes = Routes(*(side.ravel() for side in np.meshgrid(some, np.arange(n), np.arange(n), indexing="ij")))
+            found.append(routes[self._unbeaten(routes)] if self.reduced and not self.stated else routes)
+        return program.with_fallbacks(self, Routes.join(found))
+
+    def _unbeaten(self, routes: Routes) -> np.ndarray:
+        """Of all routes of some pairs, marks those that a route over fewer hubs, or the same, does not beat."""
+        n, cost = self.n, self.units(self.measures[self.main_output], routes)
+        cost = np.where(self.allowed(routes), cost, FAR).reshape(-1, n, n)
+        if not self.couplings:
+            return unbeaten(cost).ravel()
+        if all(rows.counts for rows in self.couplings):  # staying at the first hub loads no further hub or lane
+            return (np.eye(n, dtype=bool) | (cost < np.einsum("jkk->jk", cost)[:, :, None])).ravel()
+        return np.ones(len(routes), bool)
+
+    def recourse(self) -> Recourse:
+        return self.recourse_over(self.candidates())
+
+    def recourse_over(self, routes: Routes) -> Recourse:
+        """The LP over these routes, which are its first columns: a pair visits a hub only as far as it is open."""
+        n, builder, pairs = self.n, Builder(self.width), program.listed_pairs(self)
+        (pair, first, second), share = routes.stops, builder.columns(len(routes))
+        row, one, two = np.searchsorted(pairs, pair), first >= 0, first != second
+        builder.add(Rows.triplets(len(pairs), (row, share, 1), lower=1, upper=1))
+        visits = (row[one] * n + first[one], share[one], 1), (row[two] * n + second[two], share[two], 1)
+        opened = np.arange(len(pairs) * n).reshape(-1, n), self.hub, -self.available
+        builder.add(Rows.triplets(len(pairs) * n, *visits, opened, upper=0))
+        if not (self.optional or self.non_stop or len(pairs)):
+            builder.add(Rows.of(self.hub, self.available, lower=1))
+        outputs = program.outputs_of(self, builder, routes, share)
+        apart = self.parts > 1 and builder.width == self.width + len(routes) and not self.couplings
+        return Recourse.of(builder, outputs, pair // n if apart else None)
+
+    def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
+        return self.plan_over(self.candidates(), x, y)
+
+    def traffic(self, plan: Plan) -> Traffic:
+        """The flow that a plan sends through hubs."""
+        routes, through = Routes.of(plan), plan["first"] >= 0
+        pair, first, second = routes[through].stops
+        return Traffic(*np.divmod(pair, self.n), first, second, self.flow.take(pair) * plan["share"][through])

@@ -1,0 +1,90 @@
+"""Good hub sets for multiple allocation."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from spokewise import INF, kernel, spread
+from spokewise_plugins.hubs.effects import Effect
+from spokewise_plugins.hubs.kernels.timed_routes import costs_with_each
+from spokewise_plugins.hubs.legs import FAR, min_plus
+from spokewise_plugins.hubs.search.setting import Choice, Setting
+
+
+class MultipleSearch:
+    """Greedy and swap search on the cost with the pairs on their own, from scratch or `near` a fractional point.
+
+    Attributes:
+        eager: whether to improve a start even if that is no better than the incumbent.
+    """
+
+    def __init__(self, setting: Setting, near: np.ndarray | None) -> None:
+        self.setting, self.search, self.block = setting, setting.search, setting.block
+        self.near = None if near is None else near[self.block.hub]
+        self.legs, self.scan = self.block.priced(setting.measure), setting.within_rows(self.costs)
+        self.fallback = self.block.fallback(setting.measure)[0]
+        self.eager = self.block.n > 60 and self.search.counts["nodes"] <= 1
+
+    def starts(self) -> list[Choice]:
+        """The greedy set, or the rounded one."""
+        setting = self.setting
+        if self.near is None:
+            return [Choice(setting.sets.greedy(self.scan, self.search.clock))]
+        return [Choice(setting.sets.rounded(self.near, setting.capacity, self.block.flow.sum()))]
+
+    def improved(self, start: Choice) -> Choice:
+        """A local optimum. Near a point, it has only hubs that the point or the incumbent uses."""
+        sets, best = self.setting.sets, self.search.x
+        if self.near is not None:
+            used = (self.near > 1e-6) | (False if best is None else best[self.block.hub] > 0)
+            sets = attrs.evolve(sets, may=sets.may & used)
+        return Choice(sets.descend(start.hubs, self.scan, self.search.clock.share(0.3)))
+
+    def costs(self, hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """The cost of the hubs with each one of the others."""
+        block, setting, works = self.block, self.setting, self.block.available > 0
+        on, workers = hubs[works[hubs]], self.search.context.workers
+        if block.effects & {Effect.PROMISES, Effect.REMOVED_ACCESS}:
+            routes = block.flow, np.asarray(self.fallback), self.legs, block.leg_times, setting.measure.late
+            costs = costs_with_each(on, others, *routes, setting.penalty, workers)
+            costs[~works[others]] = costs.max()
+        else:
+            costs = self._shortest_paths(on, others, np.where(works[others], 0, FAR)[:, None])
+        if setting.capacity is not None and block.optional:
+            short = block.flow.sum() - setting.capacity[on].sum() - np.where(works, setting.capacity, 0)[others]
+            costs += np.clip(short, 0, INF) * min(setting.measure.unserved, 2 * self.legs.dearest)
+        return costs + setting.fixed[hubs].sum() + setting.fixed[others]
+
+    def _shortest_paths(self, on: np.ndarray, others: np.ndarray, dead: np.ndarray) -> np.ndarray:
+        collect, transfer, distribute = self.legs.among(np.concatenate([on, others]))
+        old, new = slice(0, len(on)), slice(len(on), None)
+        start, end, alone = collect[:, new].T + dead, distribute[new] + dead, np.diag(transfer)[new, None]
+        into = min_plus(np.ascontiguousarray(transfer[old, new].T), np.ascontiguousarray(collect[:, old].T), FAR)
+        onward = min_plus(np.ascontiguousarray(transfer[new, old]), distribute[old], FAR)
+        sides = map(np.ascontiguousarray, (np.minimum(into, start + alone), end, start, onward))
+        costs, base = np.zeros(len(others)), np.minimum(self.legs.cheapest(on, 2 * self.legs.dearest), self.fallback)
+        spread(_with_each, len(others), self.block.flow, base, *sides, costs, workers=self.search.context.workers)
+        return costs
+
+
+@kernel(fastmath=True)
+def _with_each(
+    first: int,
+    last: int,
+    flow: np.ndarray,
+    base: np.ndarray,
+    into: np.ndarray,
+    end: np.ndarray,
+    start: np.ndarray,
+    onward: np.ndarray,
+    costs: np.ndarray,
+) -> None:
+    """The transport cost with each new hub q, which a route may use last (`into`, `end`) or first."""
+    for i in range(len(flow)):
+        amount, known = flow[i], base[i]
+        for q in range(first, last):
+            a, b, from_q, beyond, total = into[q, i], start[q, i], end[q], onward[q], 0.0
+            for j in range(len(amount)):
+                total += amount[j] * min(known[j], min(a + from_q[j], b + beyond[j]))
+            costs[q] += total
