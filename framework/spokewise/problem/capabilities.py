@@ -98,7 +98,7 @@ class TakesLimits(Protocol):
 class Bottleneck(Protocol):
     """A block with an output that is the largest of finitely many values, such as the longest time of a route."""
 
-    def floor(self, output: str, design: Design) -> float | None:
+    def bottleneck_bound(self, output: str, design: Design) -> float | None:
         """A lower bound on such an output at every design, or None if the output is of another kind."""
 
 

@@ -91,6 +91,6 @@ def _floor(term: Term, design: Design) -> float | None:
     else:
         ((block, weights),) = flat.blocks.items()
         name, weight = next(iter(weights.items()))
-        floors = [block.floor(name, design) if isinstance(block, Bottleneck) and len(weights) == 1 else None]
+        floors = [block.bottleneck_bound(name, design) if isinstance(block, Bottleneck) and len(weights) == 1 else None]
     known = [floor for floor in floors if floor is not None]
     return flat.design.constant + weight * max(known) if len(known) == len(floors) and weight > 0 else None

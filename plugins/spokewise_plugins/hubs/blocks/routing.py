@@ -380,7 +380,7 @@ class Routing(Block):
         """The design's columns that no routing allows."""
         return np.empty(0, np.int64)
 
-    def floor(self, output: str, design: Design) -> float | None:
+    def bottleneck_bound(self, output: str, design: Design) -> float | None:
         """The time of the pair whose fastest route over all candidate hubs is slowest."""
         if output != WORST_TIME:
             return None
