@@ -406,3 +406,13 @@ def test_saa_says_why_a_sample_has_no_solution():
     result = spokewise.solve(recipe, workers=1)
     assert result.status == "infeasible"
     assert "holds at most" in result.reason
+
+
+def test_sites_with_names_like_headings_do_not_turn_a_table(tmp_path):
+    names = ["Long Beach", "Da Lat", "X"]
+    instance = load_files(
+        tmp_path, {"capacity": text(zip(names, "567", strict=True))}, names=names[::-1], flow=1, distance=1
+    )
+    assert instance.arrays["capacity"].tolist() == [7, 6, 5]
+    sites = text([["City", *names], ["Capacity", *"567"]])
+    assert load_files(tmp_path, {"sites": sites}, flow=1, distance=1).arrays["capacity"].tolist() == [5, 6, 7]

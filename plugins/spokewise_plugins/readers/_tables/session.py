@@ -120,7 +120,7 @@ class Session:
                 return entries
             if not (table := self.listings.get(sheet)) or len(table.nodes) != 1:
                 only = self.nodes.sets[0] if self.nodes else ()
-                table = self.listings[sheet] = site_listing(sheet, self.finder, self.decimal, [name], only)
+                table = self.listings[sheet] = site_listing(sheet, self.finder, self.decimal, [name], only, alone=True)
             table.used -= set(self.finder.candidates(table.headings, name))
             return table.entries(name, table.value_column(name))
 

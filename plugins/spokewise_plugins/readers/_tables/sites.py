@@ -25,11 +25,17 @@ _SUMMARIES = ("average", "mean")
 
 
 def site_listing(
-    sheet: Sheet, finder: Headings, decimal: str | None, arrays: Collection[str], only: Collection[str] = ()
+    sheet: Sheet,
+    finder: Headings,
+    decimal: str | None,
+    arrays: Collection[str],
+    only: Collection[str] = (),
+    alone: bool = False,
 ) -> Listing:
     """The table. Every column that tells the sites apart may serve as their labels; without one, they go by position.
 
     If a column has all the labels in `only`, the other sites are left out before anything about them is checked.
+    `alone` says that the table is for one array, so that a lone column of numbers holds values and not labels.
     """
     if _runs_across(sheet, finder, arrays):
         sheet.turn()
@@ -38,7 +44,7 @@ def site_listing(
     rows = _among(table, rows, values, only) if only else rows
     if not table.find(LAYERS):
         check_nodes(len(rows) // 2, sheet.file, sheet.name)  # half may be copies
-    if _is_unlabelled(table, rows, values, bool(arrays)):
+    if _is_unlabelled(table, rows, values, alone):
         rows = [row for row in rows if any(map(is_value, sheet.labels(row)))]
         return table.settle(rows, [Axis.numbered(len(rows), np.arange(len(rows)))], set())
     rows = _site_rows(table, rows)
@@ -50,17 +56,23 @@ def site_listing(
 def _runs_across(sheet: Sheet, finder: Headings, arrays: Collection[str]) -> bool:
     """Whether the headings stand down the side, or there is just a row of values, perhaps below a row of names."""
     lines = [cells for row in sheet.filled(HEAD) if len(cells := list(filter(None, sheet.labels(row)))) > 1]
+    named = {loose(heading) for heading in finder.named.values()}
 
-    def found(headings: list[str]) -> int:
-        return sum(bool(finder.candidates(headings[:200], role)) for role in [*COORDINATES, *arrays])
+    def roles(headings: list[str]) -> set[str]:
+        """Those that have a heading. A site such as "Long Beach" only holds the word of one, and does not count."""
+        pairs = ((role, headings[k]) for role in [*COORDINATES, *arrays] for k in finder.candidates(headings, role))
+        found = {role for role, heading in pairs if likeness(heading, role) > 1 or loose(heading) in named}
+        return found if {"x", "y"} <= found else found - {"x", "y"}
 
     if not lines:
         return False
-    across = max(found(cells) for cells in lines[:5])
-    if found([cells[0] for cells in lines if any(map(is_value, cells[1:]))]) > across:
-        return True
+    across = max(len(roles(cells[:200])) for cells in lines[:5])
+    side = [cells[0] for cells in lines[1:] if len(cells) > 2 and any(map(is_value, cells[1:]))]
+    down = roles(side + [lines[0][0]] * all(map(is_value, lines[0][1:])))
+    if down == {"x", "y"} and "z" in map(loose, side):
+        down = set()  # sites called X, Y and Z
     values_last = len(lines[-1]) > 2 and all(map(is_value, lines[-1][1:]))
-    return not across and values_last and (len(lines) == 1 or (len(lines) == 2 and len(lines[0]) > 2))
+    return len(down) > across or (not across and values_last and len(lines) <= 2 and len(lines[0]) > 2)
 
 
 def _with_header(
@@ -102,7 +114,7 @@ def _among(table: Listing, rows: list[int], values: set[int], only: Collection[s
     return rows
 
 
-def _is_unlabelled(table: Listing, rows: list[int], values: set[int], valued: bool) -> bool:
+def _is_unlabelled(table: Listing, rows: list[int], values: set[int], alone: bool) -> bool:
     """Whether the table holds values only. Two columns of numbers are x and y, unless the first could be labels."""
     data = [row for row in rows if any(map(is_value, table.sheet.labels(row)))]
     cells = {k: table.sheet.column(k, data) for k in range(min(len(table.headings), 200))}
@@ -114,7 +126,7 @@ def _is_unlabelled(table: Listing, rows: list[int], values: set[int], valued: bo
     if any(is_text(cell) and not is_value(cell) for k in filled for cell in cells[k]):
         return False
     if len(filled) == 1:
-        return valued and len(data) > 1 and not likeness(table.headings[filled[0]], "site") > 1
+        return alone and len(data) > 1 and not likeness(table.headings[filled[0]], "site") > 1
     first = [label(cell) for cell in cells[filled[0]]]
     numbering = all(map(str.isdigit, first)) and len(set(first)) == len(first)
     return (
@@ -162,10 +174,12 @@ def _ranked(table: Listing, rows: list[int], values: set[int]) -> list[int]:
         return sorted({*worded, *first}, key=lambda k: (k not in worded, k))
     named = table.finder.candidates(headings, "site", values)[:1] if table.finder.named.get("site") else []
     usual = {k for k in free if likeness(headings[k], "site") or (k in first and not headings[k])}
-    return sorted(
-        {*named, *usual, *worded, *first},
-        key=lambda k: (k not in named, k not in usual, k not in worded, site_rank(headings[k]), loose(headings[k])),
-    )
+
+    def rank(k: int) -> tuple[object, ...]:
+        length = sum(map(len, cells[k]))  # codes and names are shorter than addresses and remarks
+        return k not in named, k not in usual, k not in worded, site_rank(headings[k]), length, loose(headings[k])
+
+    return sorted({*named, *usual, *worded, *first}, key=rank)
 
 
 def _label_columns(table: Listing, rows: list[int], values: set[int]) -> list[int]:
