@@ -66,7 +66,7 @@ def _runs_across(sheet: Sheet, finder: Headings, arrays: Collection[str]) -> boo
 
     if not lines:
         return False
-    across = max(len(roles(cells[:200])) for cells in lines[:5])
+    across = max(len(roles(cells[all(map(is_value, cells[1:])) : 200])) for cells in lines[:5])
     side = [cells[0] for cells in lines[1:] if len(cells) > 2 and any(map(is_value, cells[1:]))]
     down = roles(side + [lines[0][0]] * all(map(is_value, lines[0][1:])))
     if down == {"x", "y"} and "z" in map(loose, side):
