@@ -90,7 +90,7 @@ class ScenarioBlock(Block):
 
     @property
     def parts(self) -> int:
-        return min(len(self.family), PARTS)
+        return PARTS // 4 if self.integer and len(self.family) > PARTS else min(len(self.family), PARTS)
 
     @cached_property
     def integer(self) -> bool:
@@ -121,8 +121,8 @@ class ScenarioBlock(Block):
             return None
         if self.integer:
             values = self._whole(x, watched())[0]
-        elif self._known.get("cut at") == x[: self.width].tobytes():
-            return weight * self._known["value"]
+        elif (value := self._known.get("cut", {}).get(x[: self.width].tobytes())) is not None:
+            return weight * value
         else:
             values = self._solve(x, slice(None), watched(), solution=False)[0]
         return INF if (values == INF).any() else weight * float(self.weights @ values)
@@ -200,7 +200,7 @@ class ScenarioBlock(Block):
         totals = np.bincount(part, weights * value, self.parts)
         done = np.flatnonzero(np.isfinite(totals))
         if members is None and len(done) == self.parts and not any(map(len, rays)):
-            self._known.update({"cut at": x.tobytes(), "value": float(totals.sum())})
+            self._keep("cut", x, float(totals.sum()))
         return Cuts.join([Cuts.dense(totals[done] - slopes[done] @ x, slopes[done], done), *rays]), label
 
     def optima(self, x: np.ndarray, clock: Clock, cutoffs: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -210,10 +210,12 @@ class ScenarioBlock(Block):
     def _run(
         self, values: np.ndarray, weights: np.ndarray, part: np.ndarray, x: np.ndarray, clock: Clock, **options: Any
     ) -> Solved:
-        """Solve in as many chains as there is room for, none of which spans two parts."""
+        """Give each member a basis of its own if there is room, and else each part. MILPs take as many as fit."""
         batch, count = self.solvers.batch, len(values)
         edges = np.concatenate([[0], np.flatnonzero(part[1:] != part[:-1]) + 1, [count]])
-        if (each := min(batch.most_chains(), count + len(edges)) // (len(edges) - 1)) > 1:
+        if count <= batch.most_chains():
+            edges = np.arange(count + 1)
+        elif self.integer and (each := batch.most_chains() // (len(edges) - 1)) > 1:
             edges = np.unique(np.append(edges[:-1, None] + np.diff(edges)[:, None] * np.arange(each) // each, count))
         with self.solvers.lock:
             return batch.solve(values, weights, edges, x, clock, **options)
@@ -244,10 +246,15 @@ class ScenarioBlock(Block):
             constant, cost = (self.family.spelt_out(kind, slice(None)) for kind in (kinds.CONSTANT, kinds.COST))
             exact = constant[:, 0] + cost[:, : self.width] @ x[: self.width] + (cost[:, self.width :] * y).sum(1)
             costs = np.where(np.isfinite(costs), exact, costs)
-            if len(known) >= min(len(self.family), 16):
-                del known[next(iter(known))]
-            known[key] = costs, self.plan_from(x, y.ravel())
+            self._keep("whole", x, (costs, self.plan_from(x, y.ravel())))
         return known[key]
+
+    def _keep(self, what: str, x: np.ndarray, value: Any) -> None:
+        """Remember something about a design, in the place of the oldest of its kind."""
+        known = self._known.setdefault(what, {})
+        if len(known) >= min(len(self.family), 16):
+            del known[next(iter(known))]
+        known[x[: self.width].tobytes()] = value
 
 
 def _checked(family: Family, members: slice, z: np.ndarray) -> np.ndarray:

@@ -7,13 +7,14 @@ import numpy as np
 
 from spokewise.base.clock import Clock
 from spokewise.base.jit import spread
+from spokewise.base.memory import memory
 from spokewise.problem import family as kinds
 from spokewise.problem.family import Family, numbers_of
 from spokewise.problem.linear import INF, Rows
 from spokewise.solver.chains import Found, Layout, Task, solve_chains
 from spokewise.solver.simplex import FAILED, INFEASIBLE, OLDEST, Basis, Matrix
 
-TALLEST, MEMORY, CHAINS = 700, 2e8, 4096
+TALLEST, MEMORY, CHAINS = 700, 4e8, 20_000
 """The most rows for a dense inverse, the most bytes that the inverses take, and the most chains."""
 
 WORK = 2e7
@@ -52,7 +53,8 @@ class Batch:
         self.workers = 1
         self._bases: Basis | None = None
         own = rows.remap(np.arange(-width, self.n))
-        self._row_scale, self._column_scale = _scales(own, program.integer[width:])
+        self._step = _step(family, width, own)
+        self._row_scale, self._column_scale = _scales(own, program.integer[width:] | bool(self._step))
         costs = np.abs(program.cost[width:] * self._column_scale)
         costs = costs[costs > 0] if costs.any() else np.ones(1)
         self._cost_scale = float(1 / _power(min(np.median(costs), max(100 * costs.min(), 1e-4 * np.median(costs)))))
@@ -60,11 +62,12 @@ class Batch:
         sides = np.abs(self._layout.numbers[self.n + self.m : 3 * self.n + 5 * self.m])
         sides = sides[(sides > 1e-12) & (sides < INF)]
         self._unit = float(min(np.quantile(sides, 0.25), 10)) if len(sides) else 1.0
-        self._step = _step(family, width, own)
 
     def most_chains(self) -> int:
         """How many bases there is room for."""
-        return int(np.clip(MEMORY // (8 * (self.m**2 + 2 * self.width + 4 * self.n + 1)), 1, CHAINS))
+        return int(
+            np.clip(min(MEMORY, memory() / 10) // (8 * (self.m**2 + 2 * self.width + 4 * self.n + 1)), 1, CHAINS)
+        )
 
     def solve(
         self,
@@ -100,6 +103,7 @@ class Batch:
                 edges.astype(np.int64),
                 np.append(point[:width], 1.0),
                 self._unit,
+                np.arange(self.n) if whole else self._layout.integers,
                 self._step * self._cost_scale if whole else 0.0,
                 int(WORK / (self.n + self.m + 100)) * bool(integer and len(self._layout.integers)),
             )
@@ -121,7 +125,7 @@ class Batch:
         m, chains = self.m, len(task.edges) - 1
         if self._bases is None:
             head, side = np.zeros((1, m), np.int64), np.zeros((1, self.n + m), np.int8)
-            gains = np.zeros((1, 2, self._layout.integers.max(initial=-1) + 2, 2))
+            gains = np.zeros((1, 2, self.n * bool(len(self._layout.integers)) + 1, 2))
             self._bases = Basis(head, side, np.zeros((1, m, m)), np.zeros((1, m)), np.full((1, 1), OLDEST + 1), gains)
             spare = Found(*(array[:1].copy() for array in found))
             solve_chains(0, 1, self._layout, task._replace(edges=np.array([0, 1]), nodes=0), self._bases, spare)
@@ -206,7 +210,7 @@ def _scales(own: Rows, integer: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _step(family: Family, width: int, own: Rows) -> float:
-    """1 if the optimum is whole for every whole choice of the integer columns, design and values, and otherwise 0.
+    """1 if, with a whole design and whole values, a MILP has an optimum that is whole in every column. Otherwise 0.
 
     That holds where all numbers are whole, and each continuous column is the slack of one row.
     """
@@ -216,4 +220,6 @@ def _step(family: Family, width: int, own: Rows) -> float:
     kind, place = family.entries()
     columns = family.program.rows.indices[place[kind == kinds.MATRIX]] - width
     steady = not continuous[columns[columns >= 0]].any()
-    return float(single and steady and _whole(np.delete(numbers_of(family.program), family.positions)))
+    return float(
+        single and steady and not continuous.all() and _whole(np.delete(numbers_of(family.program), family.positions))
+    )

@@ -47,6 +47,7 @@ class Task(NamedTuple):
     """The members to solve at `point`, which ends in a 1. Chain c has those from `edges[c]` to `edges[c + 1]`.
 
     With `nodes` of 0, integrality is relaxed. Otherwise a member that has no value below its cutoff is INFEASIBLE.
+    `integers` are the columns to branch on, and `step` is that of `Tree`.
     """
 
     values: np.ndarray
@@ -55,6 +56,7 @@ class Task(NamedTuple):
     edges: np.ndarray
     point: np.ndarray
     unit: float
+    integers: np.ndarray
     step: float
     nodes: int
 
@@ -86,8 +88,8 @@ def solve_chains(first: int, last: int, layout: Layout, task: Task, bases: Basis
     wide, tall = np.zeros((3, size)), np.zeros((2, m))
     work = np.zeros(size, np.int64), np.zeros(m, np.bool_)
     lp = Lp(columns, rows, cost, lower, upper, wide[0], wide[1], tall[0], wide[2], tall[1], work[0], work[1], task.unit)
-    depth = 4 * len(layout.integers) + 200 if task.nodes else 0
-    tree = Tree(layout.integers, task.step, task.nodes, np.zeros(size), np.zeros((depth, 6)), np.zeros((2 * depth, 3)))
+    depth = 4 * len(task.integers) + 200 if task.nodes else 0
+    tree = Tree(task.integers, task.step, task.nodes, np.zeros(size), np.zeros((depth, 6)), np.zeros((2 * depth, 3)))
     shifts = np.zeros((4, m + 1))
     _run(first, last, layout, task, bases, found, lp, tree, numbers, shifts)
 

@@ -1,6 +1,6 @@
 """Depth-first branch and bound over the compiled simplex method, for small MILPs that come in great numbers.
 
-It has reduced-cost fixing and pseudo-cost branching, and no cuts. A MILP that needs those runs into the limit on nodes.
+It has reduced-cost fixing, pseudo-costs and restarts, and no cuts. A MILP that needs those meets the limit on nodes.
 """
 
 from __future__ import annotations
@@ -13,6 +13,9 @@ from spokewise.solver.simplex import BASIC, FAILED, INFEASIBLE, OPTIMAL, Basis, 
 
 WHOLE, GAP = 1e-9, 1e-9
 """How far from a whole number a value may be, and the relative gap."""
+
+FIRST_RESTART, TOP = 60, 4
+"""A search that is lost deep in one branch starts again, with its best solution and pseudo-costs, from this node on."""
 
 COLUMN, SPLIT, VALUE, MARK, SIDE, TURN = range(6)
 """A level of the path: the variable, its value and the LP's, the trail's length, the side in hand, and which it is."""
@@ -38,7 +41,10 @@ class Tree(NamedTuple):
 def branch_and_bound(lp: Lp, basis: Basis, tree: Tree, cutoff: float) -> tuple[int, float]:
     """Return the state and the least value below `cutoff`, whose solution is in `tree.best`. Bounds are restored."""
     path, depth, changes, best, priced = tree.path, 0, 0, np.inf, False
-    for _ in range(tree.nodes):
+    restart = FIRST_RESTART
+    for node in range(tree.nodes):
+        if node >= restart and _barely_begun(tree, depth):
+            changes, depth, restart = _undo(lp, tree, changes, 0), 0, int(1.3 * node) + FIRST_RESTART
         state, value = reoptimise(lp, basis, priced, cutoff)
         priced = state != INFEASIBLE
         if state == FAILED or depth == len(path) or changes + len(tree.integers) >= len(tree.trail):
@@ -73,6 +79,15 @@ def branch_and_bound(lp: Lp, basis: Basis, tree: Tree, cutoff: float) -> tuple[i
             lp.upper[column] = np.floor(level[SPLIT])
     _undo(lp, tree, changes, 0)
     return FAILED, 0.0
+
+
+@inner
+def _barely_begun(tree: Tree, depth: int) -> bool:
+    """Whether the search is still in the first branch of each of the top levels, so that a restart loses little."""
+    begun = depth > TOP
+    for level in range(min(depth, TOP)):
+        begun &= tree.path[level, TURN] == 0
+    return begun
 
 
 @inner

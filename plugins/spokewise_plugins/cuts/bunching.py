@@ -33,7 +33,9 @@ class Bunching(CutGenerator):
         block.solvers.solver, block.solvers.batch.workers = context.solver, context.workers
         if weights.get(COST, 0.0) <= 0:
             return context.registry.make("cuts", {"use": "classic"}, "").separator(block, weights, design, context)
-        adaptive = self.partition and len(block.family) >= FEWEST and _convex(block)
+        adaptive = (
+            self.partition and len(block.family) >= (4 * block.parts if block.integer else FEWEST) and _convex(block)
+        )
         return _Scenarios(block, weights[COST], context.clock, block.part if adaptive else None)
 
 
@@ -41,7 +43,8 @@ class _Scenarios(Separator):
     """Exact cuts from every scenario, and rough ones from an adaptive partition of them (Song and Luedtke).
 
     The optimum is convex in the random values, so by Jensen's inequality a cell's mean gives a valid cut. Each exact
-    round splits the cells by their scenarios' duals, after which the means are exact at that point.
+    round splits the cells by their scenarios' duals, after which the means are exact at that point. Integer
+    recourse keeps one cell for each part, as its rough cuts serve only to choose a branch.
     """
 
     def __init__(self, block: ScenarioBlock, weight: float, clock: Clock, cell: np.ndarray | None) -> None:
@@ -54,7 +57,7 @@ class _Scenarios(Separator):
             self._refine(self.cell)
         members = self.means if query.rough else None
         cuts, label = self.block.cuts(query.point, self.clock, members)
-        if members is None and self.cell is not None:
+        if members is None and self.cell is not None and not self.block.integer:
             self.labels = [*self.labels[-1:], label]
         return Cuts(self.weight * cuts.constant, cuts.slopes.scaled(self.weight), cuts.part)
 
@@ -75,8 +78,8 @@ class _Scenarios(Separator):
 
 
 def _convex(block: ScenarioBlock) -> bool:
-    """Whether the recourse is continuous, with certain costs and a certain matrix."""
+    """Whether the recourse has certain costs and a certain matrix."""
     family = block.family
     kind, place = family.entries()
     columns = np.append(place[kind == kinds.COST], family.program.rows.indices[place[kind == kinds.MATRIX]])
-    return not block.integer and bool((columns < block.width).all() and np.isfinite(family.values).all())
+    return bool((columns < block.width).all() and np.isfinite(family.values).all())

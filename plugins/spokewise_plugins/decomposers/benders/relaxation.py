@@ -98,7 +98,7 @@ class Relaxation:
             self.master.shrink((self.upper != 0) | (self.lower != 0))
             self._live = live
 
-    def cut(self, x: np.ndarray, stabilise: float = 0.0) -> int:
+    def cut(self, x: np.ndarray, stabilise: float = 0.0, rough: bool = False) -> int:
         """Add cuts that the master's solution `x` violates, first from a point nearer the centre. Return how many."""
         own, separation = np.where(np.abs(x[: self.size]) < 1e-9, 0.0, x[: self.size]), self.separation
         if len(rounded := self.knapsacks.cuts(own)):
@@ -111,9 +111,9 @@ class Relaxation:
                 else self.search.x
             )
             point = self.centre.towards(own, best, self.upper[: self.size], stabilise)
-            if count := self.add(separation.at(point, self.upper, self.centre.point), x):
+            if count := self.add(separation.at(point, self.upper, self.centre.point, rough), x):
                 return count
-        return len(rounded) + self.add(separation.at(own, self.upper, self.centre.point), x)
+        return len(rounded) + self.add(separation.at(own, self.upper, self.centre.point, rough), x)
 
     def add(self, found: Round, x: np.ndarray | None, active: bool = True) -> int:
         """Add those of a round's cuts that `x` violates, or all without it. Return how many."""

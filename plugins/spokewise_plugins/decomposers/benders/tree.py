@@ -64,7 +64,7 @@ class Tree:
 
     Attributes:
         lazy: whether a design is priced, which takes MILPs, only once the blocks' LPs fail to cut it off (Angulo, Ahmed
-            and Dey, "Improving the integer L-shaped method").
+            and Dey, "Improving the integer L-shaped method"). Exact cuts are then made only where rough ones fail to.
     """
 
     def __init__(self, relaxation: Relaxation) -> None:
@@ -102,6 +102,9 @@ class Tree:
             point = Point(x, -INF, -INF, 0 * x, 0 * x)
         if point is None or relaxation.out_of_scale:
             self.frontier.discard(bound)
+            return None
+        if self._can_wait(point):
+            self.frontier.push(bound, node)
             return None
         column, bounds = self.branching.choose(point, lower, upper)
         if column < 0:
@@ -186,7 +189,11 @@ class Tree:
         if not self._integral(point) and (self._small(loop) or self._tailing_off(loop)):
             return False
         self.relaxation.purge(3 if loop.root or self.master.lp.height > 400 else 20)
-        return self.relaxation.cut(point.x, self.options.stabilise * (loop.root and not loop.flat)) > 0
+        stabilise = self.options.stabilise * (loop.root and not loop.flat)
+        if self.lazy and self.relaxation.cut(point.x, stabilise, rough=True):
+            return True
+        wanted = not self.lazy or (self._integral(point) and not self._can_wait(point))
+        return wanted and self.relaxation.cut(point.x, stabilise) > 0
 
     def _complete_pricing(self, point: Point, loop: _Loop) -> bool:
         """Let column generation run to its end, if it stopped early."""
@@ -197,12 +204,17 @@ class Tree:
 
     def _exclude(self, point: Point, loop: _Loop) -> bool:
         """Cut off a binary design that the Benders cuts leave."""
-        if not (self._integral(point) and self.design.binary.all()):
+        if not (self._integral(point) and self.design.binary.all()) or self._can_wait(point):
             return False
         self.search.offer(point.x[: self.relaxation.size])
         self.relaxation.exclude(point.x)
         loop.last = None
         return True
+
+    def _can_wait(self, point: Point) -> bool:
+        """Whether to put off pricing a design, as a node with a lower bound may yet make that needless."""
+        patient = self.lazy and self.search.x is not None
+        return patient and point.bound / self.relaxation.scale > self.frontier.bound and self._integral(point)
 
     def _probe(self, point: Point, loop: _Loop) -> bool:
         """Probe once at the root, if the options say so."""

@@ -29,6 +29,9 @@ REACHES = (1e2, 1e4, 1e6)
 FIRST_RADIUS, ROUGH_SHARE = 0.05, 0.02
 """The first box, as a share of that size, and the share of the first promised gain at which rough cuts give way."""
 
+PATIENCE = 8
+"""The most steps before a new centre is offered and the bound is brought up to date."""
+
 
 def suits(problem: Problem) -> bool:
     """Whether the problem is one convex function of a continuous design, which cuts can match."""
@@ -77,13 +80,14 @@ class TrustRegion:
         self.relaxation, self.search, self.master = relaxation, relaxation.search, relaxation.master
         self.design, self.artificial, self.size = relaxation.design, artificial, relaxation.size
         self.centre, self.value, self.exact = relaxation.centre.start, INF, False
+        self._short = False  # whether rough cuts fell short the last time
         self.radius, self._failures = FIRST_RADIUS * _size(self.centre) if stabilised else INF, 0
         for grouping in relaxation.groupings if np.any(artificial) else ():  # their floors rest on the bounds
             relaxation.lower[grouping.first : grouping.first + grouping.groups] = -INF
 
     def run(self) -> bool:
         """Step until the gap closes or the cuts stall. Say whether a new master, wider or rescaled, could go on."""
-        search, relaxation, enough = self.search, self.relaxation, None
+        search, relaxation, enough, steps = self.search, self.relaxation, None, 0
         self._settle()
         while not (search.done or relaxation.out_of_scale):
             search.clock.check()
@@ -96,9 +100,11 @@ class TrustRegion:
             tolerance = 0.3 * (search.value - search.cutoff) * relaxation.scale if search.x is not None else 1e-3
             if enough is None and promised < INF:
                 enough = ROUGH_SHARE * promised
-            if promised > max(tolerance, enough or 0.0) and self._step(point, promised):
+            due = steps >= PATIENCE and not self.exact
+            if promised > max(tolerance, enough or 0.0) and not due and self._step(point, promised):
+                steps += 1
                 continue
-            enough = None
+            enough, steps = None, 0
             if not self.exact:
                 self._settle()
                 self._bound()
@@ -138,13 +144,16 @@ class TrustRegion:
         return count > 0
 
     def _settle(self) -> None:
-        """Make exact cuts at the centre and offer it. If it has no recourse after all, go back to the best design."""
-        search = self.search
-        self.value, self.exact = self._cut(self.centre, None, rough=False)[0], True
+        """Offer the centre, with exact cuts if the rough ones fall short. Without a recourse, go back to the best."""
+        search, scale, rough, self.exact = self.search, self.relaxation.scale, self.value, True
+        if not self._short and rough < INF and scale * search.offer(self.centre) <= rough + 1e-5:
+            return
+        self.value = self._cut(self.centre, None, rough=False)[0]
+        self._short = self.value > rough + 1e-5
         if self.value < INF:
             search.offer(self.centre)
         elif search.x is not None:
-            self.centre, self.value = search.x, search.value * self.relaxation.scale
+            self.centre, self.value = search.x, search.value * scale
 
     def _bound(self) -> bool:
         """Prove the bound of the master without a trust region, unless it rests on an artificial bound. Say if so."""

@@ -5,8 +5,9 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from spokewise import Heuristic, Instance, Objective, OnDesign, Output, Problem, Program, Rows, Search, SolverError
+from spokewise import Instance, Objective, OnDesign, Output, Problem
 from spokewise.twostage import COST, OUTCOME, WEIGHT, ScenarioBlock, Solvers, StochasticProgram
+from spokewise_plugins.models.two_stage.starts import Starts
 
 HINT = "stages"
 
@@ -42,31 +43,4 @@ class Stages:
         """The first stage's cost plus the second's."""
         block, sign = self.block(instance), self.program.sign
         goal = {"cost" if sign > 0 else "profit": Objective(self.first_cost + Output(block, COST), sign)}
-        return Problem(self.program.design, goal, heuristics=(MeanValue(self.program, block),))
-
-
-@attrs.frozen(eq=False)
-class MeanValue(Heuristic):
-    """Offers the design that is best for the mean outcome, if the program is continuous."""
-
-    program: StochasticProgram
-    block: ScenarioBlock
-
-    def run(self, search: Search, near: np.ndarray | None) -> None:
-        from spokewise.solver import LinearProgram
-
-        design, family, width = search.problem.design, self.block.family, self.program.width
-        if near is not None and design.integer.any() and not self.block.integer:
-            search.offer(np.where(design.integer, np.ceil(near - 0.3), near))
-        if near is not None or family.program.integer.any() or len(design) != width:
-            return
-        mean = family.at(self.block.weights @ family.values)
-        cost = mean.cost + np.append(self.program.certain_cost, np.zeros(len(mean) - width))
-        lower, upper = np.append(design.lower, mean.lower[width:]), np.append(design.upper, mean.upper[width:])
-        rows = Rows.stack([design.rows, mean.rows.only(mean.rows.values != 0)])
-        try:
-            found = LinearProgram.of(Program(cost, lower, upper, mean.integer, rows), search.solver).solve(search.clock)
-        except SolverError:
-            return
-        if found.status == "optimal":
-            search.offer(np.clip(found.x[:width], design.lower, design.upper))
+        return Problem(self.program.design, goal, heuristics=(Starts(self.program, block),))
