@@ -8,7 +8,7 @@ from __future__ import annotations
 import contextlib
 import os
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from spokewise.base.blame import called, is_bundled, plugin_error
@@ -48,6 +48,9 @@ def check_class(kind: str, cls: Any) -> None:
     lacking = {name for name in ("name", *_REQUIRED.get(kind, ())) if not hasattr(cls, name)}
     if lacking := lacking | set(getattr(cls, "__abstractmethods__", ())):
         raise TypeError(f"{cls.__name__} lacks {' and '.join(f'`{name}`' for name in sorted(lacking))}")
+    arrays = getattr(cls, "arrays", {}) if kind in ("features", "readers") else {}  # every recipe reads these
+    if not isinstance(arrays, Mapping) or not all(hasattr(one, "node_axes") for one in arrays.values()):
+        raise TypeError(f"{cls.__name__}.arrays is not a mapping from name to Array")
     for name, member in vars(cls).items():
         if type(member).__name__ == "_CountingAttr":
             raise TypeError(f"{cls.__name__} has the option `{name}`, so it needs the decorator @attrs.frozen")

@@ -98,7 +98,9 @@ def configure(cls: type[T], table: Mapping[str, Any], place: str = "") -> T:
 
 def to_table(value: Any) -> Any:
     """The inverse of `configure`: options as plain tables and lists, leaving out those that are None."""
-    if attrs.has(type(value)) or isinstance(value, Plugin):
+    if isinstance(value, Plugin) and not attrs.has(type(value)):
+        return {"use": value.name}
+    if attrs.has(type(value)):
         table = {"use": type(value).name} if isinstance(getattr(type(value), "name", None), str) else {}
         inner = [getattr(value, field.name) for field in attrs.fields(type(value)) if "inline" in field.metadata]
         parts = (*(part for some in inner for part in some), value)

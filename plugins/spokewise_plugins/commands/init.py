@@ -54,7 +54,9 @@ def _lines(recipe: Recipe, instance: Instance, registry: Registry, folder: str) 
     tables = recipe.table()
     data, model = tables.pop("data"), tables.pop("model")
     cls = registry.get("models", model["use"])
-    options = option_fields(cls)
+    options, arrays = option_fields(cls), dict(cls.arrays)
+    for feature in _features(cls, registry):
+        options, arrays = {**option_fields(feature), **options}, {**feature.arrays, **arrays}
     for key, source in instance.sources.items():
         if key in data:
             part = data[key].rpartition(os.path.basename(source.path) + "#")
@@ -69,15 +71,29 @@ def _lines(recipe: Recipe, instance: Instance, registry: Registry, folder: str) 
     shown = {key: field for reader in registry.all("readers").values() for key, field in option_fields(reader).items()}
     examples: dict[str, Any] = {"first_nodes": min(20, instance.n), "normalize_flow": True, "distance_scale": 1.609}
     helps = {key: field.metadata.get("help", "") for key, field in shown.items()}
-    helps |= {key: f"{array.help} A file, a list or one number." for key, array in cls.arrays.items()}
-    examples |= {key: f"{key}.csv" for key in ("fixed_cost", "capacity") if key in cls.arrays and key not in instance}
+    helps |= {key: f"{array.help} A file, a list or one number." for key, array in arrays.items()}
+    usual = ("fixed_cost", "capacity", "time", "promise")
+    examples |= {key: f"{key}.csv" for key in usual if key in arrays and key not in instance}
     yield from _table(data, examples, helps)
     yield "\n[model]"
     some = list(instance.names[:2])
     examples = {"hubs": min(3, instance.n), "transfer": 0.75, "collection": 1.0, "distribution": 1.0}
     examples |= {"allocation": "single", "candidates": some, "open": some[:1], "closed": some[1:]}
+    examples |= {"existing": some[:1], "max_new": 1, "direct": 1.5, "rules": [{"sites": some, "max": 1}]}
     helps = {key: field.metadata.get("help", "") for key, field in options.items()}
     yield from _table(model, {key: value for key, value in examples.items() if key in options}, helps)
+
+
+def _features(model: Any, registry: Registry) -> list[Any]:
+    """The features that a model takes."""
+    from spokewise import Extensible
+    from spokewise.options import option_fields
+
+    if not issubclass(model, Extensible):
+        return []
+    plain = model.__new__(model)  # the recipe may still lack a required option, and refusals depend on none
+    offered = [cls for cls in registry.all("features").values() if issubclass(cls, model.family)]
+    return [cls for cls in offered if not any(map(plain.refusal, [*option_fields(cls), *cls.arrays]))]
 
 
 def _table(given: Mapping[str, Any], examples: Mapping[str, Any], helps: Mapping[str, str]) -> Iterator[str]:

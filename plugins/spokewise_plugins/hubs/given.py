@@ -64,7 +64,7 @@ def fix_allocation(model: Model, instance: Instance, design: Design, value: Any)
         raise InputError(f"has {len(periods)} periods, where the model has {len(columns)}", place=PLACE)
     for t, (x, one) in enumerate(zip(columns, periods * (len(columns) // len(periods)), strict=True)):
         sites, hubs = instance.nodes(one, PLACE), instance.nodes(one.values(), PLACE)
-        when = f" in period {t + 1}" * (len(columns) > 1)
+        when = f" in period {instance.labels('period', len(columns))[t]}" * (len(columns) > 1)
         for i, k in sorted(zip(sites, hubs, strict=True), key=lambda pair: pair[0] == pair[1]):
             if obstacle := _obstacle(design, x, i, k, names):
                 raise InputError(obstacle + when, place=PLACE)

@@ -21,11 +21,12 @@ def export_tables(subject: Subject, only: str | None = None) -> dict[str, Table]
     if subject.trouble and choice.networks and only in (tables := network_tables(choice, {})):
         return tables
     details = dict(choice.details)
-    if choice.networks:
-        return network_tables(choice, coordinates(subject)) | details
+    tables = network_tables(choice, coordinates(subject)) if choice.networks else {}
+    if tables and "variables" not in subject.fields:  # a model that only names its hubs keeps its variables' table
+        return tables | details
     answer = subject.answer
     rows = [[answer.problem.design.label(k), answer.x[k]] for k in answer.x.nonzero()[0].tolist()]
-    return {"design": Table("Design", ["variable", "value"], rows), **details}
+    return {**tables, "design": Table("Design", ["variable", "value"], rows), **details}
 
 
 def network_tables(choice: Choice, places: Mapping[str, Mapping[str, float]]) -> dict[str, Table]:

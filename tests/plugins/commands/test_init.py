@@ -1,3 +1,4 @@
+import json
 import re
 import tomllib
 
@@ -31,3 +32,15 @@ def test_init_replaces_nothing_and_writes_nothing_for_bad_data(tmp_path, monkeyp
     assert not (tmp_path / "recipe.toml").exists()
     assert run(["init", "data.txt", "--out", "data.txt"]) == 2
     assert "exists already" in capsys.readouterr().err
+
+
+def test_it_names_the_arrays_that_are_read_on_request(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "f.csv").write_text("from,to,kg\nA,B,1\n")
+    (tmp_path / "s.csv").write_text("site,x,y,handling cost\nA,0,0,7\nB,3,4,7\n")
+    tables = ["--flows", "f.csv", "--sites", "s.csv", "--set", "model.hubs=1"]
+    assert run(["solve", *tables, "--out", "plain.json"]) == 0
+    assert 'add handling_cost = "s.csv" under [data]' in capsys.readouterr().out
+    assert run(["init", *tables]) == 0
+    assert run(["solve", "recipe.toml", "--out", "asked.json"]) == 0
+    assert [json.loads((tmp_path / f"{name}.json").read_text())["objective"] for name in ("plain", "asked")] == [5, 12]

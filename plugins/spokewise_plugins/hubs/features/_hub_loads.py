@@ -69,19 +69,26 @@ def too_small(network: Network) -> str | None:
     """Why the hubs cannot hold the flow, if it is for a simple reason."""
     if network.optional or network.non_stop:
         return None
-    names, (must, possible) = network.instance.names, (side > 0 for side in network.bounds)
-    for t, steps in enumerate(network.hub_steps):
-        sent, most, may = network.flow[t].sum(1), steps.capacity.max(1), possible
-        if network.single:
-            for k in np.flatnonzero(must & (most < sent)):
-                return f'"{names[k]}" must be a hub, but sends {show(sent[k])} and can hold only {show(most[k])}'
-            may = may & (most >= sent)
-            fits = (np.where(np.eye(network.n, dtype=bool), 0, sent[:, None]) + sent <= most) & may
-            for i in np.flatnonzero(~fits.any(1)):
-                return f'"{names[i]}" sends {show(sent[i])}, which fits in no hub beside that hub\'s own flow'
-        number = int(may.sum() if network.counts is None else network.counts[t])
-        held = most[must].sum() + np.sort(most[may & ~must])[::-1][: number - must.sum()].sum()
-        if held < sent.sum():
-            subject = "1 hub holds" if number == 1 else f"{number} hubs hold"
-            return f"{subject} at most {show(float(held))}, but the flow is {show(float(sent.sum()))}"
+    labels = network.instance.labels("period", network.periods)
+    for t in range(len(network.hub_steps)):
+        if cause := _too_small_in(network, t):
+            return cause + f" in period {labels[t]}" * network.dated
+    return None
+
+
+def _too_small_in(network: Network, t: int) -> str | None:
+    names, steps, (must, may) = network.instance.names, network.hub_steps[t], (side > 0 for side in network.bounds)
+    sent, most = network.flow[t].sum(1), steps.capacity.max(1)
+    if network.single:
+        for k in np.flatnonzero(must & (most < sent)):
+            return f'"{names[k]}" must be a hub, but sends {show(sent[k])} and can hold only {show(most[k])}'
+        may = may & (most >= sent)
+        fits = (np.where(np.eye(network.n, dtype=bool), 0, sent[:, None]) + sent <= most) & may
+        for i in np.flatnonzero(~fits.any(1)):
+            return f'"{names[i]}" sends {show(sent[i])}, which fits in no hub beside that hub\'s own flow'
+    number = int(may.sum() if network.counts is None else network.counts[t])
+    held = most[must].sum() + np.sort(most[may & ~must])[::-1][: number - must.sum()].sum()
+    if held < sent.sum():
+        subject = "1 hub holds" if number == 1 else f"{number} hubs hold"
+        return f"{subject} at most {show(float(held))}, but the flow is {show(float(sent.sum()))}"
     return None
