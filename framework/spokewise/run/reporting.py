@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import attrs
 
 from spokewise.base.errors import AuditError, InputError, SpokewiseError
-from spokewise.base.files import check_writable, unpack
+from spokewise.base.files import check_writable
 from spokewise.base.plugin import Plugin
 from spokewise.base.registry import Registry, installed
+from spokewise.contracts.feature import make_model
 from spokewise.contracts.study import Sampler
 from spokewise.data.result import Result
 from spokewise.run import recording
+from spokewise.run.provenance import recipe_in
 
 if TYPE_CHECKING:
     from spokewise.base.table import Table
@@ -96,10 +98,13 @@ class Subject:
 
     def summary(self, fields: Mapping[str, Any]) -> list[Table]:
         """The short tables about one design, such as a point of the front. They need none of the data."""
-        recipe = unpack(self.result["recipe"])
-        specs = [("models", recipe["model"]), *(("uncertainty", spec) for spec in recipe.get("uncertainty", ()))]
-        plugins = [self.registry.make(kind, spec, kind) for kind, spec in specs]
-        return [table for plugin in plugins if not isinstance(plugin, Sampler) for table in plugin.summarise(fields)]
+        return [table for plugin in self._describers for table in plugin.summarise(fields)]
+
+    @cached_property
+    def _describers(self) -> list[Any]:
+        recipe, make = recipe_in(self.result), self.registry.make
+        handlers = (make("uncertainty", spec, "uncertainty") for spec in recipe.uncertainty or ())
+        return [make_model(recipe, self.registry), *(one for one in handlers if not isinstance(one, Sampler))]
 
     def require_solution(self) -> None:
         """Refuse a result that holds no solution."""

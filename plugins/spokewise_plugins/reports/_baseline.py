@@ -30,7 +30,7 @@ SHARE, KEPT, LEAST = 0.2, 5.0, 1.0
 """Of a time limit this share is kept for the baseline, up to so many seconds. It always gets the least."""
 
 FREED = ("candidates", "open", "closed", "rules", "max_new")
-"""The model's options that are rules for the new design only."""
+"""The options of a model or its features that are rules for the new design only."""
 
 
 @attrs.frozen
@@ -77,13 +77,20 @@ class Given:
         if not isinstance(model, HubModel):
             chosen = np.array([np.isin(study.instance.names, row) for row in self.sites])
             return attrs.evolve(study, given={family: chosen.reshape(columns.shape if self.sites[1:] else -1).tolist()})
-        options = attrs.fields_dict(type(model))
-        changes: dict[str, Any] = {name: options[name].default for name in FREED if name in options}
-        if "hubs" in options:
+        model, changes = _freed(model), dict[str, Any]()
+        changes["features"] = tuple(map(_freed, model.features))
+        if "hubs" in attrs.fields_dict(type(model)):
             sizes = tuple(map(len, self.sites))
             changes["hubs"] = sizes if len(set(sizes)) > 1 else sizes[0]
         given = {"hubs": self.sites} | ({} if self.allocation is None else {"allocation": self.allocation})
         return attrs.evolve(study, model=attrs.evolve(model, **changes), given=given)
+
+
+def _freed(plugin: Any) -> Any:
+    """A model or a feature without the options in `FREED`."""
+    options = attrs.fields_dict(type(plugin)) if attrs.has(type(plugin)) else {}
+    defaults = {name: options[name].default for name in FREED if name in options}
+    return attrs.evolve(plugin, **defaults) if defaults else plugin
 
 
 def _is_file(text: str) -> bool:
@@ -148,6 +155,11 @@ def _priced(given: Given, study: Study, result: Result, context: Context, clock:
         outcome = rivals.solve_rival(study, inner)
     except Stopped as error:
         outcome = Outcome("stopped", reason=str(error))
+    except InputError as error:
+        if not str(error.place).startswith("given."):
+            raise
+        ruled_out = error.cause.removeprefix("the recipe says that ")
+        return {"status": "infeasible", "objective": None, "reason": f"under the data's limits, {ruled_out}"}
     found: dict[str, Any] = recording.verdict(outcome) | {"reason": outcome.reason}
     if outcome.x is not None:
         shown, problem = recording.setting(study, plain(outcome.fields), inner)
@@ -162,7 +174,9 @@ def _priced(given: Given, study: Study, result: Result, context: Context, clock:
 def baseline_table(design: Choice) -> Table:
     """A design's objectives and parts beside the baseline's, and beside those of its hubs with the best assignment."""
     found, solved = design.result["baseline"], design.fields.get("objective") is not None
-    before = [one for one in (design.baseline, design.reassigned) if one and one.kind != design.kind]
+    before = list(
+        {one.key: one for one in (design.baseline, design.reassigned) if one and one.kind != design.kind}.values()
+    )
     notes = []
     if found["objective"] is None:
         verdict = "has no solution" if found["status"] == "infeasible" else "could not be priced"

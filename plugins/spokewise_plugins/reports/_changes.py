@@ -52,11 +52,11 @@ def changes_of(choice: Choice) -> list[Changes]:
     if not (networks := choice.networks):
         return []
     first, saved = networks[0], choice.fields.get("changes")
-    if choice.baseline and choice.baseline.networks:
-        old, since = choice.baseline.networks[0], "the baseline"
-    else:
-        kept = [hub for hub in first.hubs if hub not in saved[0]["opened"]] + saved[0]["closed"] if saved else []
-        old, since = Network(None, kept, {}, [], [], {}), "the existing hubs" if kept else ""
+    kept = [hub for hub in first.hubs if hub not in saved[0]["opened"]] + saved[0]["closed"] if saved else []
+    old, since = Network(None, kept, {}, [], [], {}), "the existing hubs" if kept else ""
+    for network in choice.baseline.networks[:1] if choice.baseline else ():
+        if not kept or set(kept) == set(network.hubs):  # only the baseline says which hub each site has today
+            old, since = network, "the baseline"
     later = [Changes.between(a, b, a.when) for a, b in itertools.pairwise(networks)]
     return [Changes.between(old, first, since), *later]
 

@@ -16,7 +16,7 @@ from spokewise_plugins.reports._networks import Network, networks_in
 MONEY = ("cost", "profit", "transport_cost")
 """The objectives that the parts add up to. The last leaves out the parts in `FIXED`."""
 
-FIXED = ("fixed_cost", "opening", "closing", "size", "sizes")
+FIXED = ("fixed_cost", "opening", "closing")
 MEASURES = {
     "expected": "expected",
     "worst-case": "worst-case",
@@ -104,10 +104,10 @@ class Choice:
 
     @cached_property
     def baseline(self) -> Choice | None:
-        """The design with which this one is compared."""
+        """The design with which this one is compared: the baseline or, if that cannot run, its hubs reassigned."""
         fields = self.result.get("baseline", {})
         if self.kind == "baseline" or fields.get("objective") is None:
-            return None
+            return None if self.kind in ("baseline", "reassigned") else self.reassigned
         return Choice(
             "baseline", "Baseline" + " as it runs" * ("reassigned" in fields), "baseline", fields, self.subject
         )
@@ -155,8 +155,8 @@ class Choice:
     def service(self) -> tuple[str, float] | None:
         """The share of the flow that is served as the model asks, and the word for that."""
         fields, periods = self.fields, [network.keys for network in self.networks]
-        if (share := (fields.get("service") or {}).get("on_time_share")) is not None and self._promised:
-            return "on time", share
+        if "on_time_share" in self.times:
+            return "on time", self.times["on_time_share"]
         if periods and all("covered_share" in keys for keys in periods):
             return "covered", sum(keys["covered_flow"] for keys in periods) / self.carried if self.carried else 1.0
         if "served_flow" in fields:
@@ -167,17 +167,28 @@ class Choice:
             return "served", self.carried / total
         return None
 
+    @cached_property
+    def times(self) -> dict[str, float]:
+        """The mean and the worst time over all periods, and the share that is on time, as far as the model has them."""
+        periods = [(one.keys["service"], one.carried) for one in self.networks if one.keys.get("service")]
+        if not periods:
+            return {}
+        found, total = {"worst_time": max(own["worst_time"] for own, _ in periods)}, sum(flow for _, flow in periods)
+        for key in ("mean_time", "on_time_share"):
+            if total > 0 and all(own.get(key) is not None for own, _ in periods):
+                found[key] = sum(own[key] * flow for own, flow in periods) / total
+        return found
+
     @property
-    def _promised(self) -> bool:
-        service = self.fields["service"]
-        return bool(service.get("late_flow")) or any(
-            row.get("promise") is not None for row in service.get("slowest", ())
-        )
+    def emissions(self) -> float | None:
+        """What is emitted in all periods, if the model counts that."""
+        each = [one.keys["emissions"] for one in self.networks if "emissions" in one.keys]
+        return self.fields.get("emissions", sum(each) if each else None)
 
     @cached_property
     def mean_distance(self) -> float | None:
-        """How far a unit travels on average. A spoke counts with its length towards the hub, both ways."""
-        totals = [legs.sum("distance") for legs in self.legs]
+        """How far a unit travels on average."""
+        totals = [legs.sum("travel") for legs in self.legs]
         return None if None in totals or not self.carried > 0 else sum(filter(None, totals)) / self.carried
 
     def handlers(self, name: str) -> list[Mapping[str, Any]]:
@@ -211,7 +222,11 @@ def choices_of(subject: Subject) -> tuple[list[Choice], str]:
     found = [Choice(f"point-{k}", f"Point {k}", "point", point, subject) for k, point in front]
     own = Choice("design", "Design", "result", result, subject)
     same = next((one for one in found if one.fields.get("objectives") == result.get("objectives")), own)
-    found = [own] * (same is own and result.found) + found + list(filter(None, [own.baseline, own.reassigned]))
+    found = (
+        [own] * (same is own and result.found)
+        + found
+        + list({one.key: one for one in (own.baseline, own.reassigned) if one}.values())
+    )
     for k, fields in enumerate(result.get("alternatives", ()), 1):
         if fields.get("hubs") != result.get("hubs"):
             found.append(Choice(f"alternative-{k}", f"Alternative {k}", "alternative", fields, subject))

@@ -25,6 +25,7 @@ class Leg:
     Attributes:
         flow: from `start` to `end`.
         back: what comes back to the site on a spoke. Its cost is in the spoke's.
+        travel: the flow times the distance, in both directions of a spoke.
     """
 
     start: str
@@ -34,6 +35,7 @@ class Leg:
     distance: float | None = None
     time: float | None = None
     cost: float | None = None
+    travel: float | None = None
 
 
 @attrs.frozen(eq=False)
@@ -46,11 +48,9 @@ class Legs:
     note: str = ""
 
     def sum(self, name: str) -> float | None:
-        """The total of "cost", or of flow times "distance"."""
-        legs = [*self.lanes, *self.direct, *self.spokes]
-        if not legs or any(getattr(leg, name) is None or leg.flow is None for leg in legs):
-            return None
-        return sum(getattr(leg, name) * (1 if name == "cost" else (leg.flow or 0) + (leg.back or 0)) for leg in legs)
+        """The total of "cost" or "travel", or None if some leg lacks it."""
+        values = [getattr(leg, name) for leg in (*self.lanes, *self.direct, *self.spokes)]
+        return None if None in values else sum(values)
 
 
 def volumes_in(routes: Table, labels: Sequence[str]) -> Volumes:
@@ -85,8 +85,11 @@ def legs_of(
         one.legs(network, None if volumes is None else volumes[t])
         for t, (one, network) in enumerate(zip(measures, networks, strict=True))
     ]
-    if study is None or _agree(found, parts, getattr(study.model, "period_discount", None) or 1.0):
+    if study is None:
         return found
+    if _agree(found, parts, discount := _option(study.model, "period_discount", 1.0)):
+        note = "Costs are as paid in the period, whereas the parts are discounted." * (discount != 1)
+        return [attrs.evolve(legs, note=note if t else "") for t, legs in enumerate(found)]
     instance = study.instance
     varied = {*instance.random, *(name for some in instance.scenarios.values() for one in some for name in one.arrays)}
     if "distance" in varied and "collection" in parts:
@@ -94,6 +97,12 @@ def legs_of(
         return [attrs.evolve(legs, note=note) for legs in found]
     unpriced = (attrs.evolve(one, factors=None) for one in measures)
     return [one.legs(networks[t], None if volumes is None else volumes[t]) for t, one in enumerate(unpriced)]
+
+
+def _option(model: Any, name: str, default: Any) -> Any:
+    """An option of the model, or of one of its features."""
+    values = (getattr(plugin, name, None) for plugin in (model, *getattr(model, "features", ())))
+    return next((value for value in values if value is not None), default)
 
 
 def _agree(found: list[Legs], parts: Mapping[str, float], discount: float) -> bool:
@@ -135,29 +144,31 @@ class _Measures:
 
     def legs(self, network: Network, volumes: Sequence[Sequence[Any]] | None) -> Legs:
         collection, transfer, distribution = self.factors or (None, None, None)
-        speed, truck = getattr(self.model, "transfer_time", None), getattr(self.model, "truck", None)
-        lanes = []
+        truck, lanes = _option(self.model, "truck", None), []
         for a, b, flow in network.links:
             hired = network.trucks.get((a, b), (0, None))[0] * (truck.cost if truck else 0)
-            lanes.append(self._leg(a, b, flow, None if transfer is None else transfer * flow + hired, speed))
-        price = None if transfer is None else 1.0 if getattr(self.model, "direct", None) is None else self.model.direct
-        direct = [self._leg(a, b, flow, None if price is None else price * flow) for a, b, flow in network.direct]
-        flows = {(site, hub): (sent, received) for site, hub, sent, received in volumes or ()}
-        spokes = []
+            lanes.append(self._leg(a, b, flow, transfer, hired, _option(self.model, "transfer_time", 1.0)))
+        price = None if self.factors is None else _option(self.model, "direct", 1.0)
+        flows, spokes = {(site, hub): (sent, received) for site, hub, sent, received in volumes or ()}, []
         for site, hub in ((site, hub) for site, used in network.allocation.items() for hub in used):
             sent, received = (None, None) if volumes is None else flows.get((site, hub), (0.0, 0.0))
-            out = self._leg(site, hub, sent, None if sent is None or collection is None else collection * sent)
-            home = self._leg(
-                hub, site, received, None if received is None or distribution is None else distribution * received
-            )
-            cost = None if out.cost is None or home.cost is None else out.cost + home.cost
-            spokes.append(attrs.evolve(out, back=received, cost=cost))
-        return Legs(lanes, direct, spokes)
+            out, home = self._leg(site, hub, sent, collection), self._leg(hub, site, received, distribution)
+            cost, travel = _added(out.cost, home.cost), _added(out.travel, home.travel)
+            spokes.append(attrs.evolve(out, back=received, cost=cost, travel=travel))
+        return Legs(lanes, [self._leg(a, b, flow, price) for a, b, flow in network.direct], spokes)
 
-    def _leg(self, a: str, b: str, flow: float | None, rate: float | None, speed: float | None = None) -> Leg:
-        """`rate` is the cost for each unit of distance."""
-        distance, time = (
-            None if m is None else float(m[self.place[a], self.place[b]]) for m in (self.distance, self.time)
-        )
-        cost = None if rate is None or distance is None else rate * distance if rate else 0.0
-        return Leg(a, b, flow, None, distance, time if time is None or speed is None else speed * time, cost)
+    def _leg(self, a: str, b: str, flow: float | None, price: float | None, hired: float = 0, pace: float = 1) -> Leg:
+        """The cost is distance · (price · flow + hired), and the time is the data's times `pace`."""
+        if self.distance is None:
+            return Leg(a, b, flow)
+        at = self.place[a], self.place[b]
+        distance, time = float(self.distance[at]), None if self.time is None else pace * float(self.time[at])
+        if flow is None:
+            return Leg(a, b, flow, None, distance, time)
+        length = distance if math.isfinite(distance) else 0.0  # nothing moves where there is no road
+        cost = None if price is None else length * (price * flow + hired)
+        return Leg(a, b, flow, None, distance, time, cost, length * flow)
+
+
+def _added(a: float | None, b: float | None) -> float | None:
+    return None if a is None or b is None else a + b

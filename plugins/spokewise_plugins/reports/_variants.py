@@ -64,12 +64,12 @@ def _record(design: Choice) -> dict[str, Any]:
             record[units.heading("with no new hub", kind_of(goal))] = design.reassigned.gain
     if design.service:
         record[f"{design.service[0]} %"] = 100 * design.service[1]
-    if (time := (design.fields.get("service") or {}).get("mean_time")) is not None:
-        record[units.heading("mean time")] = time
+    if "mean_time" in design.times:
+        record[units.heading("mean time")] = design.times["mean_time"]
     elif design.networks and not design.service and design.mean_distance is not None:
         record[units.heading("mean distance")] = design.mean_distance
-    if design.fields.get("emissions") is not None:
-        record.setdefault("emissions", design.fields["emissions"])
+    if design.emissions is not None:
+        record.setdefault("emissions", design.emissions)
     return record | {"status": design.result.status}
 
 

@@ -189,14 +189,17 @@ def cells(table: Table) -> tuple[list[list[str]], list[bool]]:
     columns, numeric = [], []
     for column in zip(*table.rows, strict=True):
         sizes = [abs(cell) for cell in column if type(cell) in (int, float) and math.isfinite(cell)]
-        least = min(filter(None, sizes), default=1)
-        whole = least >= 100 or all(size == round(size) for size in sizes)
-        digits = (
-            None if least < 0.1 or max(sizes, default=0) >= 1e15 else 0 if whole else 2 if max(sizes) < 1e4 else None
-        )
-        fits = (digits is not None and type(cell) is float and math.isfinite(cell) for cell in column)
-        columns.append(
-            [f"{cell + 0:,.{digits}f}" if fit else brief(cell) for cell, fit in zip(column, fits, strict=True)]
-        )
+        least, most = min(filter(None, sizes), default=1), max(sizes, default=0)
+        whole = least >= 100 or all(math.isclose(size, round(size)) for size in sizes)
+        columns.append([_cell(cell, whole, most >= 1e4, least >= 0.1) for cell in column])
         numeric.append(bool(sizes))
     return [list(row) for row in zip(*columns, strict=True)], numeric
+
+
+def _cell(cell: Any, whole: bool, large: bool, even: bool) -> str:
+    """A cell of a column whose figures are all `whole`, reach `large` sizes, or are `even` enough for two decimals."""
+    if type(cell) is not float or not abs(cell) < 1e15:
+        return brief(cell)
+    if whole or (large and abs(cell) >= 100):
+        return f"{round(cell):,}"
+    return f"{cell + 0:,.2f}" if even else brief(cell)

@@ -65,10 +65,9 @@ def scope(design: Choice) -> str:
 def decision(design: Choice, first: Changes) -> str:
     """The heading: what to do, or what a given network is."""
     hubs, when = first.network.hubs, f" in {first.network.when}" * (len(design.networks) > 1)
-    given = design.kind == "baseline" or (bool(design.result.get("recipe", {}).get("given")) and not first.since)
-    if given:
-        whose = "The baseline" if design.kind == "baseline" else "The given design"
-        return f"{whose} has {_named(hubs, 'at') if hubs else 'no hub'}{when}"
+    rival = design.kind == "baseline" or (design.kind == "reassigned" and design.baseline is None)
+    if rival or (design.result.get("recipe", {}).get("given") and not first.since):
+        return f"{'The baseline' if rival else 'The given design'} has {_named(hubs, 'at') if hubs else 'no hub'}{when}"
     if not first.since:
         return f"Open {_named(hubs, 'at') if hubs else 'no hub'}{when}"
     steps = [f"{verb} {_named(some)}" for verb, some in (("open", first.opened), ("close", first.closed)) if some]
@@ -91,6 +90,8 @@ def common_ground(designs: Sequence[Choice], noun: str) -> str:
 def lead(design: Choice, changes: list[Changes]) -> str:
     """The sentences below the heading."""
     first, sentences = changes[0], []
+    if design.kind == "baseline":
+        first = attrs.evolve(first, since="")
     kept = [hub for hub in first.network.hubs if hub not in first.opened]
     if first.since and kept and (first.opened or first.closed):
         sentences.append(f"Keep {_named(kept)}.")
@@ -121,23 +122,29 @@ def cards(design: Choice) -> Iterator[Card]:
         below += " units" * (not units.flow) + f"; from the parts, which are {why}" * bool(why)
         yield Card(f"{name.replace('_', ' ')} {units.each}", units.say(design.per_unit, "money"), below)
     yield from _service(design)
-    if (emitted := design.fields.get("emissions")) and "emissions" not in design.values:
-        yield Card(
-            "emissions",
-            units.say(emitted, None),
-            _against(emitted, design.baseline and design.baseline.fields.get("emissions")),
-        )
+    if design.emissions is not None and "emissions" not in design.values:
+        below = _against(design.emissions, design.baseline and design.baseline.emissions)
+        yield Card("emissions", units.say(design.emissions, None), below)
     yield standing(design)
 
 
 def _objectives(design: Choice) -> Iterator[Card]:
     for name, value in sorted(design.values.items(), key=lambda pair: kind_of(pair[0]) not in ("money", "flow")):
-        below = [design.units.span(kind_of(name), len(design.networks))]
+        below = [_span(design, name)]
         if (interval := design.fields.get("objective_interval")) and name == design.goal[0]:
             below.append(f"95% interval: {design.say(name, interval[0])} to {design.say(name, interval[1])}")
         if design.baseline and len(design.values) > 1:
             below.append(_against(value, design.baseline.values.get(name)))
         yield Card(design.measure(name), design.say(name, value), "; ".join(filter(None, below)))
+    if design.money and design.money[0] not in design.values:
+        yield Card(design.money[0], design.say(*design.money), _span(design, design.money[0]))
+
+
+def _span(design: Choice, name: str) -> str:
+    """The time that a figure is for."""
+    discount = design.result["recipe"]["model"].get("period_discount", 1)
+    discounted = kind_of(name) == "money" and len(design.networks) > 1 and discount != 1
+    return design.units.span(kind_of(name), len(design.networks)) + ", discounted" * discounted
 
 
 def _against(value: float, before: object) -> str:
@@ -157,7 +164,7 @@ def _saving(design: Choice, gain: float) -> Card:
     words = ("saving", "extra cost") if name.endswith("cost") else ("gain", "loss")
     share = f"{100 * abs(gain / before):,.1f}% of" if before else "against"
     below = [
-        design.units.span(kind_of(name), len(design.networks)),
+        _span(design, name),
         f"{share} the baseline's {design.say(name, before)}",
     ]
     return Card(
@@ -166,11 +173,11 @@ def _saving(design: Choice, gain: float) -> Card:
 
 
 def _service(design: Choice) -> Iterator[Card]:
-    units, baseline, times = design.units, design.baseline, design.fields.get("service") or {}
+    units, baseline, times = design.units, design.baseline, design.times
     if design.service:
         before = f"the baseline: {_percent(baseline.service[1])}" if baseline and baseline.service else ""
         yield Card(f"flow {design.service[0]}", _percent(design.service[1]), before)
-    if times.get("mean_time") is not None:
+    if "mean_time" in times:
         yield Card(
             "mean time", units.say(times["mean_time"], "time"), f"at most {units.say(times['worst_time'], 'time')}"
         )

@@ -126,7 +126,7 @@ def sites_of(design: Choice) -> list[str]:
 def _view(design: Choice, changes: Changes, legs: Legs, usual: list[str], painter: Painter | None) -> View:
     network = changes.network
     colours = colours_of(network.hubs, usual)
-    tables = [table.in_units(design.units) for table in (*sections.legs(network, legs), *sections.slowest(network))]
+    tables = [table.in_units(design.units) for table in sections.legs(network, legs)]
     drawing, loads = painter.draw(network, colours) if painter else None, sections.loads(design, network, colours)
     return View(
         network, colours, drawing, _tips(design, network, legs), loads, list(sections.changed(design, changes)), tables

@@ -63,7 +63,7 @@ def _of_result(subject: Subject, designs: list[Shown]) -> dict[str, Any]:
     taken = {*COMPARISONS}
     if result.found:
         taken |= {*(table.title for one in designs for table in one.tables), BASELINE}
-        taken |= {*sections.DRAWN, "Slowest routes"} if own.networks else {"Parts"} if own.money else set()
+        taken |= set(sections.DRAWN) if own.networks else {"Parts"} if own.money else set()
     tables = [result.in_units(table) for table in result.tables]
     goal = own.measure(own.goal[0]) if result.found else "objective"
     fronts = (charts.front(result, (one.choice.key for one in designs), size) for size in ((1000, 280), (380, 260)))

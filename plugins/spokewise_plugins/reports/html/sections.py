@@ -115,13 +115,6 @@ def legs(network: Network, found: Legs) -> Iterator[Table]:
         yield busiest("Spokes", spokes, lambda leg: {"site": leg.start, "hub": leg.end, **spoke_figures(leg)}, note)
 
 
-def slowest(network: Network) -> Iterator[Table]:
-    """The routes that take longest, with what was promised."""
-    if rows := (network.keys.get("service") or {}).get("slowest"):
-        known = [{key: value for key, value in row.items() if value is not None} for row in rows]
-        yield table_of(_dated("Slowest routes", network), known)
-
-
 def changed(design: Choice, changes: Changes) -> Iterator[Table]:
     """The hubs that open, close or are resized, and the sites that change hub."""
     if changes.since and (rows := changes.rows()):
@@ -149,10 +142,8 @@ def own_tables(design: Choice) -> list[Table]:
         tables = design.subject.summary(fields)
     except InputError:  # its plugins are not installed here
         tables = design.result.tables if design.kind == "result" else []
-    hidden = [*DRAWN, *["Slowest routes"] * any("service" in one.keys for one in design.networks)]
-    return [
-        table for table in tables if table.title not in (hidden if design.networks else DRAWN[: bool(design.money)])
-    ]
+    hidden = DRAWN if design.networks else ("Parts",) * bool(design.money)
+    return [table for table in tables if table.title not in hidden]
 
 
 def spreads(design: Choice) -> Iterator[charts.Chart]:
