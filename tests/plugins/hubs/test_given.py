@@ -96,7 +96,7 @@ def test_each_period_may_have_its_own():
 def test_other_models_take_it_or_say_why_not():
     assert evaluate({"allocation": TODAY}, reports.recipe("profit-network", names=NAMES)).hubs == ["B", "D"]
     with pytest.raises(InputError, match="takes no allocation"):
-        evaluate({"allocation": TODAY}, reports.recipe("profit-capacitated", names=NAMES))
+        evaluate({"allocation": TODAY}, reports.recipe("risk-hub", names=NAMES))
 
 
 @pytest.mark.parametrize(
