@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -15,6 +16,14 @@ INF = float("inf")
 def filled(values: ArrayLike, shape: int | tuple[int, ...], dtype: type = float) -> np.ndarray:
     """`values` repeated to `shape`, as a new flat array."""
     return np.full(shape, values, dtype).ravel()
+
+
+def _summed(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each key once, rising, with the sum of its values."""
+    if (keys[1:] > keys[:-1]).all():  # as they mostly are, and a model is stated once for each of many scenarios
+        return keys, values.astype(float)
+    keys, inverse = np.unique(keys, return_inverse=True)
+    return keys, np.bincount(inverse, values, len(keys)).astype(float)
 
 
 def spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -53,8 +62,7 @@ class Rows:
         parts = [[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries] or [[np.empty(0)] * 3]
         row, column, value = (np.concatenate(side) for side in zip(*parts, strict=True))
         width = int(column.max(initial=0)) + 1
-        keys, inverse = np.unique(row.astype(np.int64) * width + column.astype(np.int64), return_inverse=True)
-        value = np.bincount(inverse, value, len(keys)).astype(float)
+        keys, value = _summed(row.astype(np.int64) * width + column.astype(np.int64), value)
         keys, value = keys[value != 0], value[value != 0]
         indptr = np.searchsorted(keys, np.arange(count + 1) * width)
         sides = filled(lower, count), filled(upper, count), filled(relaxable, count, bool)
@@ -72,8 +80,8 @@ class Rows:
         """Make rows of equal length: the last axis of `columns` runs along a row."""
         index, value = np.broadcast_arrays(np.atleast_2d(columns), np.asarray(values, dtype=float))
         shape = index.shape[:-1]
-        count = int(np.prod(shape))
-        entry = np.arange(count).reshape(*shape, 1), index, value
+        count = math.prod(shape)
+        entry = np.arange(count).repeat(index.shape[-1]).reshape(index.shape), index, value
         low, high, marks = filled(lower, shape), filled(upper, shape), filled(relaxable, shape, bool)
         return cls.triplets(count, entry, lower=low, upper=high, relaxable=marks)
 
@@ -192,8 +200,7 @@ class Linear:
         index = np.concatenate([np.empty(0, np.int64), *(form.indices for _, form in forms)])
         value = np.concatenate([np.empty(0), *(weight * form.values for weight, form in forms)])
         if len(forms) > 1:
-            index, inverse = np.unique(index, return_inverse=True)
-            value = np.bincount(inverse, value, len(index)).astype(float)
+            index, value = _summed(index, value)
         return cls(index, value, constant + sum(weight * form.constant for weight, form in forms))
 
     def at(self, x: np.ndarray) -> float:
