@@ -135,8 +135,8 @@ def _section_spread(samples: Samples, study: Study, x: np.ndarray, value: float,
     """The spread of any objective, from its values on equal sections of the sample."""
     scenarios, values = study.instance.scenarios[samples.key], []
     count, sections = len(scenarios), min(SECTIONS, len(scenarios) // 2)
-    inner = context.within("section", facts=dict(context.facts), doubts=[])
     for k in range(sections):
+        inner = context.within(f"section {k + 1}", facts=dict(context.facts), doubts=[], saved={})
         part = samples.on(scenarios[count * k // sections : count * (k + 1) // sections])
         values.append(priced(part, part.problem(inner), x, inner).value)
     return Spread.of_mean(value, np.array(values))

@@ -56,6 +56,16 @@ def test_a_cvar_in_a_weighted_sum_needs_its_tail_in_every_section():
     assert any("reference = 1000 " in note for note in result["notes"])
 
 
+def test_each_section_is_solved_on_its_own_under_several_objectives():
+    saa = {"use": "saa", "samples": 2, "replications": 2, "reference": 20}
+    recipe = Recipe(network(4, 1), median(), uncertainty=[saa, "worst-case"], random=NOISE)
+    ranked = {"use": "lexicographic", "order": ["cost", "hub_count"]}
+    alone, both = (
+        spokewise.evaluate(recipe.set("objectives", one), {"hubs": ["A", "B"]}, workers=1) for one in ({}, ranked)
+    )
+    assert both["saa"]["objective_error"] == pytest.approx(alone["saa"]["objective_error"])
+
+
 def test_the_gap_is_negative_where_the_bound_is_beyond_the_objective():
     saa, signs = {"use": "saa", "samples": 2, "replications": 2, "reference": 6}, set()
     for seed in range(6):
