@@ -5,16 +5,18 @@ To write docs/combinations.md, or only some models' sections of it:
     PYTHONPATH=tests python -m support.combinations [MODEL ...]
 """
 
+import contextlib
 import itertools
 import re
 import sys
 from pathlib import Path
+from unittest import mock
 
 import attrs
 import numpy as np
 
 import spokewise
-from spokewise import InputError, Instance, Recipe, Refusal, Scenario
+from spokewise import InputError, Instance, Pricer, Recipe, Refusal, Scenario
 from spokewise.options import option_fields
 from support import programs, risk
 from support.facility import facility_registry, generate
@@ -26,9 +28,10 @@ Every model was solved on a tiny instance under every handler and objective meth
 generator, and compared with exhaustive search. `pytest -m matrix` repeats that, and
 `PYTHONPATH=tests python -m support.combinations` writes this page.
 
-Exact methods reached the same optimum. Methods that need not prove one bracketed it. Any method that a row does not
-list is refused before solving, with the reason and with what would work. The rows show the options of the test; others
-can change what fits. `facility` and `site-value` are from the example package.
+A row lists a decomposer or a cut generator only if it was seen to run. Exact methods reached the same optimum, and
+methods that need not prove one bracketed it. On each instance the designs differ in value and the objectives conflict.
+Any method that a row does not list is refused before solving, with the reason and with what would work. The rows show
+the options of the test; others can change what fits. `facility` and `site-value` are from the example package.
 """
 REGISTRY = facility_registry()
 
@@ -46,7 +49,7 @@ def _hubs(uncertain, **more):
 _COSTS, _PRICES = {"fixed_cost": (30, 70, 3)}, {"fixed_cost": (30, 70, 3), "revenue": (8, 16, (3, 3))}
 _MOVES = {"open_cost": (1, 9, (2, 3)), "close_cost": (1, 9, (2, 3))}
 MODELS = {
-    "balanced-hub": ({"transfer": 0.5, "hubs": 2, "compare": False}, _hubs("flow", **_COSTS), "distance"),
+    "balanced-hub": ({"transfer": 0.5, "penalty": 0.2, "compare": False}, _hubs("flow", **_COSTS), "distance"),
     "facility": ({}, generate(3, 4, seed=2, ratio=3, scenarios=2), "unit_cost"),
     "hub-covering": ({"hubs": [1, 2], "radius": 9, "transfer": 0.5}, _hubs("flow", **_MOVES), "flow"),
     "hub-median": ({"transfer": 0.5}, _hubs("flow", **_COSTS), "distance"),
@@ -92,6 +95,41 @@ def solve(recipe, decomposer):
     if result.reason == "interrupted":
         raise KeyboardInterrupt
     return result
+
+
+@contextlib.contextmanager
+def watching(name, cuts):
+    """Yield a set that gets the decomposer's name once it has run, and the generator's once it has made a separator."""
+    ran = set()
+
+    def spy(kind, plugin, method):
+        original = getattr(cls := REGISTRY.get(kind, plugin), method)
+
+        def noting(self, *arguments):
+            ran.add(self.name)
+            return original(self, *arguments)
+
+        return mock.patch.object(cls, method, noting)
+
+    with spy("decomposers", name, "run"), spy("cuts", cuts, "separator") if cuts else contextlib.nullcontext():
+        yield ran
+
+
+def why_no_test(truth, answer, method):
+    """What makes an instance too easy to tell a working method from a broken one, or None."""
+    if method == "epsilon-constraint" and len(truth.front) < 2:
+        return "the front is one point"
+    if method == "weighted-sum" and any(close(truth.ideal[name], truth.nadir[name]) for name in truth.ideal):
+        return "an ideal equals its nadir, so the sum leaves that objective out"
+    if not method and truth.status == "optimal" and len({best for *_, best in truth.history} - {None}) < 2:
+        pricer, x = Pricer(answer.problem), answer.x
+        others = (
+            np.where(np.isin(range(len(x)), pair), 1 - x, x) for pair in itertools.product(range(len(x)), repeat=2)
+        )
+        values = (pricer.price(other).value for other in others if not answer.problem.design.fault(other))
+        if not any(value < np.inf and not close(value, pricer.price(x).value) for value in values):
+            return "no other design was seen to have another value"
+    return None
 
 
 def close(one, other):
@@ -144,12 +182,22 @@ def row(recipe, method, faults, place):
         return f"refused: {error.cause}", ""
     assert truth.status in ("optimal", "estimated"), f"{place}: exhaustive search ends {truth.status}"
     answer = spokewise.restore(truth, REGISTRY)[0]
+    if method and len(answer.problem.objectives) == 1:
+        return "there is only one objective", ""
+    if cause := why_no_test(truth, answer, method):
+        faults.append(f"{place}: the choice does not matter: {cause}")
     signs = {name: goal.sign for name, goal in answer.problem.objectives.items()}
     signs[None], worked = answer.study.reported(answer.problem, answer.context).sign, {True: {}, False: {}}
     for name, cuts, table in methods():
         exact = bool(REGISTRY.make("decomposers", table, "decomposer").proves)
         try:
-            compare(truth if name == "enumerate" else solve(recipe, table), truth, signs, exact, method)
+            with watching(name, cuts) as ran:
+                result = truth if name == "enumerate" else solve(recipe, table)
+            compare(result, truth, signs, exact, method)
+            assert name == "enumerate" or ran >= {name, cuts or name}, f"only {sorted(ran)} ran"
+            # A MILP solver's bound cannot prove a regret near 0, so there the recovery of docs/precision.md is right.
+            vague = name == "direct" and any(handler["use"] == "regret" for handler in recipe.uncertainty)
+            assert vague or not result.counts.get("fallbacks"), f"{result.method} stood in for it"
         except Refusal as error:
             if "What would work" not in error.cause:
                 faults.append(f"{place}, {table}: is refused without a remedy: {error}")
