@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 
 from spokewise import InputError, suggest
+from spokewise_plugins.commands._examples import shipped
 
 
 @click.command("example")
@@ -19,7 +20,7 @@ def example(name: str | None, to: str) -> None:
     """Copy out a shipped example. Without a name, list them."""
     from spokewise.files import replacing
 
-    examples = _shipped()
+    examples = shipped()
     if name is None:
         width = max(map(len, examples), default=0)
         click.echo("\n".join(f"{key:<{width}}  {_about(folder)}".rstrip() for key, folder in examples.items()))
@@ -49,15 +50,6 @@ def example(name: str | None, to: str) -> None:
     click.echo(f"Copied {' and '.join(str(Path(to, other)) for other in names)}.")
     if (recipe := Path(to, name, "recipe.toml")).exists():
         click.echo(f"Next: spokewise solve {shlex.quote(str(recipe))}")
-
-
-def _shipped() -> dict[str, Path]:
-    """The examples inside the installed package, or else those of the checkout."""
-    package = Path(__file__).resolve().parents[1]
-    for root in (package / "examples", package.parents[1] / "examples"):
-        if root.is_dir():
-            return {folder.name: folder for folder in sorted(root.iterdir()) if any(folder.glob("*.toml"))}
-    raise InputError("this installation has no examples")
 
 
 def _about(folder: Path) -> str:
