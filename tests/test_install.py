@@ -59,3 +59,24 @@ def test_the_main_job_runs_from_a_read_only_installation(source, tmp_path):
     result = json.loads((home / "result.json").read_text())
     assert result["status"] == "optimal"
     assert all(hub in (home / "report.html").read_text() for hub in result["hubs"])
+
+
+@pytest.mark.parametrize(
+    ("platform", "macos", "with_cbc"),
+    [
+        ("x86_64-manylinux_2_28", "", True),
+        ("aarch64-manylinux_2_28", "", True),
+        ("x86_64-pc-windows-msvc", "", True),
+        ("aarch64-pc-windows-msvc", "", False),
+        ("aarch64-apple-darwin", "15.0", True),
+        ("aarch64-apple-darwin", "13.0", False),
+        ("x86_64-apple-darwin", "15.0", True),
+        ("x86_64-apple-darwin", "13.0", False),
+    ],
+)
+def test_every_dependency_resolves_to_a_wheel(platform, macos, with_cbc):
+    target = ["--python-platform", platform, "--python-version", "3.12", "--only-binary", ":all:"]
+    environment = os.environ | ({"MACOSX_DEPLOYMENT_TARGET": macos} if macos else {})
+    pins = run(*UV, "pip", "compile", ROOT / "pyproject.toml", *target, env=environment, timeout=300).stdout
+    assert "\nhighspy==" in pins
+    assert ("\nmip==2.0." in pins and "\ncbcbox==2.937" in pins) == with_cbc

@@ -35,7 +35,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
                 os.fsync(stream.fileno())
             os.replace(draft, target)
     except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", path) from None
+        raise _unwritable(path, error) from None
     finally:
         if not special:
             with contextlib.suppress(OSError):
@@ -55,8 +55,17 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         try:
             probe.touch()
             probe.unlink()
+            if target.exists():  # only opening it shows Windows' lock on a file that Excel has open
+                os.close(os.open(target, os.O_WRONLY))
         except OSError as error:
-            raise InputError(f"cannot be written: {error.strerror}", path) from None
+            raise _unwritable(path, error) from None
+
+
+def _unwritable(path: str | os.PathLike[str], error: OSError) -> InputError:
+    held = isinstance(error, PermissionError) and os.access(path, os.W_OK) and os.access(Path(path).parent, os.W_OK)
+    return InputError(
+        f"cannot be written: {error.strerror}" + "; close it in any program that has it open" * held, path
+    )
 
 
 def check_distinct(paths: Mapping[str, str | os.PathLike[str] | None]) -> None:

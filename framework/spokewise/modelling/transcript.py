@@ -40,6 +40,10 @@ class Transcript:
         model.solver, model.solver_name, model._status = self, "", mip.OptimizationStatus.LOADED
         model.vars, model.constrs = mip.VarList(model), mip.ConstrList(model)
         model.optimize = lambda *_, **__: self.__getattr__("Model.optimize")
+        if not hasattr(model, "add_vars"):  # python-mip 1, which is what platforms without our CBC get
+            model.add_vars = lambda n, name="", *rest, **named: [
+                model.add_var(name and f"{name}_{k}", *rest, **named) for k in range(n)
+            ]
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_"):

@@ -60,7 +60,10 @@ def recipe_in(result: Result) -> Recipe:
     home = Path(result.file).absolute().parent
 
     def moved(path: str) -> str:
-        return os.path.normpath(home / os.path.relpath(path, folders["result"]))
+        try:
+            return os.path.normpath(home / os.path.relpath(path, folders["result"]))
+        except ValueError:  # it is on another drive, and so has not moved with the result
+            return path
 
     if not all(os.path.isfile(moved(source["path"])) for source in result["inputs"].values()):
         return recipe
