@@ -20,6 +20,7 @@ from spokewise import (
     Model,
     MultiObjective,
     Objective,
+    Outcome,
     Output,
     Problem,
     Recipe,
@@ -277,3 +278,67 @@ def test_a_dominated_point_and_a_short_front_are_caught():
         check_objectives(First(), SITES, REGISTRY, whole=True)
     with pytest.raises(ContractError, match="is dominated"):
         check_objectives(Wasteful(), Recipe(generate(4, 5, seed=1, ratio=20), "facility"), REGISTRY)
+
+
+@attrs.frozen
+class Drifting(Model):
+    """Its costs change from one call to the next."""
+
+    name = "drifting"
+
+    def formulate(self, instance, calls=itertools.count()):  # noqa: B008
+        true = REGISTRY.get("models", "facility")().formulate(instance)
+        return true.aim(Objective(true.objective.loss + next(calls)))
+
+
+class Falling(Maximum):
+    def combine(self, values):
+        return -values.min()
+
+    def slopes(self, values):
+        return -super().slopes(-values)
+
+
+@attrs.frozen
+class Perverse(UncertaintyHandler):
+    """Its risk measure falls when a loss rises."""
+
+    name = "perverse"
+
+    def rewrite(self, inner, instance, context):
+        problems = [inner(case) for _, case in instance.cases()]
+        return Problem.common(problems).aim(Objective(Falling([one.objective.loss for one in problems])))
+
+
+@attrs.frozen
+class Mislabelled(MultiObjective):
+    """It reports the second objective's value as the first's."""
+
+    name = "mislabelled"
+
+    def solve(self, problem, context):
+        return context.solve(problem.aim(list(problem.objectives.values())[1]))
+
+
+@attrs.frozen
+class Defeatist(MultiObjective):
+    """It finds nothing."""
+
+    name = "defeatist"
+
+    def solve(self, problem, context):
+        return Outcome("infeasible")
+
+
+@pytest.mark.parametrize(
+    ("check", "words"),
+    [
+        (lambda: check_model(attrs.evolve(SITES, model=Drifting())), "another problem the second time"),
+        (lambda: check_handler(Perverse(), SITES, REGISTRY), "falls when a child rises"),
+        (lambda: check_objectives(Mislabelled(), SITES, REGISTRY), "fails its audit"),
+        (lambda: check_objectives(Defeatist(), SITES, REGISTRY), 'it ends "infeasible"'),
+    ],
+)
+def test_broken_plugins_are_caught_with_the_default_settings(check, words):
+    with pytest.raises(ContractError, match=words):
+        check()

@@ -49,13 +49,13 @@ def check_recipe(recipe: Subject, registry: Registry | None = None) -> list[str]
         return []
     if (extract := _extract(recipe, registry)) is None:
         return ["The plugins are not checked, as the first nodes of the data make no small problem with a solution."]
-    lines, nodes = [], extract.data.n
+    lines, where = [], f"the first {extract.data.n} nodes" if extract.data.n else "the data"
     for plugin, check in _checks(extract, registry):
         try:
             check()
         except ContractError as error:
-            raise ContractError(f"{called(plugin)} breaks its contract on the first {nodes} nodes: {error}") from error
-        lines.append(f"On the first {nodes} nodes, {called(plugin)} keeps its contract.")
+            raise ContractError(f"{called(plugin)} breaks its contract on {where}: {error}") from error
+        lines.append(f"On {where}, {called(plugin)} keeps its contract.")
     return lines
 
 

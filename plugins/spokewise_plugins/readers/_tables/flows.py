@@ -87,26 +87,26 @@ def _from_columns(table: Listing, kind: str, columns: list[int]) -> Entries:
 def _drop_totals(table: Listing, amounts: list[int]) -> None:
     """Leave out the rows that a further column calls totals, such as "All modes", where they are the others' sum."""
     others = [k for k in range(min(len(table.headings), 200)) if k not in table.used and k not in amounts]
-    if not others or len(np.unique(table.pairs)) == len(table.rows):
+    if not others:
         return
-    sheet = table.sheet
-    for column in others:
-        cells = set(sheet.column(column, table.rows))
-        if len(cells) > 1000 or not any(isinstance(cell, str) and not is_number(cell) for cell in cells):
+    sheet, (distinct, pair), values = table.sheet, np.unique(table.pairs, return_inverse=True), None
+    for column in others if len(distinct) < len(pair) else ():
+        if len(set(sheet.column(column, table.rows[:5000]))) > 1000:
             continue
-        values = np.nansum([table.numbers(k, "flow") for k in amounts], axis=0)
-        if (totals := _totals(table, Axis.of(sheet, column, table.rows), values, column)).any():
-            sheet.skip(
-                [table.rows[k] for k in np.flatnonzero(totals).tolist()],
-                f'totals, by the column "{table.headings[column]}"',
-            )
-            table.rows = [table.rows[k] for k in np.flatnonzero(~totals).tolist()]
-            table.nodes = [attrs.evolve(axis, index=axis.index[~totals]) for axis in table.nodes]
+        axis = Axis.of(sheet, column, table.rows)
+        if all(map(is_number, axis.sets[0])):
+            continue
+        values = np.nansum([table.numbers(k, "flow") for k in amounts], axis=0) if values is None else values
+        if (totals := _totals(table, column, axis, pair, values)).any():
+            rows = np.array(table.rows)
+            sheet.skip(rows[totals].tolist(), f'totals, by the column "{table.headings[column]}"')
+            table.rows, pair, values = rows[~totals].tolist(), pair[~totals], values[~totals]
+            table.nodes = [attrs.evolve(side, index=side.index[~totals]) for side in table.nodes]
 
 
-def _totals(table: Listing, axis: Axis, values: np.ndarray, column: int) -> np.ndarray:
+def _totals(table: Listing, column: int, axis: Axis, pair: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Which rows total others of their pair, by their label on an axis and by their values."""
-    sheet, pair = table.sheet, np.unique(table.pairs, return_inverse=True)[1]
+    sheet = table.sheet
     rounding = 0.5 * (np.bincount(pair) if values.max() > 50 and (values % 1 == 0).all() else 0)
 
     def compare(marked: np.ndarray) -> tuple[np.ndarray, bool, bool]:
@@ -119,7 +119,7 @@ def _totals(table: Listing, axis: Axis, values: np.ndarray, column: int) -> np.n
         return marked & both[pair], levels and bool(close[both].all()), bool((whole >= parts)[both].all())
 
     worded = axis.marks(lambda name: is_total(name, surely=False) or words(name)[:1] in (["all"], ["sum"], ["tot"]))
-    for marked in (worded, axis.marks(lambda name: not name)):
+    for marked in filter(np.any, (worded, axis.marks(lambda name: not name))):
         rows, adds_up, exceeds = compare(marked)
         if not rows.any():
             continue
