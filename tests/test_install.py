@@ -75,8 +75,12 @@ def test_the_main_job_runs_from_a_read_only_installation(source, tmp_path):
     ],
 )
 def test_every_dependency_resolves_to_a_wheel(platform, macos, with_cbc):
-    target = ["--python-platform", platform, "--python-version", "3.12", "--only-binary", ":all:"]
+    target = ["--python-platform", platform, "--python-version", "3.12", "--no-header", "--no-annotate"]
     environment = os.environ | ({"MACOSX_DEPLOYMENT_TARGET": macos} if macos else {})
-    pins = run(*UV, "pip", "compile", ROOT / "pyproject.toml", *target, env=environment, timeout=300).stdout
+    pins, wheels = (
+        run(*UV, "pip", "compile", ROOT / "pyproject.toml", *target, *only, env=environment, timeout=300).stdout
+        for only in ([], ["--only-binary", ":all:"])
+    )
+    assert pins == wheels, "an installer would choose a release that it has to build"
     assert "\nhighspy==" in pins
     assert ("\nmip==2.0." in pins and "\ncbcbox==2.937" in pins) == with_cbc
