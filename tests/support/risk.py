@@ -60,19 +60,22 @@ def undominated(points):
 
 def outcomes(arrays, design, form):
     """The undominated (cost, risk) of one scenario, where `design` lists each period's open hubs."""
-    opened = [(t, k) for t, hubs in enumerate(design) for k in hubs if t == 0 or k not in design[t - 1]]
+    before = [arrays.get("existing", ()), *design]
+    opened = [(t, k) for t, hubs in enumerate(design) for k in hubs if k not in before[t]]
+    discount, handling = arrays.get("discount", 1), arrays.get("handling_cost", np.zeros(99))
     weight, points = float(arrays["score_weight"]), []
     hubs_total = weight * sum(arrays["hub_score"][at] for at in opened)
     for routes in itertools.product(*(itertools.product(hubs, hubs) for hubs in design)):
-        cost, links_total, cross = sum(arrays["open_cost"][at] for at in opened), 0, 0
+        cost, links_total, cross = sum(discount**t * arrays["open_cost"][t, k] for t, k in opened), 0, 0
         for t, (k, l) in enumerate(routes):
             c, o, d = arrays["unit_cost"][t], int(arrays["origin"][t]) - 1, int(arrays["destination"][t]) - 1
-            cost += arrays["hub_flow"][t, k] * (c[o, k] + TRANSFER * c[k, l] + c[l, d])
+            unit = c[o, k] + TRANSFER * c[k, l] + c[l, d] + handling[list({k, l})].sum()
+            cost += discount**t * arrays["hub_flow"][t, k] * unit
             links_total += weight * arrays["link_score"][t, k, l]
             cross += weight * arrays["hub_score"][t, k] * arrays["link_score"][t, k, l] * ((t, k) in opened)
         a, b = arrays["hub_threshold"] - hubs_total, arrays["link_threshold"] - links_total
         risk = max(a, 0) * max(b, 0) if form == "product" else a * b - hubs_total * links_total + cross
-        points.append((float(cost), float(risk / arrays["hub_sigma"])))
+        points += [(float(cost), float(risk / arrays["hub_sigma"]))] * bool(cost < np.inf)
     return undominated(points)
 
 
@@ -85,7 +88,8 @@ class Truth:
         designs = itertools.product(sets, repeat=len(data.arrays["origin"]))
         self.chances = np.array([chance for chance, _ in cases])
         self.lists = {design: [outcomes(case.arrays, design, form) for _, case in cases] for design in designs}
-        self.bests = np.min([[points[-1][1] for points in lists] for lists in self.lists.values()], axis=0)
+        self.lists = {design: lists for design, lists in self.lists.items() if all(lists)}
+        self.bests = np.min([[points[-1][1] for points in lists] for lists in self.lists.values()], 0, initial=np.inf)
 
     def front(self, regret, designs=None, caps=np.inf):
         """The undominated pairs of expected cost and either the largest regret or the expected risk."""

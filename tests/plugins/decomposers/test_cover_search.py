@@ -88,7 +88,7 @@ def test_the_allocation_search_brackets_the_best_allocation(effort):
         floor, low, high = np.array([-1, 0.999 * best, 1.001 * best + 1]), np.zeros(3), np.full(3, np.inf)
         sets, to = np.tile(np.arange(3, dtype=np.int16), (3, 1)), np.zeros((3, 10), np.int16)
         geometry = np.array([[d, d / 2, d, np.full(d.shape, model["radius"] + 1e-9)]])
-        allocate_exactly(0, 3, sets, floor, np.array([effort]), to, low, high, flow[None], geometry)
+        allocate_exactly(0, 3, sets, floor, np.array([effort]), to, low, high, d >= 0, flow[None], geometry)
         assert (low <= best * (1 + 1e-12)).all() and (high >= best * (1 - 1e-12)).all()
         if effort > 2:
             assert [*low[:2], *high] == pytest.approx([best, best, best, best, floor[2]])
@@ -153,7 +153,7 @@ def test_it_declines_what_it_cannot_prove():
     for changed, cause in (
         (design.require(Rows.of(design["allocation"][0, :, 0], upper=2)), "further rows on the allocation"),
         (attrs.evolve(design, rows=design.rows.take(np.arange(len(design.rows) - 1))), "lacks the model's own rows"),
-        (design.fix([design["allocation"][0, 1, 0]], [1]), "more of the design is given"),
+        (design.fix([design["opened"][0, 1]], [1]), "openings or closings are given"),
     ):
         assert cause in CoverSearch().fit(attrs.evolve(problem, design=changed), context).reason
 

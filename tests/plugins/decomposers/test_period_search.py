@@ -98,7 +98,7 @@ def test_any_bounds_on_the_hubs_agree_with_the_milp(seed, path, monkeypatch):
     monkeypatch.setattr(method, "MOST_SETS", 8 if seed % 4 > 1 else method.MOST_SETS)
     rng, data = np.random.default_rng(seed), risk.instance(seed, 3, 4, 2)
     problem, context = problem_of(risk.recipe(data, uncertainty=risk.EXPECTED, objectives=FRONT))
-    design = leases.untidy(problem.design) if seed % 2 else problem.design
+    design = problem.structure.untidy(problem.design) if seed % 2 else problem.design
     design = design.fix(rng.choice(12, 4, replace=False), rng.integers(2, size=4))
     cost, danger = (goal.loss for goal in problem.objectives.values())
     problem = attrs.evolve(problem, design=design).aim(Objective(cost + 0.5 * danger))
@@ -112,7 +112,7 @@ def test_further_rows_agree_with_the_milp(seed, path, monkeypatch):
     monkeypatch.setattr(method, "MOST_SETS", 8 if seed % 4 > 1 else method.MOST_SETS)
     rng, data = np.random.default_rng(seed), risk.instance(seed, 4, 3, 2).replace(open_cost=0.1)
     problem, context = problem_of(risk.recipe(data, uncertainty=risk.EXPECTED, objectives=FRONT))
-    design = leases.untidy(problem.design) if seed % 2 else problem.design
+    design = problem.structure.untidy(problem.design) if seed % 2 else problem.design
     rows = [Rows.of(design["hub"][:, :3], lower=1, upper=2), Rows.of(design["opening"], upper=2)]
     rows.append(Rows.of(rng.choice(24, 5, replace=False), rng.integers(-2, 3, 5), upper=1))
     cost, danger = (goal.loss for goal in problem.objectives.values())

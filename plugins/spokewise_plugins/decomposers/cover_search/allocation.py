@@ -156,13 +156,15 @@ def allocate_exactly(
     to: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
+    usable: np.ndarray,
     flow: np.ndarray,
     geometries: np.ndarray,
 ) -> None:
     """For each hub set: an allocation `to`, the flow `low` that it covers, and a bound `high` on all allocations.
 
-    The search seeks only values above `floor`, so once it has finished `high` is the larger of `low` and `floor`.
-    `effort[0]` is the most nodes for a set. Another thread may set it to 0, to stop the kernel.
+    Each node must have a `usable` hub in every set. The search seeks only values above `floor`, so once it has
+    finished `high` is the larger of `low` and `floor`. `effort[0]` is the most nodes for a set.
+    Another thread may set it to 0, to stop the kernel.
     """
     n, p = flow.shape[1], sets.shape[1]
     loss, linked, stack = np.empty((n, n, p, p)), np.zeros((n, n), np.bool_), np.empty((n + 1, n, p))
@@ -170,13 +172,13 @@ def allocate_exactly(
     slack = 1e-14 * total
     for m in range(first, last):
         hubs = sets[m]
-        low[m] = allocate(hubs, to[m], flow, geometries)
+        low[m] = allocate(hubs, to[m], usable, flow, geometries)
         if low[m] >= high[m] - slack:
             high[m] = low[m]
             continue
         for i in range(n):
             for a in range(p):
-                own[i, a] = 0.0
+                own[i, a] = 0.0 if usable[i, hubs[a]] else OUT
             for j in range(i):
                 largest = 0.0
                 for a in range(p):

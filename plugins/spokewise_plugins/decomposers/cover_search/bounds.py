@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
 
-from spokewise import Clock, kernel, spread
+from spokewise import INF, Clock, kernel, spread
 from spokewise_plugins.decomposers.cover_search.allocation import allocate_exactly
 from spokewise_plugins.decomposers.cover_search.problem import HubChoices, alike
-from spokewise_plugins.hubs.blocks.coverage import covers
+from spokewise_plugins.hubs.blocks.coverage import COLLECT, DISTRIBUTE, covers
 
 BRIEF, ENDLESS = 500, 2**62
 """The nodes of an allocation search at the first try, and later."""
@@ -37,16 +36,16 @@ class SetBounds:
     def __init__(self, choices: HubChoices, geometries: np.ndarray, flow: np.ndarray) -> None:
         self.choices, self.geometries, self.flow = choices, geometries, flow
         self.single = choices.covering.block.allocation is not None
-        groups: dict[tuple[bytes, bytes, int], list[int]] = {}
-        for t, count in enumerate(choices.covering.counts):
-            groups.setdefault((choices.must[t].tobytes(), choices.may[t].tobytes(), count), []).append(t)
+        self.keys = [choices.key(t) for t in range(len(flow))]
+        groups: dict[Any, list[int]] = {}
+        for t, key in enumerate(self.keys):
+            groups.setdefault(key, []).append(t)
         self.groups = list(groups.values())
         sets: dict[int, np.ndarray] = {}
         high: dict[int, np.ndarray] = {}
         self._waiting = []
         for periods in self.groups:
-            t = periods[0]
-            rows = _combinations(choices.must[t], choices.may[t], choices.covering.counts[t])
+            rows = choices.sets(periods[0])
             table = np.zeros((len(periods), len(rows)))
             sets |= dict.fromkeys(periods, rows)
             high |= dict(zip(periods, table, strict=True))
@@ -57,11 +56,9 @@ class SetBounds:
 
     def serves(self, choices: HubChoices, geometries: np.ndarray, flow: np.ndarray) -> bool:
         """Whether these are the same sets, geometries and flow."""
-        own, covering = self.choices, choices.covering
-        if (own.covering.counts, self.single) != (covering.counts, covering.block.allocation is not None):
-            return False
-        same = (own.must, choices.must), (own.may, choices.may), (self.geometries, geometries)
-        return alike(flow, self.flow) and all(np.array_equal(*pair) for pair in same)
+        same = self.keys == [choices.key(t) for t in range(len(flow))] and alike(flow, self.flow)
+        arrays = (self.choices.covering.existing, choices.covering.existing), (self.geometries, geometries)
+        return same and all(np.array_equal(*pair) for pair in arrays)
 
     def fill(self, clock: Clock, workers: int) -> None:
         """Compute the multiple-allocation values. If the clock stops it, the next call goes on from there."""
@@ -72,7 +69,10 @@ class SetBounds:
             pairs = np.argwhere(self.flow[periods].any(0))
             words = len(pairs) // 64 + 1
             masks = np.zeros((len(nodes), len(nodes), words), np.int64)
-            spread(_mark, len(nodes), nodes, pairs, masks, self.geometries, workers=workers, clock=clock)
+            geometries = self.geometries.copy()
+            for usable in self.choices.usable[periods[:1]] if self.single else ():
+                geometries[:, COLLECT, ~usable] = geometries[:, DISTRIBUTE, ~usable.T] = INF
+            spread(_mark, len(nodes), nodes, pairs, masks, geometries, workers=workers, clock=clock)
             amounts = np.zeros((len(periods), 64 * words))
             amounts[:, : len(pairs)] = self.flow[periods][:, pairs[:, 0], pairs[:, 1], pairs[:, 2]]
             by_byte = np.zeros((len(periods), 8 * words, 256))
@@ -90,13 +90,14 @@ class SetBounds:
             return
         to, nodes = np.zeros((len(picked), self.flow.shape[2]), np.int16), np.array([effort])
         low, high = np.full(len(picked), -1.0), self.high[t][picked]
-        work = allocate_exactly, len(picked), self.sets[t][picked], floor, nodes, to, low, high, self.flow[t]
+        data = self.choices.usable[t], self.flow[t], self.geometries
+        work = allocate_exactly, len(picked), self.sets[t][picked], floor, nodes, to, low, high, *data
         try:
             if effort < ENDLESS:
-                spread(*work, self.geometries, workers=workers, clock=clock)
+                spread(*work, workers=workers, clock=clock)
                 return
             with ThreadPoolExecutor(1) as pool:  # so that this thread can watch the clock
-                running = pool.submit(spread, *work, self.geometries, workers=workers, clock=clock)
+                running = pool.submit(spread, *work, workers=workers, clock=clock)
                 try:
                     while not wait([running], 0.05).done:
                         clock.check()
@@ -117,17 +118,6 @@ class SetBounds:
 def largest(amounts: np.ndarray, count: int) -> np.ndarray:
     """The positions of the largest amounts, in any order."""
     return np.argpartition(-amounts, count)[:count] if len(amounts) > count else np.arange(len(amounts))
-
-
-def _combinations(must: np.ndarray, may: np.ndarray, count: int) -> np.ndarray:
-    """Every set within the bounds, in colexicographic order: the first hub changes fastest."""
-    fixed, free = np.flatnonzero(must).astype(np.int16), np.flatnonzero(may & ~must).astype(np.int16)
-    rows, left = np.zeros((1, 0), np.int16), count - len(fixed)
-    for size in range(1, left + 1):
-        lasts = np.arange(size - 1, len(free) - left + size)
-        lengths = [math.comb(last, size - 1) for last in lasts]
-        rows = np.column_stack([np.concatenate([rows[:k] for k in lengths]), np.repeat(free[lasts], lengths)])
-    return np.sort(np.column_stack([rows, np.tile(fixed, (len(rows), 1))]), 1) if len(fixed) else rows
 
 
 @kernel

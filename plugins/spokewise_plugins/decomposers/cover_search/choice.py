@@ -39,11 +39,11 @@ def choose(problem: Problem) -> Method | str:
     for family in ("hub", "opened", "closed"):
         allocation[declared[family]] = False
     given = (design.lower != declared.lower) | (design.upper != declared.upper)
-    if given.sum() > given[declared["hub"]].sum():
-        return "more of the design is given than its hubs"
-    if allocation[added.indices].any() or len(added) > MOST_ROWS:
-        return f"the design has further rows on the allocation, or more than {MOST_ROWS} on the hubs"
-    choices, terms = HubChoices.of(problem), [problem.objective.loss, *(limit.term for limit in problem.limits)]
+    if given[declared["opened"]].any() or given[declared["closed"]].any():
+        return "openings or closings are given, and not just hubs and allocations"
+    if allocation[added.indices].any():
+        return "the design has further rows on the allocation"
+    choices, terms = HubChoices.of(problem, added), [problem.objective.loss, *(limit.term for limit in problem.limits)]
     if not all(choices.sizes):
         return Method(lambda search, _: search.prove(INF))
     if len(blocks) == 1 and isinstance(robust := blocks[0], RobustCoverage):
@@ -57,12 +57,14 @@ def choose(problem: Problem) -> Method | str:
         return "a budget of uncertainty is on the costs or within scenarios, or a block does not cover flow"
     if any(weights["covered"] > 0 for term in terms for _, weights in term.uses()):
         return "covered flow is penalised"
-    if not len(added) and (linear := CoveringProblem.of(problem)):
+    if len(added) == len(choices.rules) and (linear := CoveringProblem.of(problem, choices)):
         return linear.too_large() or Method(lambda search, _: solve_linear(search, linear))
     if allocation.any() and max(choices.sizes) == 1:
         return "the hubs are given, and the allocation serves more than a weighted sum"
     if any(allocation[form.indices].any() for term in terms for form in term.forms()):
         return "the allocation has a cost"
+    if len(added) > MOST_ROWS:
+        return f"the design has more than {MOST_ROWS} further rows"
     too_large = choices.too_large(choices.may.shape[1] ** 2, max(len(blocks), 1))
     rank = 100 if len(choices.sizes) <= FEW_PERIODS else 40
-    return too_large or Method(lambda search, inner: PeriodTree(search, added, inner).run(), rank)
+    return too_large or Method(lambda search, inner: PeriodTree(search, choices, added, inner).run(), rank)

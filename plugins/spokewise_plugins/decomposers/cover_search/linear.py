@@ -29,6 +29,8 @@ class _Kept:
 def solve_linear(search: Search, problem: CoveringProblem) -> None:
     """Offer the best plan and prove it. If the clock stops that, offer the best known and prove a bound."""
     pareto = _search_for(problem, search.context.memory.setdefault("cover-search", Local()))
+    if pareto is None:
+        return search.prove(INF)
     if not pareto.done and problem.flow.any() and sum(problem.choices.sizes) * problem.flow[0].size > SLOW:
         search.seed()
     try:
@@ -44,8 +46,8 @@ def solve_linear(search: Search, problem: CoveringProblem) -> None:
         search.prove(min(losses.min(initial=INF), INF if pareto.done else _bound(problem, pareto)))
 
 
-def _search_for(problem: CoveringProblem, memory: list[_Kept]) -> ParetoSearch:
-    """An earlier search that holds the answer, or a new one.
+def _search_for(problem: CoveringProblem, memory: list[_Kept]) -> ParetoSearch | None:
+    """An earlier search that holds the answer, or a new one. It is None if some period has no set of hubs.
 
     One problem about an end of the front gets a search for that end. A second limit on cost is taken as the start of
     a sweep, and gets the whole front below it.
@@ -53,6 +55,8 @@ def _search_for(problem: CoveringProblem, memory: list[_Kept]) -> ParetoSearch:
     data = problem.choices, problem.geometries, problem.flow
     kept = next((one for one in memory if one.bounds.serves(*data)), None) or _Kept(SetBounds(*data))
     memory[:] = [*[one for one in memory if one is not kept][-1:], kept]
+    if not all(map(len, kept.bounds.sets)):
+        return None
     aim: Any = "least cost" if not problem.on_flow else "most flow" if not problem.on_cost else "front"
     region = problem.most, problem.least
     same = [pareto for pareto in kept.searches if alike(problem.costs, pareto.archive.costs)]

@@ -6,11 +6,12 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
-from spokewise import INF, Problem, Term
+from spokewise import INF, Problem, Rows, Term
 from spokewise_plugins.hubs.blocks.coverage import Coverage, Covering
 
 MOST_SETS, MOST_BYTES, MOST_SUBSETS, MOST_WORK = 1.3e7, 3e8, 5e7, 4e9
@@ -19,21 +20,62 @@ MOST_SETS, MOST_BYTES, MOST_SUBSETS, MOST_WORK = 1.3e7, 3e8, 5e7, 4e9
 
 @attrs.frozen(eq=False, slots=False)
 class HubChoices:
-    """The sets of hubs that the design allows: `must` and `may` are the bounds on each period's hubs."""
+    """The sets of hubs that the design allows: `must` and `may` are the bounds on each period's hubs.
+
+    Attributes:
+        usable: see `Covering.usable`.
+        rules: the further rows that are each on the hubs of one period.
+    """
 
     covering: Covering
     must: np.ndarray
     may: np.ndarray
+    usable: np.ndarray
+    rules: Rows
 
     @classmethod
-    def of(cls, problem: Problem) -> HubChoices:
-        """Read the bounds of the problem's design."""
-        hub = problem.structure.block.hub
-        return cls(problem.structure, problem.design.lower[hub] > 0.5, problem.design.upper[hub] > 0.5)
+    def of(cls, problem: Problem, added: Rows) -> HubChoices:
+        """Read the bounds of the problem's design, and those of its further rows that only rule sets out."""
+        covering, design = problem.structure, problem.design
+        hub, period = covering.block.hub, np.full(len(design), -1)
+        period[hub] = np.arange(len(hub))[:, None]
+        rows = np.split(period[added.indices], added.indptr[1:-1])[: len(added)]
+        rules = added.take(np.flatnonzero([len(row) and 0 <= row.min() == row.max() for row in rows]))
+        return cls(covering, design.lower[hub] > 0.5, design.upper[hub] > 0.5, covering.usable(design), rules)
+
+    def key(self, t: int) -> tuple[Any, ...]:
+        """Periods with the same key have the same sets, and the same allocations to them."""
+        arrays = self.must[t], self.may[t], self.usable[t : t + 1], *self._rules_in(t)
+        return self.covering.counts[t], *(array.tobytes() for array in arrays)
+
+    def sets(self, t: int) -> np.ndarray:
+        """A period's sets as sorted rows, in colexicographic order: the first hub changes fastest."""
+        fixed, free = (np.flatnonzero(marks).astype(np.int16) for marks in (self.must[t], self.may[t] & ~self.must[t]))
+        rows, left = np.zeros((1, 0), np.int16), self.covering.counts[t] - len(fixed)
+        for size in range(1, left + 1):
+            lasts = np.arange(size - 1, len(free) - left + size)
+            lengths = [math.comb(last, size - 1) for last in lasts]
+            rows = np.column_stack([np.concatenate([rows[:k] for k in lengths]), np.repeat(free[lasts], lengths)])
+        rows = np.sort(np.column_stack([rows, np.tile(fixed, (len(rows), 1))]), 1) if len(fixed) else rows
+        for form, lower, upper in zip(*self._rules_in(t), strict=True):
+            level, slack = form[rows].sum(1), 1e-9 * np.abs(form).max()
+            rows = rows[(level >= lower - slack) & (level <= upper + slack)]
+        for i, usable in enumerate(self.usable[t]) if len(self.usable) else ():
+            if (self.may[t] & ~usable).any():
+                rows = rows[usable[rows].any(1) & (usable[i] or (rows != i).all(1))]
+        return rows
+
+    def _rules_in(self, t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The rules of a period: their entries by node, and their two sides."""
+        rules, hub = self.rules, self.covering.block.hub[t]
+        own = rules.take(np.flatnonzero(np.isin(rules.indices[rules.indptr[:-1]], hub)))
+        forms = np.zeros((len(own), len(hub)))
+        np.add.at(forms, (own.owner, np.searchsorted(hub, own.indices)), own.values)
+        return forms, own.lower, own.upper
 
     @functools.cached_property
     def sizes(self) -> list[int]:
-        """The number of hub sets in each period."""
+        """The number of hub sets in each period, before rules and allocations rule any out."""
         free, left = (self.may & ~self.must).sum(1), self.covering.counts - self.must.sum(1)
         possible = (self.must <= self.may).all(1) & (left >= 0)
         return [math.comb(m, q) if ok else 0 for m, q, ok in zip(free, left, possible, strict=True)]
@@ -71,8 +113,8 @@ class CoveringProblem:
     least: float
 
     @classmethod
-    def of(cls, problem: Problem) -> CoveringProblem | None:
-        """A problem over blocks of covered flow in this form, if it has it. The design's rows are not looked at."""
+    def of(cls, problem: Problem, choices: HubChoices) -> CoveringProblem | None:
+        """A problem over blocks of covered flow in this form, if it has it."""
         covering, terms = problem.structure, [problem.objective.loss, *(limit.term for limit in problem.limits)]
         if any(term.flat.convex for term in terms):
             return None
@@ -91,7 +133,7 @@ class CoveringProblem:
                 least = max(least, -allowed / (b * (1 + tolerance)))
             else:
                 most = min(most, allowed / (a * (1 - tolerance)) if a else INF if allowed >= 0 else -1.0)
-        data = HubChoices.of(problem), np.array(list(geometries.values())), flows[0], costs[0]
+        data = choices, np.array(list(geometries.values())), flows[0], costs[0]
         return cls(*data, constants[0], costs[1][0], flows[1][0], most, least)
 
     def loss(self, cost: np.ndarray, flow: np.ndarray) -> np.ndarray:
@@ -119,15 +161,12 @@ def step_work(before: int, after: int, p: int, q: int, nodes: int) -> tuple[floa
 
 def _split(term: Term, covering: Covering, geometries: list[bytes]) -> tuple[np.ndarray, np.ndarray, float]:
     """The costs, the demand and the constant of a linear term. The costs are NaN if it has any of another kind."""
-    flat, hub, design = term.flat, covering.block.hub, covering.design
-    form, costs = flat.design.dense(len(design)), np.zeros((2, *hub.shape))
-    costs[0, 0], costs[1, 0] = form[hub[0]] * ~covering.existing, -form[hub[0]] * covering.existing
-    costs[0, 1:], costs[1, 1:] = form[design["opened"]], form[design["closed"]]
+    flat, hub, costs = term.flat, covering.block.hub, covering.costs(term.flat.design)
     flow = np.zeros((len(hub), len(geometries), *covering.block.flow.shape[1:]))
     for block, weights in flat.blocks.items():
         assert isinstance(block, Coverage)
         flow[:, geometries.index(block.geometry.tobytes())] -= weights["covered"] * block.flow
-    complete = np.count_nonzero(costs) == np.count_nonzero(form)
+    complete = np.count_nonzero(costs) == np.count_nonzero(flat.design.dense(len(covering.design)))
     return costs if complete else costs * np.nan, flow, flat.design.constant - costs[1, 0].sum()
 
 

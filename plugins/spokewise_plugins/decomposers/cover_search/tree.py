@@ -48,9 +48,9 @@ class PeriodTree:
         period: when each design column is decided.
     """
 
-    def __init__(self, search: Search, added: Rows, inner: Context) -> None:
+    def __init__(self, search: Search, choices: HubChoices, added: Rows, inner: Context) -> None:
         problem, self.search, self.added, self.inner = search.problem, search, added, inner
-        self.choices = choices = HubChoices.of(problem)
+        self.choices = choices
         self.blocks = [block for block in problem.directions if isinstance(block, Coverage)] or [choices.covering.block]
         kept = search.context.memory.setdefault("cover-search by block", Local())
         wanted = [(choices, block.geometry[None], block.flow[:, None].copy()) for block in self.blocks]
@@ -64,6 +64,8 @@ class PeriodTree:
     def run(self) -> None:
         """Search until the incumbent is proven, or the clock raises Stopped."""
         search = self.search
+        if not all(map(len, self.sets)):
+            return search.prove(INF)
         search.seed()
         for table in self.tables:
             table.fill(search.clock, search.context.workers)
@@ -158,7 +160,8 @@ class PeriodTree:
         if (exact := problem.objective.loss.value(x, of)) > bound:
             return frontier.push(exact, (picks, None))
         columns = covering.block.hub.ravel()
-        free = attrs.evolve(problem, design=covering.design.fix(columns, x[columns]), limits=())
+        given = attrs.evolve(problem, design=problem.design.fix(columns, x[columns]))
+        free = attrs.evolve(given, design=attrs.evolve(given.design, rows=covering.design.rows), limits=())
         with_flow: list[Limit | None] = [limit for limit in problem.limits if any(limit.term.uses())]
         with_flow += [None] * (any(problem.objective.loss.uses()) or not with_flow)
         for limit in 2 * with_flow:
@@ -175,7 +178,6 @@ class PeriodTree:
                 return frontier.discard(bound)
             of = _priced_at(x)
         table = {"gap": search.gap / 2, "solver": search.solver}
-        given = attrs.evolve(problem, design=problem.design.fix(columns, x[columns]))
         found = attrs.evolve(self.inner, decomposer=table, memory={}).solve(given, [x])
         search.counts["allocations"] += 1
         if found.x is not None:

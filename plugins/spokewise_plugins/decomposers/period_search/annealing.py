@@ -38,6 +38,8 @@ def _reroute(
             new += 1
             if new == order.shape[2]:
                 return False
+        if data.removed and data.link[s, t, order[t, s, new, 0], order[t, s, new, 1]] < 0:
+            return False
         if new != old:
             rank[t, s] = new
             for sign, i in ((-1.0, old), (1.0, new)):
@@ -125,6 +127,7 @@ class Annealing:
     ) -> None:
         count, periods, n = data.score.shape
         losses = on_cost[:, None, None, None] * data.cost - on_links[:, None, None, None] * data.link
+        losses[data.link < 0] = INF
         order = losses.reshape(count, periods, -1).argsort(2).swapaxes(0, 1).astype(np.int32)
         self.order = np.ascontiguousarray(np.stack([order // n, order % n], -1), np.int16)
         self.data, self.free, self.penalties = data, free, penalties

@@ -74,7 +74,7 @@ def _score_ranges(score: np.ndarray, link: np.ndarray, bounds: np.ndarray, hubs:
             most, least = 0.0, INF
             for k in range(n):
                 for l in range(n):
-                    if bounds[1, t, k] and bounds[1, t, l]:
+                    if bounds[1, t, k] and bounds[1, t, l] and link[s, t, k, l] >= 0:
                         most, least = max(most, link[s, t, k, l]), min(least, link[s, t, k, l])
             links[0, s] += most
             links[1, s] += least
@@ -83,11 +83,18 @@ def _score_ranges(score: np.ndarray, link: np.ndarray, bounds: np.ndarray, hubs:
 def score_ranges(data: Data, bounds: np.ndarray) -> np.ndarray:
     """The most and the least that each scenario's openings can score, and the same for its links.
 
-    Some are infinite if a period has no hub, or a hub no tidy leases, within the bounds.
+    Some are infinite if a period has no route, or a hub no tidy leases, within the bounds.
     """
     totals = np.zeros((2, 2, len(data.score)))
     _score_ranges(data.score, data.link, bounds, totals[0], totals[1])
     return totals
+
+
+@lean
+def _route_loss(
+    cost: np.ndarray, link: np.ndarray, on_cost: np.ndarray, on_links: np.ndarray, s: int, t: int, k: int, l: int
+) -> float:
+    return on_cost[s] * cost[s, t, k, l] - on_links[s] * link[s, t, k, l] if link[s, t, k, l] >= 0 else INF
 
 
 @kernel
@@ -101,8 +108,8 @@ def pair_losses(
         for t in range(periods):
             for k in range(n):
                 for l in range(k + 1):
-                    there = on_cost[s] * cost[s, t, k, l] - on_links[s] * link[s, t, k, l]
-                    back = on_cost[s] * cost[s, t, l, k] - on_links[s] * link[s, t, l, k]
+                    there = _route_loss(cost, link, on_cost, on_links, s, t, k, l)
+                    back = _route_loss(cost, link, on_cost, on_links, s, t, l, k)
                     pairs[i, t, k, l] = pairs[i, t, l, k] = min(there, back)
     return pairs
 
@@ -113,13 +120,13 @@ def best_routes(
 ) -> np.ndarray:
     """The route of least weighted loss in each scenario and period, as `first · n + second`. Ties go to the safer."""
     count, periods, n = cost.shape[:3]
-    routes = np.empty((count, periods), np.int64)
+    routes = np.zeros((count, periods), np.int64)
     for s in range(count):
         for t in range(periods):
             best, safety = INF, 0.0
             for k in range(n):
                 for l in range(n if hubs[t, k] else 0):
-                    loss = on_cost[s] * cost[s, t, k, l] - on_links[s] * link[s, t, k, l]
+                    loss = _route_loss(cost, link, on_cost, on_links, s, t, k, l)
                     if hubs[t, l] and (loss < best or (loss == best and link[s, t, k, l] > safety)):
                         best, safety, routes[s, t] = loss, link[s, t, k, l], k * n + l
     return routes

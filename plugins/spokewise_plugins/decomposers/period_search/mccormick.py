@@ -69,7 +69,7 @@ class Underestimator:
     @property
     def routed(self) -> np.ndarray:
         """The scenarios in which routes matter, or else the first."""
-        some = np.flatnonzero((self.on_links > 0) | (self.on_cost > 0))
+        some = np.flatnonzero((self.on_links > 0) | (self.on_cost > 0) | self.data.removed)
         return some if len(some) else np.zeros(1, np.int64)
 
     def pairs(self) -> np.ndarray:

@@ -145,7 +145,8 @@ class Method:
     def offer(self, hubs: np.ndarray, width: int) -> bool:
         """Offer a tidy design with its best routes. Return whether no routes can make it beat the incumbent now."""
         search, n = self.search, hubs.shape[1]
-        if len(added := self.problem.added) and added.violation(leases.vector(hubs)).max() > search.problem.tolerance:
+        further = len(self.problem.added) or self.problem.existing.any()  # rows that the searches leave out
+        if further and search.problem.design.fault(leases.vector(hubs)):
             return True
         loss, thinned = routes.price(self.data, hubs, self.cutoff, width, self.routes)
         if loss < INF:
@@ -196,7 +197,7 @@ class Method:
         shape, hubs = pairs.shape[:3], linking.descend(under.lease, pairs, bounds, self.hubs)
         target = under.at(*under.totals(hubs))
         free = np.broadcast_to(bounds[0] < bounds[1], shape)
-        spread = np.broadcast_to(pairs.std((1, 2, 3))[:, None, None], shape)
+        spread = np.broadcast_to(pairs.std((1, 2, 3), where=pairs < INF)[:, None, None], shape)
         ascent = Volume(
             np.zeros(free.size),
             0,

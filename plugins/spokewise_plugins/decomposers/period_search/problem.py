@@ -70,8 +70,8 @@ class Data(NamedTuple):
 
     R is the measure `risks` of the scenarios' risks. C is the measure `costs` of the cost of the openings, with each
     scenario's `cost` of routes added to its value. Arrays run over scenarios, periods and hubs, in that order.
-    `score` and `link` include the score weight. `cross` is 0 unless `printed`. The design's further rows are
-    `rows · (hubs, openings) <= sides`.
+    `score` and `link` include the score weight. `link` is -1 on a route that may not be used, and some are
+    if `removed`. `cross` is 0 unless `printed`. The design's further rows are `rows · (hubs, openings) <= sides`.
     """
 
     opening: np.ndarray
@@ -83,6 +83,7 @@ class Data(NamedTuple):
     link_threshold: np.ndarray
     sigma: np.ndarray
     printed: bool
+    removed: bool
     costs: Measure
     risks: Measure
     cap: np.ndarray
@@ -139,6 +140,7 @@ class CostRiskProblem:
     upper: np.ndarray
     rests: np.ndarray
     added: Rows
+    existing: np.ndarray
     goal: tuple[float, float, float]
     cost: _Side
     risk: _Side
@@ -152,13 +154,15 @@ class CostRiskProblem:
         blocks = [block for block in problem.directions if isinstance(block, Shipments)]
         if not blocks or len(blocks) < len(problem.directions):
             raise Declined("the scenarios share one routing, or a block does not route one shipment in each period")
+        if any(np.min(block.surcharge) < 0 for block in blocks):
+            raise Declined("a surcharge is negative")
         if len({(block.volume.shape, block.printed) for block in blocks}) > 1:
             raise Declined("the scenarios differ in their size or their form of risk")
         if (routes := len(blocks) * blocks[0].unit_cost.size) > MOST_ROUTES:
             raise Declined(f"there are {routes:.1e} routes in all, and {MOST_ROUTES:.0e} is the most that fits")
         marks, (cost, risk) = _marks(problem.design, problem.structure), _sides(problem.objective.loss, blocks)
         goal = float(problem.objective.loss.flat.design.constant), float(bool(cost)), float(bool(risk))
-        made = cls(blocks, *marks, goal, cost, risk, np.full(len(blocks), INF))
+        made = cls(blocks, *marks, problem.structure.existing, goal, cost, risk, np.full(len(blocks), INF))
         for limit in problem.limits:
             if limit.value < INF:
                 made._add(limit)
@@ -192,12 +196,13 @@ class CostRiskProblem:
             openings.sum(0).reshape(self.lower.shape),
             np.array([weight * block.route_cost for weight, block in zip(on_routes, blocks, strict=True)]),
             np.array([block.weight * block.hub_score for block in blocks]),
-            np.array([block.weight * block.link_score for block in blocks]),
+            np.array([np.where(b.usable is None or b.usable, b.weight * b.link_score, -1.0) for b in blocks]),
             np.array([block.printed * block.hub_score for block in blocks]),
             np.array([block.hub_threshold for block in blocks]),
             np.array([block.link_threshold for block in blocks]),
             np.array([block.sigma for block in blocks]),
             blocks[0].printed,
+            any(block.usable is not None for block in blocks),
             self.cost.measure(openings.sum(1) / (openings.sum() or 1)),
             self.risk.measure(self.risk.weights[:, -1]),
             self.cap,
@@ -209,11 +214,11 @@ class CostRiskProblem:
         )
 
     def tidy(self, hubs: np.ndarray) -> np.ndarray | None:
-        """The design with the same openings whose hubs stay open as long as they can, or None if it is infeasible."""
+        """The design with the same paid openings whose hubs stay open as long as they can, if that is feasible."""
         hubs = hubs.copy()
-        for t in range(1, len(hubs)):
+        for t in range(len(hubs)):
             reopens = hubs[t + 1] if t + 1 < len(hubs) else np.False_
-            hubs[t] |= hubs[t - 1] & ~reopens & ~self.rests[t]
+            hubs[t] |= (hubs[t - 1] if t else self.existing & self.upper[0]) & ~reopens & ~self.rests[t]
         return hubs if (self.lower <= hubs).all() and (hubs <= self.upper).all() and hubs.any(1).all() else None
 
 

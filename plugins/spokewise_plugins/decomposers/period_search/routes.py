@@ -97,7 +97,7 @@ def _cheapest(
         if hubs[t, k]:
             factor = rate - data.cross[s, t, k] / data.sigma[s] if t == 0 or not hubs[t - 1, k] else rate
             for l in range(n):
-                if hubs[t, l]:
+                if hubs[t, l] and data.link[s, t, k, l] >= 0:
                     c, g = data.cost[s, t, k, l], factor * data.link[s, t, k, l]
                     most = max(most, g)
                     if g > above and (c < cost or (c == cost and g > gain)):
@@ -163,6 +163,8 @@ def price(data: Data, hubs: np.ndarray, cutoff: float, width: int, routes: np.nd
         low, high = 0.0, 0.0
         for t in range(periods):
             cost, gain, routes[s, t], top = _cheapest(data, hubs, s, t, rate[s], -INF)
+            if routes[s, t] < 0:
+                return INF, False
             costs[s], low, high = costs[s] + cost, low + gain, high + top
         risk[s], safest[s] = _risk(data, s, full[s] - low), _risk(data, s, full[s] - high)
         lowest[s] = slope[s] * safest[s] + offset[s]

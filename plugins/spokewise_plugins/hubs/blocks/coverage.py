@@ -4,14 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
-from spokewise import Block, Budget, Builder, Design, Linear, Plan, Recourse, Rows, Weights, kernel
+from spokewise import INF, Block, Budget, Builder, Design, Linear, Plan, Recourse, Rows, Weights, kernel
+from spokewise_plugins.hubs.blocks.timing import MARGIN
+
+if TYPE_CHECKING:
+    from spokewise_plugins.hubs.specification import Network
 
 COLLECT, TRANSFER, DISTRIBUTE, RADIUS = range(4)
 """A geometry is four matrices: the length of each of a route's three legs, and the radius of each pair."""
+
+
+def geometry_of(network: Network, radius: float) -> np.ndarray:
+    """The geometry of a network whose distances are times, with its handling times, promises and removed legs."""
+    n, timing = network.n, network.timing
+    legs = [factor * network.distance for factor in network.measures["cost"].factors[:3]]
+    geometry = np.array([*legs, np.full((n, n), radius * MARGIN)])
+    if timing is not None and timing.deadline is not None:
+        geometry[RADIUS] = np.minimum(radius, timing.deadline) * MARGIN
+    if timing is not None:
+        geometry[COLLECT] += timing.handling
+        geometry[TRANSFER] += timing.handling * ~np.eye(n, dtype=bool)
+    if network.removed is not None:
+        geometry[:RADIUS][network.removed[:RADIUS]] = INF
+    geometry[COLLECT][:, network.available == 0] = geometry[DISTRIBUTE][network.available == 0] = INF
+    return geometry
 
 
 class _Implied(Block):
@@ -216,6 +237,19 @@ class Covering:
     counts: tuple[int, ...]
     existing: np.ndarray
 
+    def costs(self, form: Linear) -> np.ndarray:
+        """What a form over the design charges for opening, and for closing, each node in each period."""
+        dense, hub = form.dense(len(self.design)), self.block.hub
+        first = dense[hub[0]] * [~self.existing, -1 * self.existing]
+        return np.concatenate([first[:, None], dense[np.array([self.design["opened"], self.design["closed"]])]], 1)
+
+    def usable(self, design: Design) -> np.ndarray:
+        """Marks the hubs that a design's bounds let each node use in each period. It is empty without allocations."""
+        if (columns := self.block.allocation) is None:
+            return np.ones((0, 0, 0), bool)
+        given = design.lower[columns] > 0.5
+        return (design.upper[columns] > 0.5) & (given.sum(2, keepdims=True) == given)
+
     def vector(self, hubs: Sequence[np.ndarray], used: Sequence[np.ndarray] = ()) -> np.ndarray:
         """The design with these hubs in each period. With single allocation, `used` has each node's hub."""
         block, x = self.block, np.zeros(len(self.design))
@@ -247,15 +281,16 @@ def covered_by(hubs: np.ndarray, to: np.ndarray, flow: np.ndarray, geometries: n
 
 
 @kernel
-def allocate(hubs: np.ndarray, to: np.ndarray, flow: np.ndarray, geometries: np.ndarray) -> float:
-    """Fill `to` with each node's nearest hub, then move one node at a time to its best. Return `covered_by`."""
+def allocate(hubs: np.ndarray, to: np.ndarray, usable: np.ndarray, flow: np.ndarray, geometries: np.ndarray) -> float:
+    """Fill `to` with each node's nearest usable hub, then move one node at a time. Return `covered_by`."""
     n, p = len(to), len(hubs)
     free, collect, distribute = np.ones(n, np.bool_), geometries[0, COLLECT], geometries[0, DISTRIBUTE]
     for i in range(n):
         to[i] = 0
         for a in range(p):
             k, l = hubs[a], hubs[to[i]]
-            if collect[i, k] + distribute[k, i] < collect[i, l] + distribute[l, i]:
+            nearer = collect[i, k] + distribute[k, i] < collect[i, l] + distribute[l, i]
+            if usable[i, k] and (nearer or not usable[i, l]):
                 to[i] = a
     for a in range(p):
         to[hubs[a]], free[hubs[a]] = a, False
@@ -270,7 +305,7 @@ def allocate(hubs: np.ndarray, to: np.ndarray, flow: np.ndarray, geometries: np.
                     for j in range(n):
                         gain += flow[g, i, j] * covers(geometries, g, i, k, hubs[to[j]], j)
                         gain += flow[g, j, i] * covers(geometries, g, j, hubs[to[j]], k, i)
-                if gain > best * (1 + 1e-12):
+                if usable[i, k] and gain > best * (1 + 1e-12):
                     best, to[i] = gain, a
             moved |= to[i] != before
         if not moved:

@@ -6,7 +6,6 @@ import functools
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 from spokewise import Design, DesignBuilder, Rows
 
@@ -17,60 +16,56 @@ def columns(periods: int, n: int) -> tuple[np.ndarray, np.ndarray]:
     return hub, hub + hub.size
 
 
-def lease_rows(periods: int, n: int, tidy: bool, rests: ArrayLike = False) -> Rows:
-    """Some hub is open in each period, and an opening marks a hub that was not open in the period before.
+@attrs.frozen(eq=False)
+class Leases:
+    """The `Problem.structure` of a model that leases hubs.
 
-    Staying open is free, so designs tie. With `tidy`, further rows let a hub close only just before it reopens,
-    unless it is marked in `rests`.
+    Staying open is free, so designs tie. In a tidy design a hub closes only just before it reopens.
+
+    Attributes:
+        tidy, plain: the design, with and without the rows that break those ties.
+        existing: marks the nodes that are open before the first period.
+        rests: marks those that may close for good even in a tidy design, as a further row may need them to.
     """
-    hub, opening = columns(periods, n)
-    now, before = hub[1:], hub[:-1]
+
+    tidy: Design
+    plain: Design
+    existing: np.ndarray
+    rests: np.ndarray
+
+    def untidy(self, design: Design) -> Design:
+        """A design that was made from `tidy`, without the rows that break ties."""
+        kept = np.r_[: len(self.plain.rows), len(self.tidy.rows) : len(design.rows)]
+        return attrs.evolve(design, rows=design.rows.take(kept))
+
+
+@functools.lru_cache(maxsize=8)
+def declare(periods: int, *by_node: tuple[float, ...]) -> Leases:
+    """The designs for each node's lower and upper bound and its marks `existing` and `rests`. Scenarios share them.
+
+    Some hub is open in each period, and an opening marks a hub that is open and was not in the period before. In the
+    first period it marks every open hub, so a model gives the openings of existing hubs no weight there.
+    """
+    (lower, upper, existing, rests), builder = np.array(by_node, float), DesignBuilder()
+    hub = builder.variables("hub", (periods, len(lower)), lower, upper, priority=1)
+    opening, now, before = builder.variables("opening", hub.shape), hub[1:], hub[:-1]
 
     def each(*terms: np.ndarray) -> np.ndarray:
-        return np.stack(terms, -1).reshape(-1, len(terms))
+        return np.stack(terms, -1)
 
-    rows = [
+    builder.add(
         Rows.of(hub, lower=1),
         Rows.of(each(opening[0], hub[0]), [1, -1], lower=0, upper=0),
         Rows.of(each(opening[1:], now, before), [1, -1, 1], lower=0),
         Rows.of(each(opening[1:], now), [1, -1], upper=0),
         Rows.of(each(opening[1:], before), upper=1),
-    ]
-    if tidy and periods > 1:
-        slack = np.broadcast_to(rests, n).astype(float)
-        rows.append(Rows.of(np.stack([before[:-1], now[:-1], opening[2:]], -1), [1, -1, -1], upper=slack))
-        rows.append(Rows.of(each(before[-1], now[-1]), [1, -1], upper=slack))
-    return Rows.stack(rows)
-
-
-@attrs.frozen(eq=False)
-class Leases:
-    """The `Problem.structure` of a model that leases hubs: its design, with and without the rows that break ties.
-
-    Attributes:
-        rests: marks the nodes that may close for good even in a tidy design, as a further row may need them to.
-    """
-
-    tidy: Design
-    plain: Design
-    rests: np.ndarray
-
-
-@functools.lru_cache(maxsize=8)
-def declare(periods: int, lower: tuple[float, ...], upper: tuple[float, ...], rests: tuple[bool, ...]) -> Leases:
-    """The designs within these bounds on each node's hub. Scenarios get the same object."""
-    builder, shape = DesignBuilder(), (periods, len(lower))
-    builder.variables("hub", shape, lower, upper, priority=1)
-    builder.variables("opening", shape)
-    builder.add(lease_rows(*shape, True, rests))
-    return Leases(design := builder.design(), untidy(design), np.array(rests))
-
-
-def untidy(design: Design) -> Design:
-    """The design without the rows that break ties, so that a hub may close for good."""
-    periods, n = design["hub"].shape
-    plain, tidy = (len(lease_rows(periods, n, flag)) for flag in (False, True))
-    return attrs.evolve(design, rows=design.rows.take(np.r_[:plain, tidy : len(design.rows)]))
+    )
+    plain = builder.design()
+    if periods > 1:
+        builder.add(Rows.of(each(before[:-1], now[:-1], opening[2:]), [1, -1, -1], upper=rests))
+        builder.add(Rows.of(each(before[-1], now[-1]), [1, -1], upper=rests))
+    builder.add(Rows.of(hub[:2, existing * upper > rests].T, lower=1))
+    return Leases(builder.design(), plain, existing > 0, rests > 0)
 
 
 def openings(hubs: np.ndarray) -> np.ndarray:

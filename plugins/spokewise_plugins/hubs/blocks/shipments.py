@@ -31,6 +31,8 @@ class Shipments(Block):
         weight: multiplies the scores.
         sigma: the product of the two spreads.
         printed: whether the risk is the paper's linear equation, in place of the product of the shortfalls.
+        surcharge: a further cost for a unit on each route, T × n × n.
+        usable: marks the routes that may be used, T × n × n. Without it, all may.
     """
 
     origin: np.ndarray
@@ -45,6 +47,8 @@ class Shipments(Block):
     link_threshold: float
     sigma: float
     printed: bool
+    surcharge: np.ndarray | float = 0.0
+    usable: np.ndarray | None = None
 
     @property
     def width(self) -> int:
@@ -56,7 +60,7 @@ class Shipments(Block):
 
     @property
     def complete(self) -> bool:
-        return True
+        return self.usable is None
 
     def size(self) -> float:
         return 6.0 * self.unit_cost.size
@@ -67,12 +71,12 @@ class Shipments(Block):
         t, (collection, transfer, distribution) = np.arange(len(self.origin)), self.factors
         first, last = self.unit_cost[t, self.origin], self.unit_cost[t, :, self.destination]
         legs = collection * first[:, :, None] + transfer * self.unit_cost + distribution * last[:, None, :]
-        return self.volume[:, :, None] * legs
+        return self.volume[:, :, None] * (legs + self.surcharge)
 
     def recourse(self) -> Recourse:
         (periods, n), builder = self.volume.shape, Builder(self.width)
         hub, opening = leases.columns(periods, n)
-        route = builder.columns((periods, n, n), 0, 1, integer=True)
+        route = builder.columns((periods, n, n), 0, 1 if self.usable is None else self.usable, integer=True)
         builder.add(Rows.of(route.reshape(periods, -1), lower=1, upper=1, relaxable=True))
         ends = (hub[:, :, None], route, 1), (hub[:, None, :], route, 1 - np.eye(n))
         builder.add(Rows.triplets(hub.size, *ends, (hub, hub, -1), upper=0))
@@ -106,8 +110,13 @@ class Shipments(Block):
         ]
         return Linear.combine(forms, self.hub_threshold * self.link_threshold / self.sigma)
 
+    def routes_over(self, hubs: np.ndarray, periods: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Marks the routes that may be used over the marked hubs of these periods."""
+        routes = hubs[..., :, None] & hubs[..., None, :]
+        return routes if self.usable is None else routes & self.usable[periods]
+
     def price(self, x: np.ndarray, weights: Weights) -> float | None:
-        if not self._marks(x)[0].any(1).all():
+        if not self.routes_over(self._marks(x)[0]).any((1, 2)).all():
             return INF
         if (plan := self.plan(x, weights)) is None:
             return None
@@ -125,7 +134,7 @@ class Shipments(Block):
         else:
             gain = np.array(max(self.hub_threshold - self.weight * self.hub_score[opened].sum(), 0.0))
         loss = on_cost * self.route_cost - on_risk * gain * self.link_score
-        best = np.where(hubs[:, :, None] & hubs[:, None, :], loss, INF).reshape(periods, -1).argmin(1)
+        best = np.where(self.routes_over(hubs), loss, INF).reshape(periods, -1).argmin(1)
         plan = {"first": best // n, "second": best % n}
         overshoots = not self.printed and on_cost and on_risk and gain > 0 and self.shortfalls(x, plan)[1] < 0
         return None if overshoots else plan
@@ -150,13 +159,16 @@ class Shipments(Block):
         t, k, l = self._route(plan)
         if not (usable := hubs[t, k] & hubs[t, l]).all():
             raise AuditError(f"the shipment of period {usable.argmin() + 1} goes through a hub that is not open")
+        if self.usable is not None and not (usable := self.usable[t, k, l]).all():
+            raise AuditError(f"the shipment of period {usable.argmin() + 1} takes a leg that may not be used")
         a, b = self.shortfalls(x, plan)
         risk = max(a, 0.0) * max(b, 0.0)
         if self.printed:
             cross = self.weight * float((self.hub_score[t, k] * opened[t, k]) @ self.link_score[t, k, l])
             risk = a * b - (self.hub_threshold - a) * (self.link_threshold - b) + cross
         legs = self.unit_cost[t, self.origin, k], self.unit_cost[t, k, l], self.unit_cost[t, l, self.destination]
-        return {"transport": float(self.volume[t, k] @ np.dot(self.factors, legs)), "risk": risk / self.sigma}
+        unit = np.dot(self.factors, legs) + np.broadcast_to(self.surcharge, self.unit_cost.shape)[t, k, l]
+        return {"transport": float(self.volume[t, k] @ unit), "risk": risk / self.sigma}
 
     def traffic(self, plan: Plan) -> Traffic:
         """The routes, one for each period."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -67,12 +68,12 @@ class Existing(HubFeature):
     def describe(self, periods: Sequence[Period]) -> Mapping[str, Any]:
         if self.existing is None and not periods[0].dated:
             return {}
-        names, changes = periods[0].names, []
-        before: Mapping[str, Any] = {"hubs": [names[k] for k in np.flatnonzero(self.today(periods[0].answer.instance))]}
-        for period in periods:
-            changes.append(_changes(before, period.fields))
-            before = period.fields
-        return {"changes": changes}
+        return self.changes(periods[0].answer.instance, [period.fields for period in periods])
+
+    def changes(self, instance: Instance, periods: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+        """The result's key `changes`, from the keys of each period."""
+        today = {"hubs": [instance.names[k] for k in np.flatnonzero(self.today(instance))]}
+        return {"changes": [_changes(*pair) for pair in itertools.pairwise([today, *periods])]}
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
         labels = [period.get("label") for period in fields.get("periods") or ()] or ["from today"]

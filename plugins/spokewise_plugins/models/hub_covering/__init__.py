@@ -8,24 +8,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import attrs
 import numpy as np
 
-from spokewise import (
-    Array,
-    DesignBuilder,
-    InputError,
-    Instance,
-    Limit,
-    Objective,
-    OnDesign,
-    Output,
-    Problem,
-    Refusal,
-    Rows,
-    Table,
-    option,
-)
-from spokewise_plugins.hubs.blocks.coverage import Coverage, Covering
-from spokewise_plugins.hubs.legs import Legs
+from spokewise import Array, Feature, InputError, Instance, Limit, Objective, Output, Problem, Refusal, Table, option
+from spokewise_plugins.hubs.blocks.coverage import Coverage, Covering, geometry_of
+from spokewise_plugins.hubs.effects import Effect
+from spokewise_plugins.hubs.feature import HubFeature
+from spokewise_plugins.hubs.features.access import Access
+from spokewise_plugins.hubs.features.existing import Existing
 from spokewise_plugins.hubs.network import RoutedModel
+from spokewise_plugins.hubs.specification import Network
 from spokewise_plugins.models.hub_covering import outputs
 from spokewise_plugins.models.hub_covering.generator import Generator
 from spokewise_plugins.models.hub_covering.heuristic import Swaps
@@ -36,6 +26,9 @@ if TYPE_CHECKING:
 MOST_PERIODS, MOST_ENTRIES = 1000, 1e7
 """The limits on the periods, and on periods × nodes × nodes."""
 
+_UNLIMITED = "a pair is covered or not by the length of its route alone, whatever a hub or a lane carries"
+_SITES_ONLY = "its cost is that of opening and closing hubs, and routes cost nothing"
+
 
 @attrs.frozen
 class HubCovering(RoutedModel):
@@ -43,9 +36,22 @@ class HubCovering(RoutedModel):
 
     name: ClassVar[str] = "hub-covering"
     goals: ClassVar[tuple[str, ...]] = ("covered_flow", "cost")
+    preset: ClassVar[tuple[type[Feature], ...]] = (Existing,)
+    supports: ClassVar[frozenset[Effect]] = frozenset(
+        {Effect.DESIGN, Effect.REMOVED_ACCESS, Effect.REMOVED_LINKS, Effect.FAILED_HUBS, Effect.PROMISES}
+    )
+    refusals: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(("capacity", "capacity_counts", "sizes", "truck"), _UNLIMITED),
+        **dict.fromkeys(("handling_cost", "unserved_cost"), _SITES_ONLY),
+        "emissions": "it measures only whether a pair is covered; hub-median has emissions",
+        "direct": "non-stop routes would be free here, and would cover every pair within the radius with no hub",
+        "time": "its distance is the travel time, so give the times as distance",
+        "transfer_time": "its distance is the travel time, and transfer is the factor on it between hubs",
+        "on_time": "the flow that is on time is its objective covered_flow; put a limit on that under [objectives]",
+    }
     arrays: ClassVar[Mapping[str, Array]] = {
         "flow": Array(2, "The demand from each node to each other node, in each period or in all."),
-        "distance": Array(2, "The travel time from each node to each node. It need not be symmetric or metric."),
+        "distance": Array(2, "The travel time between nodes. It need not be metric, and inf means no road."),
         "open_cost": Array(1, "Paid when a node is a hub and was not in the period before."),
         "close_cost": Array(1, "Paid when a node is no hub and was one in the period before."),
     }
@@ -90,55 +96,43 @@ class HubCovering(RoutedModel):
         for name in self.arrays:
             instance.check_kinds(name, "period")
         periods = len(self.counts(instance))
-        return self.generate.complete(instance, periods, rng) if self.generate else instance
+        return super().prepare(self.generate.complete(instance, periods, rng) if self.generate else instance, rng)
 
     def defaults(self, instance: Instance) -> Mapping[str, Any]:
         return {"objectives": {"use": "lexicographic", "order": list(self.goals)}}
 
-    def formulate(self, instance: Instance) -> Problem:
-        n, counts = instance.n, self.counts(instance)
-        shape = len(counts), n
-        flow = instance.array("flow", (*shape, n)) * ~np.eye(n, dtype=bool)
-        opening, closing = (instance.array(name, shape, default=0.0) for name in ("open_cost", "close_cost"))
-        legs = Legs(instance.array("distance", (n, n)), self.factors(instance))
-        if not max(flow.max(), opening.max(), closing.max(), legs.dearest) < 1e100:
-            raise InputError("the numbers are too large to compute with; use larger units", place="data")
-        builder = DesignBuilder()
-        hub, allocation = self._sites(builder, instance, shape)
-        builder.add(Rows.of(hub, lower=counts, upper=counts))
-        opened, closed = (builder.variables(name, hub[1:].shape) for name in ("opened", "closed"))
-        if len(counts) > 1:
-            builder.add(Rows.of(np.stack([opened, closed, hub[1:], hub[:-1]], -1), [1, -1, -1, 1], lower=0, upper=0))
-            builder.add(Rows.of(np.stack([opened, hub[1:]], -1), [1, -1], upper=0))
-            builder.add(Rows.of(np.stack([closed, hub[1:]], -1), upper=1))
-        design = builder.design()
-        radius = np.full((n, n), min(self.radius, 1e101) * (1 + 1e-9))
-        block = Coverage(
-            flow, np.array([legs.collect, legs.transfer, legs.distribute, radius]), hub, allocation, len(design)
-        )
-        cost = OnDesign.of(np.concatenate([hub[:1], opened, closed]), np.concatenate([opening, closing[1:]]))
-        objectives = {"covered_flow": Objective.maximise(Output(block, "covered")), "cost": Objective(cost)}
-        limits = () if self.budget is None else (Limit(cost, self.budget, "budget"),)
-        covering = Covering(design, block, counts, np.zeros(n, bool))
-        return Problem(design, objectives, limits, (Swaps(covering, opening, closing),), covering)
+    @property
+    def start(self) -> Existing:
+        """The feature that holds the existing hubs."""
+        return next(feature for feature in self.all_features if isinstance(feature, Existing))
 
-    def _sites(
-        self, builder: DesignBuilder, instance: Instance, shape: tuple[int, int]
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """The columns of the hubs, and of a single allocation, in which a hub's variable is that of using itself."""
-        (must, may), n = self.hub_bounds(instance), instance.n
-        if self.allocation == "multiple":
-            return builder.variables("hub", shape, must, may, priority=1), None
-        own = np.eye(n, dtype=bool)
-        hub = builder.groups["hub"] = np.arange(shape[0])[:, None] * n * n + np.arange(n) * (n + 1)
-        upper, parent = np.where(own, may, may * (1 - must[:, None])), np.where(own, -1, hub[:, None, :])
-        allocation = builder.variables("allocation", (*shape, n), np.diag(must), upper, parent=parent, priority=own)
-        builder.add(Rows.of(allocation, lower=1, upper=1))
-        return hub, allocation
+    @property
+    def hub_features(self) -> list[HubFeature]:
+        """The openings and closings come first, so that all that other features add follows the model's own design."""
+        return sorted(super().hub_features, key=lambda feature: not isinstance(feature, Existing))
+
+    def network(self, instance: Instance) -> Network:
+        """The specification for a scenario."""
+        counts = self.counts(instance)
+        return self.specify(instance, single=self.allocation == "single", periods=len(counts), counts=counts)
+
+    def formulate(self, instance: Instance) -> Problem:
+        network = self.network(instance)
+        flow, geometry = network.flow * ~np.eye(instance.n, dtype=bool), geometry_of(network, min(self.radius, 1e101))
+        design, cost = network.design(), network.paid("fixed_cost")
+        if not max(flow.max(), np.abs(cost.flat.design.values).max(initial=0), network.distance.max()) < 1e100:
+            raise InputError("the numbers are too large to compute with; use larger units", place="data")
+        block = Coverage(flow, geometry, network.hub, network.allocation, len(design))
+        objectives = {"covered_flow": Objective.maximise(Output(block, "covered")), "cost": Objective(cost)}
+        objectives |= {name: Objective(term) for name, term in network.terms.items()}
+        limits = () if self.budget is None else (Limit(cost, self.budget, "budget"),)
+        own = attrs.evolve(self, features=()).network(instance).design() if self.features else design
+        covering = Covering(own, block, self.counts(instance), self.start.today(instance))
+        return Problem(design, objectives, limits, (Swaps(covering, covering.costs(cost.flat.design)),), covering)
 
     def linear_in(self, instance: Instance) -> tuple[str, ...]:
         """Flows, and the costs unless a budget limits them."""
-        return ("flow", "open_cost", "close_cost") if self.budget is None else ("flow",)
+        return ("flow",) * (not self.limits_flow(instance)) + ("open_cost", "close_cost") * (self.budget is None)
 
     def uncertain(self, instance: Instance, array: str) -> np.ndarray | None:
         """Flows may fall, and costs may rise unless a budget limits them."""
@@ -147,7 +141,7 @@ class HubCovering(RoutedModel):
         shape = instance.arrays[array].shape or (instance.n,) * self.arrays[array].node_axes
         marks = np.ones(shape)
         if array == "close_cost" and len(shape) == 2:
-            marks[0] = 0
+            marks[0] = self.start.today(instance)
         return marks * (np.eye(instance.n) - 1) if array == "flow" else marks
 
     def total(self, instance: Instance, objective: str) -> float | None:
@@ -158,7 +152,7 @@ class HubCovering(RoutedModel):
         return float((instance.array("flow", (self.horizon(instance), n, n)) * ~np.eye(n, dtype=bool)).sum())
 
     def describe(self, answer: Answer) -> Mapping[str, Any]:
-        return outputs.describe(answer)
+        return outputs.describe(answer, self.start)
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
         return outputs.tables(fields)
@@ -167,15 +161,20 @@ class HubCovering(RoutedModel):
         return {"routes": outputs.routes(answer)}
 
     def diagnose(self, instance: Instance) -> str | None:
-        counts, (must, may) = self.counts(instance), self.hub_bounds(instance)
-        if must.sum() > min(counts):
-            return f"{must.sum():.0f} nodes must be hubs, but a period has only {min(counts)}"
-        if may.sum() < max(counts):
-            return f"a period needs {max(counts)} hubs, but only {may.sum():.0f} nodes may be one"
+        from spokewise_plugins.hubs.diagnosis import conflicting_rules, too_few_sites
+
+        network, counts, (must, may) = self.network(instance), self.counts(instance), self.hub_bounds(instance)
+        if cause := too_few_sites(network) or conflicting_rules(network):
+            return cause
+        for access in (one for one in self.features if isinstance(one, Access) and network.single):
+            if (cause := access.diagnose(network)) or self.budget is None:
+                return cause or "no choice of so many hubs is within max_access of every node"
         if self.budget is None:
             return None
-        first = instance.array("open_cost", (len(counts), instance.n), default=0.0)[0]
-        least = first[must > 0].sum() + np.sort(first[may > must])[: counts[0] - int(must.sum())].sum()
+        problem = self.formulate(instance)
+        form = problem.objectives["cost"].loss.flat.design
+        first = form.dense(len(problem.design))[problem.design["hub"][0]]
+        least = form.constant + first[must > 0].sum() + np.sort(first[may > must])[: counts[0] - int(must.sum())].sum()
         if least > self.budget:
             return f"the budget is {self.budget:,.10g}, but the cheapest hubs of the first period cost {least:,.10g}"
         return f"no plan keeps within the budget of {self.budget:,.10g} and any other limit"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from spokewise import INF, Clock, Heuristic, Search, kernel
+from spokewise import INF, Clock, Design, Heuristic, Search, kernel
 from spokewise_plugins.hubs.blocks.coverage import COLLECT, DISTRIBUTE, RADIUS, TRANSFER, Covering, allocate
 from spokewise_plugins.hubs.sets import HubSets, Scan
 
@@ -18,48 +18,48 @@ class Swaps(Heuristic):
     """Hub sets are judged by multiple allocation. The plans are kept for later solves, whose limits pick among them."""
 
     covering: Covering
-    opening: np.ndarray
-    closing: np.ndarray
+    costs: np.ndarray
 
     def run(self, search: Search, near: np.ndarray | None) -> None:
         design, (block, counts) = search.problem.design, (self.covering.block, self.covering.counts)
         must, may = design.lower[block.hub] > 0.5, design.upper[block.hub] > 0.5
-        if (must.sum(1) > counts).any() or (may.sum(1) < counts).any():
+        if len(design) != len(self.covering.design) or (must.sum(1) > counts).any() or (may.sum(1) < counts).any():
             return
         sets = [HubSets(*bounds) for bounds in zip(must, may, counts, strict=True)]
         if near is not None:
             shares = near[block.hub]
             for view in (shares, np.broadcast_to(shares.mean(0), shares.shape)):
-                search.offer(self._vector([one.rounded(z) for one, z in zip(sets, view, strict=True)]))
+                search.offer(self._vector(design, [one.rounded(z) for one, z in zip(sets, view, strict=True)]))
             return
-        plans = search.context.memory.setdefault((self, must.tobytes(), may.tobytes()), {})
+        plans = search.context.memory.setdefault((self, design.lower.tobytes(), design.upper.tobytes()), {})
         clock = search.clock.share(0.5)
-        for price in PRICES if self.opening.any() or self.closing.any() else PRICES[:1]:
+        for price in PRICES if self.costs.any() else PRICES[:1]:
             if price not in plans and (not clock.expired or search.x is None):
-                plans[price] = [self._vector(hubs) for hubs in self._plans(sets, price, clock)]
+                plans[price] = [self._vector(design, hubs) for hubs in self._plans(sets, price, clock)]
             for x in plans.get(price, ()):
                 search.offer(x)
         self._within_limits(search, sets, clock)
 
     def _plans(self, sets: list[HubSets], price: float, clock: Clock) -> list[list[np.ndarray]]:
         """A plan that moves only where the number of hubs makes it, and the same with each period then improved."""
-        flow, periods = self.covering.block.flow, len(sets)
-        price *= (flow.sum() or 1) / (self.covering.counts[0] * (self.opening + self.closing).mean() or 1)
-        steady = self._steady(sets, self._scan(flow.sum(0), price * self.opening[0]), clock)
+        flow, periods, (opening, closing) = self.covering.block.flow, len(sets), self.costs
+        price *= (flow.sum() or 1) / (self.covering.counts[0] * self.costs.sum(0).mean() or 1)
+        steady = self._steady(sets, self._scan(flow.sum(0), price * (opening[0] - closing[0])), clock)
         hubs = list(steady)
         for t in [*range(periods), *range(periods - 2, -1, -1)] if periods > 1 else ():
-            before = np.isin(np.arange(flow.shape[1]), hubs[t - 1] if t else [])
-            cost = np.where(before, -self.closing[t], self.opening[t])
+            before = np.isin(np.arange(flow.shape[1]), hubs[t - 1]) if t else self.covering.existing
+            cost = np.where(before, -closing[t], opening[t])
             if t + 1 < periods:
-                cost += np.where(np.isin(np.arange(len(cost)), hubs[t + 1]), -self.opening[t + 1], self.closing[t + 1])
+                cost += np.where(np.isin(np.arange(len(cost)), hubs[t + 1]), -opening[t + 1], closing[t + 1])
             hubs[t] = sets[t].descend(hubs[t], self._scan(flow[t], price * cost), clock)
         return [steady, hubs]
 
     def _steady(self, sets: list[HubSets], scan: Scan, clock: Clock) -> list[np.ndarray]:
+        opening, closing = self.costs
         hubs = [sets[0].descend(sets[0].greedy(scan, clock), scan, clock)]
         for t, one in enumerate(sets[1:], 1):
             kept = np.isin(np.arange(len(one.may)), hubs[-1])
-            cheap = np.where(kept, 1 + self.closing[t] / (self.closing[t].max() + 1), 1 / (2 + self.opening[t]))
+            cheap = np.where(kept, 1 + closing[t] / (closing[t].max() + 1), 1 / (2 + opening[t]))
             hubs.append(one.rounded(cheap / 2))
         return hubs
 
@@ -81,17 +81,17 @@ class Swaps(Heuristic):
             excess = cost[hubs].sum() + cost[others] + rest.sum() - most
             return np.where(excess > 0, excess, covering(hubs, others))
 
-        search.offer(self._vector(self._steady(sets, scan, clock)))
+        search.offer(self._vector(search.problem.design, self._steady(sets, scan, clock)))
 
     def _scan(self, flow: np.ndarray, cost: np.ndarray) -> Scan:
         geometry = self.covering.block.geometry
         return lambda hubs, others: cost[hubs].sum() + cost[others] - _with_each(hubs, others, flow, geometry)
 
-    def _vector(self, hubs: list[np.ndarray]) -> np.ndarray:
+    def _vector(self, design: Design, hubs: list[np.ndarray]) -> np.ndarray:
         block, used = self.covering.block, []
-        for chosen, flow in zip(hubs, block.flow, strict=True) if block.allocation is not None else ():
+        for chosen, flow, may in zip(hubs, block.flow, self.covering.usable(design), strict=False):
             to = np.zeros(len(flow), np.int16)
-            allocate(chosen.astype(np.int16), to, flow[None], block.geometry[None])
+            allocate(chosen.astype(np.int16), to, may, flow[None], block.geometry[None])
             used.append(chosen[to])
         return self.covering.vector(hubs, used)
 

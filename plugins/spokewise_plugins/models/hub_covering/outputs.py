@@ -9,6 +9,7 @@ import numpy as np
 
 from spokewise import Table
 from spokewise_plugins.hubs.blocks.coverage import RADIUS, Coverage
+from spokewise_plugins.hubs.features.existing import Existing
 from spokewise_plugins.hubs.labels import period_labels, periods_of
 from spokewise_plugins.hubs.traffic import Traffic, network_tables
 
@@ -24,23 +25,23 @@ def _block(case: Case) -> Coverage:
 
 
 def _period(answer: Answer, t: int) -> tuple[Traffic, np.ndarray, np.ndarray]:
-    """The traffic of all pairs on their shortest allowed routes, their flow, and the part of it that is too late."""
+    """The traffic on the shortest allowed routes, all pairs' flow, and the part of it that is late or has no route."""
     n, parts = answer.instance.n, []
     total, late = np.zeros((n, n)), np.zeros((n, n))
     for case in answer.cases:
         block = _block(case)
         (length, first, second), flow = block.routes(answer.x, t), block.flow[t]
-        pairs = np.nonzero(flow)
+        pairs = np.nonzero(flow * (length < np.inf))
         parts.append((case.probability, Traffic(pairs[0], pairs[1], first[pairs], second[pairs], flow[pairs])))
         total += case.probability * flow
         late += case.probability * flow * (length > block.geometry[RADIUS])
     return Traffic.mix(parts, n) if parts[1:] else parts[0][1], total, late
 
 
-def describe(answer: Answer) -> dict[str, Any]:
+def describe(answer: Answer, start: Existing) -> dict[str, Any]:
     """The hubs, the two parts of the cost, and for each period the changes, the traffic and what is not covered."""
     names, hubs = answer.instance.names, answer["hub"] > 0.5
-    change, periods = np.diff(hubs.astype(int), axis=0, prepend=0), []
+    change, periods = np.diff(hubs.astype(int), axis=0, prepend=[start.today(answer.instance)]), []
     for t, row in enumerate(hubs):
         traffic, total, late = _period(answer, t)
         fields = traffic.fields(names, np.flatnonzero(row))
@@ -56,12 +57,11 @@ def describe(answer: Answer) -> dict[str, Any]:
         fields["uncovered"] = [{"from": names[i], "to": names[j], "flow": late[i, j]} for i, j in largest]
         periods.append(fields)
 
-    def paid(name: str, sign: int) -> float:
-        return answer.mean(lambda case: case.instance.array(name, hubs.shape, default=0.0)[change == sign].sum())
-
-    parts = {"opening": paid("open_cost", 1), "closing": paid("close_cost", -1)}
+    costs = answer.mean(lambda case: case.problem.structure.costs(case.problem.objectives["cost"].loss.flat.design))
+    parts = {"opening": costs[0][change > 0].sum(), "closing": costs[1][change < 0].sum()}
+    changes = {} if start.existing is None else start.changes(answer.instance, periods)
     labels = period_labels(answer.instance, len(hubs))
-    return {"hubs": [period["hubs"] for period in periods], "parts": parts, "periods": periods, **labels}
+    return {"hubs": [period["hubs"] for period in periods], "parts": parts, "periods": periods, **labels, **changes}
 
 
 def tables(fields: Mapping[str, Any]) -> list[Table]:

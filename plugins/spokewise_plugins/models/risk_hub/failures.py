@@ -48,11 +48,12 @@ class Failures:
             for done in range(0, count, batch):
                 context.clock.check()
                 alive = hubs & (rng.random((min(batch, count - done), periods, n)) >= self.probability)
-                moved = alive.any(2) & ~(alive[:, t, planned.first] & alive[:, t, planned.second])
+                served = block.routes_over(alive).any((2, 3))
+                moved = served & ~(alive[:, t, planned.first] & alive[:, t, planned.second])
                 rerouted += moved.sum(0)
-                lost += (~alive.any(2)).sum(0)
-                left, when = alive[moved], np.nonzero(moved)[1]
-                detour = np.where(left[:, :, None] & left[:, None, :], block.route_cost[when], INF).min((1, 2))
+                lost += (~served).sum(0)
+                when = np.nonzero(moved)[1]
+                detour = np.where(block.routes_over(alive[moved], when), block.route_cost[when], INF).min((1, 2))
                 extra += (detour - block.route_cost[t, planned.first, planned.second][when]).sum()
         return {
             "cost": answer.mean(lambda case: case.value("cost")),

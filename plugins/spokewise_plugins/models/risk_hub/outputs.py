@@ -10,6 +10,7 @@ import numpy as np
 
 from spokewise import Table
 from spokewise_plugins.hubs.blocks.shipments import Shipments
+from spokewise_plugins.hubs.features.existing import Existing
 from spokewise_plugins.hubs.labels import period_labels, periods_of
 from spokewise_plugins.hubs.traffic import Traffic, network_tables
 
@@ -26,14 +27,16 @@ def shipments_in(case: Case) -> Shipments:
     return case.block
 
 
-def describe(answer: Answer) -> dict[str, Any]:
+def describe(answer: Answer, start: Existing) -> dict[str, Any]:
     """The shared keys of hub models, with `openings` and, for each scenario, `safety` and `routes`."""
     names, hubs = answer.instance.names, answer["hub"] > 0.5
     periods = [
         traffic.fields(names, np.flatnonzero(row)) for traffic, row in zip(_by_period(answer), hubs, strict=True)
     ]
     transport = answer.mean(lambda case: case.solution.outputs[case.block]["transport"])
-    opening = (answer.instance.array("open_cost", hubs.shape) * answer["opening"]).sum()
+    opening = answer.cases[0].problem.objectives["cost"].loss.flat.design.at(answer.x)
+    opened = answer["opening"] > 0.5
+    opened[0] &= ~start.today(answer.instance)
     safety, routes = [], []
     for case in answer.cases:
         a, b = shipments_in(case).shortfalls(answer.x, case.plan)
@@ -44,11 +47,12 @@ def describe(answer: Answer) -> dict[str, Any]:
         )
     return {
         "hubs": [period["hubs"] for period in periods],
-        "openings": [[names[k] for k in np.flatnonzero(row > 0.5)] for row in answer["opening"]],
+        "openings": [[names[k] for k in np.flatnonzero(row)] for row in opened],
         "parts": {"opening": opening, "transport": transport},
         "periods": periods,
         "safety": safety,
         "routes": routes,
+        **({} if start.existing is None else start.changes(answer.instance, periods)),
         **period_labels(answer.instance, len(hubs)),
         **({"scenario_labels": labels} if (labels := _scenarios(answer)) != list(range(1, len(labels) + 1)) else {}),
     }
