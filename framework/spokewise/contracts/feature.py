@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class Feature(Plugin):
     """An optional part of a model. A family of models subclasses this, and says what its features may do.
 
-    A recipe uses a feature by setting one of its options in `[model]`, or by naming one of its arrays in `[data]`.
+    A recipe uses a feature by setting one of its options in `[model]`, or by naming an array in `[data]` or `[random]`.
 
     Attributes:
         arrays: the arrays that the feature reads.
@@ -77,6 +77,7 @@ def make_model(recipe: Recipe, registry: Registry) -> Model:
         named = {name for name in recipe.data.arrays if not model.refusal(name)}
     else:
         named = {name for name, value in recipe.data.items() if value is not None}
+    named |= {name for name in recipe.random if not model.refusal(name)}
     features, named = [], named - set(model.reads)
     for feature in offered:
         options = {key: table[key] for key in option_fields(feature) if key in table and key not in own}

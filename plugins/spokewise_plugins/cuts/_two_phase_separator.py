@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from typing import TYPE_CHECKING
 
 import attrs
@@ -77,8 +76,7 @@ class Pool:
     @classmethod
     def of(cls, block: ProfitRouting, memory: dict) -> Pool:
         """The pool that serves a block."""
-        key = "profit routing duals", hashlib.sha256(block.legs.distance.tobytes()).digest(), block.legs.factors
-        return memory.setdefault((*key, len(block.demand)), cls(np.zeros(block.width)))
+        return memory.setdefault(("profit routing duals", block.network, len(block.demand)), cls(np.zeros(block.width)))
 
     def keep(self, duals: Duals) -> None:
         """Add duals, in place of the oldest if there are too many."""

@@ -7,7 +7,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from spokewise import kernel
+from spokewise import AuditError, kernel
 
 FAR = 1e150
 """The cost of a route that does not exist. It is finite, so kernels may use fast arithmetic."""
@@ -60,6 +60,12 @@ class Legs:
     def order(self) -> np.ndarray:
         """The nodes, in a tour that keeps nearby ones together."""
         return _chain(self.distance, np.concatenate(clusters(self.distance, self.n // 24)))
+
+    def total(self, flows: np.ndarray) -> float:
+        """What these flows on the arcs of the three legs cost. Raises AuditError if one is on an arc that is barred."""
+        if self.extra is not None and flows[self.extra >= FAR].any():
+            raise AuditError("a route uses a hub that has failed, or a leg that is not allowed")
+        return float(sum(np.vdot(flows[leg], self._leg(leg)) for leg in range(3)))
 
     def among(self, hubs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The three matrices for these hubs only: nodes × hubs, hubs × hubs and hubs × nodes."""

@@ -15,7 +15,7 @@ from spokewise_plugins.hubs.blocks.routes import Routes
 from spokewise_plugins.hubs.blocks.routing import Routing
 
 if TYPE_CHECKING:
-    from spokewise import Answer, Case
+    from spokewise import Answer, Block, Case
 
 LEGS = "collection", "transfer", "distribution", "non_stop"
 
@@ -60,8 +60,8 @@ class Period:
 
     def routed(self, case: Case) -> tuple[Routing, Routes, np.ndarray]:
         """This period's block in a scenario, with its routes and their shares."""
-        block = self._block(case)
-        return block, *block.routed(case.solution.x, case.solution.plans[block])
+        block, stated = self._blocks(case)
+        return block, *block.routed(case.solution.x, case.solution.plans[stated])
 
     def scenarios(self) -> Iterator[tuple[float, Routing, Routes, np.ndarray]]:
         """Each scenario's probability, and what `routed` gives."""
@@ -70,10 +70,12 @@ class Period:
     @property
     def block(self) -> Routing:
         """This period's block in the first scenario."""
-        return self._block(self.answer.cases[0])
+        return self._blocks(self.answer.cases[0])[0]
 
-    def _block(self, case: Case) -> Routing:
-        return [block for block in case.problem.blocks if isinstance(block, Routing)][self.index]
+    def _blocks(self, case: Case) -> tuple[Routing, Block]:
+        """The routing, and the problem's block: the same, or one that has it as its `routing` and has its plans."""
+        pairs = ((getattr(block, "routing", block), block) for block in case.problem.blocks)
+        return [(routing, block) for routing, block in pairs if isinstance(routing, Routing)][self.index]
 
     @property
     def loads(self) -> np.ndarray:
@@ -88,7 +90,7 @@ class Period:
     @cached_property
     def distance(self) -> np.ndarray:
         """The expected distances."""
-        return self.answer.mean(lambda case: self._block(case).distance)
+        return self.answer.mean(lambda case: self._blocks(case)[0].distance)
 
     @cached_property
     def _expected(self) -> tuple[np.ndarray, dict[str, float]]:

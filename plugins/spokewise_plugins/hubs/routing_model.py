@@ -80,7 +80,10 @@ class RoutingModel(RoutedModel):
         return network
 
     def formulate(self, instance: Instance) -> Problem:
-        network = self.network(instance)
+        return self.problem(self.network(instance))
+
+    def problem(self, network: Network) -> Problem:
+        """The problem that a specification states."""
         for name in (_NEEDS.keys() & set(network.wanted)) - network.measures.keys():
             raise InputError(f'the objective "{name}" needs {_NEEDS[name]}', place="objectives")
         stated = set(network.wanted) & {*network.measures, WORST_TIME} - {"cost"}

@@ -20,6 +20,7 @@ import attrs
 import numpy as np
 
 from spokewise import Table
+from spokewise_plugins.hubs.legs import Legs
 
 
 @attrs.frozen(eq=False)
@@ -43,6 +44,10 @@ class Traffic:
             amounts = np.bincount(inverse, np.concatenate([amounts, weight * part.amount]), len(keys))
         origin, destination, first, second = np.unravel_index(keys, (n,) * 4)
         return cls(origin, destination, first, second, amounts)
+
+    def cost(self, legs: Legs) -> float:
+        """What the routes cost. Raises AuditError if one uses a leg that is not allowed."""
+        return legs.total(self.leg_flows(legs.n))
 
     def leg_costs(self, distance: np.ndarray, factors: Sequence[float]) -> np.ndarray:
         """The cost of collection, of transfer and of distribution."""

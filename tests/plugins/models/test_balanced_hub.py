@@ -110,7 +110,7 @@ def test_impossible_counts_and_bad_options_are_explained():
     result = solve(recipe(draw(0), 2, hubs=3, candidates=["A", "B"]))
     assert (result.status, result["reason"]) == (
         "infeasible",
-        "3 hubs are wanted, but 0 nodes must be hubs and 2 may be",
+        "3 hubs are asked for, but only 2 nodes may be one",
     )
     with pytest.raises(InputError, match=r"model\.penalty: must be at least 0"):
         solve(recipe(draw(0), penalty=-1))

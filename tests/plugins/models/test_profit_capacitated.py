@@ -168,7 +168,7 @@ def test_bad_input_is_named(instance, options, words):
 
 def test_too_many_hubs_is_explained():
     result = solve(two_towns(), hubs=3)
-    assert result.status == "infeasible" and "only 2 may be open" in result.reason
+    assert result.status == "infeasible" and "only 2 of the nodes may be hubs" in result.reason
 
 
 @pytest.mark.parametrize("method", ["knapsack", "matching"])

@@ -60,8 +60,9 @@ class MultipleRouting(Routing):
         return pairs * self.n**2 * (1.0 if self.reduced and not (self.couplings or self.stated) else 4.0)
 
     def switches(self, array: str) -> np.ndarray | None:
-        """`available` multiplies the hub variables."""
-        return self.hub if array == "available" else None
+        """`available` multiplies the hub variables, unless a row gains from a closed hub, as that of balance does."""
+        gains = self.coupling is not None and (self.coupling.design.values > 0).any()
+        return self.hub if array == "available" and not gains else None
 
     def under_budget(self, budget: Budget, weights: Weights) -> Block | None:
         """The tuned worst case over distances."""

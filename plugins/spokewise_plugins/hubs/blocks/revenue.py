@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import attrs
@@ -11,24 +11,25 @@ import numpy as np
 from spokewise import Block, Linear, Objective, OnDesign, Output, Plan, Recourse, Refusal, Separator, Sum, Term, Weights
 from spokewise_plugins.hubs.blocks.backbone import Backbone
 from spokewise_plugins.hubs.blocks.profit import ProfitRouting
+from spokewise_plugins.hubs.legs import FAR, Legs
+from spokewise_plugins.hubs.specification import Network
 
 
-def objectives(
-    block: Backbone | ProfitRouting, loss: Weights, fixed: Term, hub: np.ndarray, wanted: Collection[str]
-) -> dict[str, Objective]:
+def objectives(block: Backbone | ProfitRouting, loss: Weights, fixed: Term, network: Network) -> dict[str, Objective]:
     """Those of a profit model. `loss` weighs the block's output so that it is transport less revenue.
 
-    The two are outputs of their own only if one is `wanted`, as the LP must then keep the routes that do not pay.
+    The two are outputs of their own only if one is wanted, as the LP must then keep the routes that do not pay.
     """
     margin: Term = -Sum([Output(block, name) for name in loss], loss.values())
     sides = {}
-    if {"revenue", "cost", "transport_cost"} & set(wanted):
+    if {"revenue", "cost", "transport_cost"} & set(network.wanted):
         split = Split(block, loss)
         revenue, transport = Output(split, "revenue"), Output(split, "transport")
         margin, sides = revenue - transport, {"revenue": Objective.maximise(revenue)}
         sides |= {"cost": Objective(transport + fixed), "transport_cost": Objective(transport)}
     gains = {"profit": Objective.maximise(margin - fixed), "margin": Objective.maximise(margin)}
-    return gains | {"fixed_cost": Objective(fixed), "hub_count": Objective(OnDesign.of(hub))} | sides
+    counts = {"fixed_cost": fixed, "hub_count": OnDesign.of(network.hub), **network.terms}
+    return gains | {name: Objective(term) for name, term in counts.items()} | sides
 
 
 def unsplit(block: Block) -> Block:
@@ -83,7 +84,9 @@ class Split(Block):
         if min(cost, price) < 0:
             return None
         if (cost, price) not in self._scaled:
-            legs = attrs.evolve(self.block.legs, distance=cost * self.block.legs.distance)
+            own = self.block.legs
+            extra = None if own.extra is None else np.where(own.extra < FAR, cost * own.extra, FAR)
+            legs = Legs(cost * own.distance, own.factors, extra)
             self._scaled[cost, price] = attrs.evolve(self.block, legs=legs, revenue=price * self.block.revenue)
         return self._scaled[cost, price]
 

@@ -10,7 +10,7 @@ import numpy as np
 from spokewise import Table
 from spokewise_plugins.hubs.blocks.profit import ProfitRouting
 from spokewise_plugins.hubs.blocks.revenue import unsplit
-from spokewise_plugins.hubs.traffic import Traffic, network_tables
+from spokewise_plugins.hubs.traffic import Traffic
 
 if TYPE_CHECKING:
     from spokewise import Answer, Case
@@ -47,7 +47,7 @@ def describe(answer: Answer) -> dict[str, Any]:
 
     def moving(case: Case) -> float:
         block = _block(case)
-        return float(block.traffic(case.plan).leg_costs(block.legs.distance, block.legs.factors).sum())
+        return block.traffic(case.plan).cost(block.legs)
 
     demand, served, revenue = answer.mean(by_class)
     parts = {"revenue": revenue.sum(), "transport_cost": answer.mean(moving)}
@@ -74,9 +74,8 @@ def _percent(share: float | None) -> float | None:
     return None if share is None else 100 * share
 
 
-def tables(fields: Mapping[str, Any]) -> list[Table]:
-    """The hubs with the use and the price of their capacity, the parts of the profit, and the service by class."""
-    shown = network_tables(fields)
+def tables(fields: Mapping[str, Any], shown: list[Table]) -> list[Table]:
+    """The tables of every hub model, with the use and the price of each capacity, and the service by class."""
     if prices := fields.get("capacity_price"):
         more = [[_percent(fields["utilisation"].get(hub)), prices.get(hub)] for hub in fields["hubs"]]
         rows = [row + extra for row, extra in zip(shown[0].rows, more, strict=True)]

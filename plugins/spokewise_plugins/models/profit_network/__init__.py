@@ -11,22 +11,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import attrs
 import numpy as np
 
-from spokewise import (
-    Array,
-    Design,
-    DesignBuilder,
-    InputError,
-    Instance,
-    OnDesign,
-    Problem,
-    Rows,
-    Table,
-    option,
-)
+from spokewise import Array, Design, InputError, Instance, OnDesign, Problem, Rows, Table, option
 from spokewise_plugins.hubs.blocks.backbone import Backbone, Columns
 from spokewise_plugins.hubs.blocks.revenue import objectives
-from spokewise_plugins.hubs.legs import Legs
-from spokewise_plugins.hubs.network import RoutedModel
+from spokewise_plugins.hubs.profit_model import ProfitModel
+from spokewise_plugins.hubs.specification import Network
 from spokewise_plugins.models.profit_network import outputs
 from spokewise_plugins.models.profit_network.charges import Charges, FlowDiscount
 from spokewise_plugins.models.profit_network.rounding import Rounding
@@ -36,11 +25,15 @@ if TYPE_CHECKING:
 
 
 @attrs.frozen
-class ProfitNetwork(RoutedModel):
+class ProfitNetwork(ProfitModel):
     """Most profit from hubs, directed links between them and direct links, serving only the pairs that pay."""
 
     name: ClassVar[str] = "profit-network"
-    goals: ClassVar[tuple[str, ...]] = ("profit", "hub_count")
+    refusals: ClassVar[Mapping[str, str]] = {
+        **ProfitModel.refusals,
+        "direct": "its non-stop routes are links of their own: set direct_links = true, and give a direct_cost",
+        "capacity_counts": "its capacity is on what a hub sends on its links; profit-capacitated limits throughput",
+    }
     arrays: ClassVar[Mapping[str, Array]] = {
         "flow": Array(2, "The demand from each node to each node."),
         "distance": Array(2, "The unit cost from each node to each node. It need not be symmetric or metric."),
@@ -55,7 +48,6 @@ class ProfitNetwork(RoutedModel):
         "multiple", help="How many hubs a node may use: any number, one, or at most this many.", minimum=1
     )
     direct_links: bool = option(False, help="Whether two nodes that are not hubs may have a link of their own.")
-    hubs: int | None = option(None, help="Open exactly this many. Without it, profit decides.", minimum=0)
     flow_discount: FlowDiscount | None = option(
         None, help="Also report the profit under a discount that grows with a link's flow: {theta = 0.9, beta = 0.1}."
     )
@@ -64,82 +56,64 @@ class ProfitNetwork(RoutedModel):
         """The most hubs that a node may use."""
         return min(n, self.allocation) if isinstance(self.allocation, int) else 1 if self.allocation == "single" else n
 
-    def charges(self, instance: Instance) -> Charges:
+    def charges(self, instance: Instance, network: Network | None = None) -> Charges:
         """The fixed costs."""
         n = instance.n
         direct = instance.array("direct_cost", (n, n), default=0.0) if self.direct_links else np.zeros((n, n))
         link = instance.array("link_cost", (n, n), default=0.0) * ~np.eye(n, dtype=bool)
-        return Charges(instance.array("fixed_cost", (n,), default=0.0), link, direct)
+        return Charges((network or self.network(instance)).paid("fixed_cost").flat.design, link, direct)
 
     def formulate(self, instance: Instance) -> Problem:
-        n, charges = instance.n, self.charges(instance)
-        flow, distance, revenue = (instance.array(name, (n, n)) for name in ("flow", "distance", "revenue"))
+        n, network = instance.n, self.network(instance)
+        charges, legs = self.charges(instance, network), self.legs(network)
+        flow, revenue = (instance.array(name, (n, n)) for name in ("flow", "revenue"))
         capacity = instance.array("capacity", (n,), default=np.inf, infinite=True)
-        legs = Legs(distance, self.factors(instance))
         with np.errstate(over="ignore"):
-            moved = (n * max(legs.dearest, distance.max()) + revenue.max()) * max(1.0, flow.sum())
-            if not moved + charges.hub.sum() + charges.link.sum() + charges.direct.sum() < 1e100:
+            moved = (n * max(legs.dearest, legs.distance.max()) + revenue.max()) * max(1.0, flow.sum())
+            if not moved + np.abs(charges.hub).sum() + charges.link.sum() + charges.direct.sum() < 1e100:
                 raise InputError("the amounts are too large to compute with; use larger units", place="data")
-        design = self._design(instance)
+        design = self._design(network)
         columns = Columns(len(design), design["link"], design.groups.get("allocation"), design.groups.get("direct"))
         block = Backbone(flow, revenue, legs, columns, capacity if (capacity < flow.sum()).any() else None)
-        fixed = OnDesign.of(np.arange(len(design)), charges.by_column(columns))
-        goals = objectives(block, {"margin": -1.0}, fixed, design["hub"], instance.hints.get("objectives", ()))
+        goals = objectives(block, {"margin": -1.0}, OnDesign(charges.form(columns)), network)
         heuristic = Rounding(block, charges, self.slots(n), self.hubs)
         return Problem(design, goals, heuristics=(heuristic,))
 
-    def _design(self, instance: Instance) -> Design:
-        """It depends on no array, so it is the same in every scenario."""
-        n, builder = instance.n, DesignBuilder()
-        (must, may), apart = self.hub_bounds(instance), ~np.eye(n, dtype=bool)
-        hub = builder.variables("hub", n, must, may, priority=2)
-        if self.hubs is not None:
-            if self.hubs > n:
-                raise InputError(f"must be at most the number of nodes, {n}, not {self.hubs}", place="model.hubs")
-            builder.add(Rows.of(hub, lower=self.hubs, upper=self.hubs))
+    def _design(self, network: Network) -> Design:
+        """The network's, with links, any allocation and any direct links."""
+        n, builder, hub, (must, may) = network.n, network.builder, network.hub[0], network.bounds
+        apart = ~np.eye(n, dtype=bool)
+        if (self.hubs or 0) > n:
+            raise InputError(f"must be at most the number of nodes, {n}, not {self.hubs}", place="model.hubs")
         possible = apart & (np.outer(may, may) > 0)
         link = builder.variables("link", (n, n), upper=possible, parent=hub[:, None], priority=1)
         builder.add(Rows.of(np.stack([link[possible], np.nonzero(possible)[1]], 1), [1, -1], upper=0))
         if self.slots(n) < n:
-            allocation = builder.variables("allocation", (n, n), upper=apart * may, parent=hub)
-            builder.groups["allocation"] = np.where(apart, allocation, hub)
-            builder.add(Rows.of(builder.groups["allocation"], upper=self.slots(n)))
+            self.allocate(network, self.slots(n))
         if self.direct_links:
             direct = builder.variables("direct", (n, n), upper=np.outer(1 - must, 1 - must))
             for end, contested in zip(np.indices((n, n)), (may[:, None] > 0, apart & (may > 0)), strict=True):
                 at = contested & (np.outer(1 - must, 1 - must) > 0)
                 builder.add(Rows.of(np.stack([direct[at], end[at]], 1), upper=1))
-        return builder.design()
+            network.forbid(direct[np.isinf(network.instance.array("distance", (n, n), infinite=True))])
+        return network.design()
 
     def uncertain(self, instance: Instance, array: str) -> np.ndarray | None:
         """Revenues and flows, which hurt by falling, and distances and fixed costs. Not flows that load capacities."""
         n = instance.n
         demand, apart = instance.array("flow", (n, n)) > 0, 1 - np.eye(n)
-        signs = {"revenue": -1.0 * demand, "distance": apart, "fixed_cost": np.ones(n), "link_cost": apart}
+        signs = {"revenue": -1.0 * demand, "link_cost": apart}
         if self.direct_links:
             signs["direct_cost"] = np.ones((n, n))
         if "capacity" not in instance:
             signs["flow"] = -1.0 * demand
-        return signs.get(array)
+        return signs[array] if array in signs else super().uncertain(instance, array)
 
     def describe(self, answer: Answer) -> Mapping[str, Any]:
-        return outputs.describe(answer, self.charges, self.flow_discount)
+        return self.with_features(answer, outputs.describe(answer, self.charges, self.flow_discount))
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
         return super().summarise(fields) + outputs.tables(fields)
 
     def details(self, answer: Answer) -> Mapping[str, Table]:
         return {"routes": outputs.routes(answer)}
-
-    def diagnose(self, instance: Instance) -> str | None:
-        must, may = (int(side.sum()) for side in self.hub_bounds(instance))
-        if self.hubs is not None and self.hubs < must:
-            return f"model.hubs is {self.hubs}, but model.open names {must}"
-        if self.hubs is not None and self.hubs > may:
-            return f"model.hubs is {self.hubs}, but only {may} of the nodes may be hubs"
-        return None
-
-    def diagnose_given(self, instance: Instance, given: Mapping[str, Any]) -> str:
-        if self.hubs is not None and set(given) == {"hubs"}:
-            return self.diagnose(instance) or f"model.hubs asks for exactly {self.hubs} hubs"
-        return super().diagnose_given(instance, given)

@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
-from spokewise import InputError, option
+from spokewise import InputError, Linear, option
 from spokewise_plugins.hubs.blocks.backbone import Columns
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Charges:
     """The fixed cost of each hub, link and direct link."""
 
-    hub: np.ndarray
+    on_hubs: Linear
     link: np.ndarray
     direct: np.ndarray
 
-    def by_column(self, columns: Columns) -> np.ndarray:
-        """The cost of each design variable."""
-        cost = np.zeros(columns.width)
-        cost[: len(self.hub)], cost[columns.link] = self.hub, self.link
-        if columns.direct is not None:
-            cost[columns.direct] = self.direct
-        return cost
+    @cached_property
+    def hub(self) -> np.ndarray:
+        """What each hub adds."""
+        return self.on_hubs.dense(len(self.link))
+
+    def form(self, columns: Columns) -> Linear:
+        """All of them, over the design."""
+        direct = [] if columns.direct is None else [Linear.of(columns.direct, self.direct)]
+        return Linear.combine((1.0, form) for form in (self.on_hubs, Linear.of(columns.link, self.link), *direct))
 
 
 @attrs.frozen

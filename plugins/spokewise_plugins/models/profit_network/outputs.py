@@ -31,11 +31,6 @@ class Service:
         self.block, self.paths, self.x = block, Paths.of(case.plan), case.solution.x
         self.flow, self.direct = self.block.flow, self.block.columns.direct_in(self.x)
 
-    def traffic(self) -> Traffic:
-        """The flow through the hubs, by first and last hub."""
-        origin, destination = np.divmod(self.paths.pair, len(self.flow))
-        return Traffic(origin, destination, self.paths.first, self.paths.last, self.paths.amounts(self.flow))
-
     def loads(self) -> np.ndarray:
         """The flow on each link."""
         return self.paths.loads(self.flow)
@@ -46,8 +41,8 @@ class Service:
 
     def parts(self, charges: Charges) -> np.ndarray:
         """The revenue, and the four costs."""
-        hubs, links = self.x[: len(self.flow)], self.block.columns.links_in(self.x)
-        fixed = charges.hub @ hubs, charges.link[links].sum(), charges.direct[self.direct].sum()
+        links = self.block.columns.links_in(self.x)
+        fixed = charges.on_hubs.at(self.x), charges.link[links].sum(), charges.direct[self.direct].sum()
         return np.array([*self.block.parts_of_margin(self.x, self.paths), *fixed])
 
     def shares(self) -> np.ndarray:
@@ -69,7 +64,9 @@ def describe(answer: Answer, charges: Callable[[Instance], Charges], discount: F
     """The shared keys of hub models, with direct links and how much is served."""
     instance, hubs = answer.instance, np.flatnonzero(answer["hub"] > 0.5)
     names, n, paid = instance.names, instance.n, charges(instance)
-    traffic = Traffic.mix(((case.probability, Service(case).traffic()) for case in answer.cases), n)
+    traffic = Traffic.mix(
+        ((case.probability, Service(case).paths.traffic(Service(case).flow)) for case in answer.cases), n
+    )
     loads = answer.mean(lambda case: Service(case).loads())
     through = np.bincount(traffic.first, traffic.amount, n) + loads.sum(0)
     parts = answer.mean(lambda case: Service(case).parts(charges(case.instance)))

@@ -133,6 +133,10 @@ class Backbone(Block):
             return np.count_nonzero(self.flow) * n**2 / 4 if self.reduced else n**4
         return sum(len(arcs.pair) for arcs in self._arcs_from(origins, np.arange(n))) * n / len(origins)
 
+    def switches(self, array: str) -> np.ndarray | None:
+        """`available` multiplies the hub variables."""
+        return np.arange(self.n) if array == "available" else None
+
     def unreduced(self) -> Backbone:
         return attrs.evolve(self, reduced=False)
 
@@ -223,7 +227,7 @@ class Backbone(Block):
             ends = np.flatnonzero(self.flow[i]) if self.reduced else np.arange(self.n)
             cost = np.zeros((len(ends), m + 1, m + 1))
             cost[:, :m, :m], cost[:, m, :m], cost[:, :m, m] = transfer, collect[i], distribute.T[ends]
-            keep = np.broadcast_to(~np.eye(m + 1, dtype=bool), cost.shape).copy()
+            keep = ~np.eye(m + 1, dtype=bool) & (cost < FAR)
             if self.reduced:
                 before, after = np.append(heads[i], 0)[:, None], np.pad(tails[ends], ((0, 0), (0, 1)))[:, None, :]
                 keep &= before + cost + after < self.revenue[i, ends][:, None, None]
@@ -289,10 +293,9 @@ class Backbone(Block):
 
     def parts_of_margin(self, x: np.ndarray, paths: Paths) -> tuple[float, float]:
         """The revenue and the transport cost."""
-        distance, (collection, transfer, distribution) = self.legs.distance, self.legs.factors
-        direct, (origin, destination) = self.flow * self.columns.direct_in(x), np.divmod(paths.pair, self.n)
-        access = collection * distance[origin, paths.first] + distribution * distance[paths.last, destination]
-        transport = paths.amounts(self.flow) @ access + np.vdot(transfer * paths.loads(self.flow) + direct, distance)
+        direct, flows = self.flow * self.columns.direct_in(x), paths.traffic(self.flow).leg_flows(self.n)
+        flows[1] = paths.loads(self.flow)
+        transport = self.legs.total(flows) + np.vdot(direct, self.legs.distance)
         return float(np.vdot(self.flow * paths.served(self.n) + direct, self.revenue)), float(transport)
 
     def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:

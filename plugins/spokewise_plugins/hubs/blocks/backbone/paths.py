@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from spokewise import Plan
+from spokewise_plugins.hubs.traffic import Traffic
 
 OUTSIDE = -1
 """In place of a hub: the origin before a route's first hub, and the destination after its last."""
@@ -72,6 +73,10 @@ class Paths:
     def amounts(self, flow: np.ndarray) -> np.ndarray:
         """The flow on each route."""
         return flow.ravel()[self.pair] * self.share
+
+    def traffic(self, flow: np.ndarray) -> Traffic:
+        """The flow through the hubs, by first and last hub."""
+        return Traffic(*np.divmod(self.pair, len(flow)), self.first, self.last, self.amounts(flow))
 
     def hops(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The route, tail and head of every use of a link."""

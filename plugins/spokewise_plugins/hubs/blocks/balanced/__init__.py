@@ -20,6 +20,12 @@ ROUND_OFF = 1e-11
 """Inflows that differ by this share of all flow are equal. A huge penalty would otherwise price their round-off."""
 
 
+def imbalance(inflow: np.ndarray) -> float:
+    """The difference in inflow, summed over the pairs of hubs."""
+    apart = np.abs(inflow[:, None] - inflow)
+    return float(apart[apart > ROUND_OFF * inflow.sum()].sum()) / 2
+
+
 @attrs.frozen(eq=False, slots=False)
 class Balanced(Block):
     """Routing, plus `penalty` times the difference in inflow of each two open hubs, plus what a budget can add.
@@ -130,26 +136,16 @@ class Balanced(Block):
         n = self.width
         return np.sum([np.bincount(*leg, n * n) for leg in self.arcs(self.routing.traffic(plan))], 0).reshape(n, n)
 
-    def inflows(self, hubs: np.ndarray, plan: Plan) -> np.ndarray:
-        """The flow that has each of the hubs as its first."""
-        traffic = self.routing.traffic(plan)
-        return np.bincount(traffic.first, traffic.amount, self.width)[hubs]
-
-    def imbalance(self, hubs: np.ndarray, plan: Plan) -> float:
-        """The difference in inflow, summed over the pairs of hubs."""
-        inflow = self.inflows(hubs, plan)
-        apart = np.abs(inflow[:, None] - inflow)
-        return float(apart[apart > ROUND_OFF * inflow.sum()].sum()) / 2
-
     def harm(self, x: np.ndarray, plan: Plan) -> np.ndarray:
         """What the full growth of each arc adds to the loss."""
         return self.growth * self.loads(plan)
 
     def cost(self, hubs: np.ndarray, plan: Plan) -> float:
         """The output under a plan."""
-        loads = self.loads(plan)
+        loads, traffic = self.loads(plan), self.routing.traffic(plan)
+        inflow = np.bincount(traffic.first, traffic.amount, self.width)[hubs]
         added = self.growth * self.budget.worst(self.growth * loads) if self.budget else 0.0
-        return float(np.vdot(self.legs.distance + added, loads)) + self.penalty * self.imbalance(hubs, plan)
+        return float(np.vdot(self.legs.distance + added, loads)) + self.penalty * imbalance(inflow)
 
     def floor(self, hubs: np.ndarray, worst: np.ndarray, dual: np.ndarray) -> float:
         """What the cheapest routes cost on the grown arcs and with the inflow duals, which no plan can beat.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -24,7 +25,7 @@ from spokewise import (
     form_rows,
     unit_of,
 )
-from spokewise_plugins.hubs.legs import Legs, unbeaten
+from spokewise_plugins.hubs.legs import FAR, Legs, unbeaten
 from spokewise_plugins.hubs.traffic import Traffic
 
 if TYPE_CHECKING:
@@ -117,9 +118,19 @@ class ProfitRouting(Block):
         return attrs.evolve(self, scale=scale, others=tuple(alike), offsets=np.asarray(offsets, float) / scale)
 
     def _but_for_prices(self, other: ProfitRouting) -> bool:
-        pairs = (self.demand, other.demand), (self.capacity, other.capacity), (self.legs.distance, other.legs.distance)
-        same = self.legs.factors == other.legs.factors and self.scale == other.scale
-        return same and all(np.array_equal(ours, theirs) for ours, theirs in pairs)
+        same = np.array_equal(self.demand, other.demand) and np.array_equal(self.capacity, other.capacity)
+        return same and self.scale == other.scale and self.network == other.network
+
+    @cached_property
+    def network(self) -> bytes:
+        """Equal for blocks whose legs cost the same."""
+        legs = self.legs
+        extra = b"" if legs.extra is None else legs.extra.tobytes()
+        return hashlib.sha256(legs.distance.tobytes() + np.array(legs.factors).tobytes() + extra).digest()
+
+    def switches(self, array: str) -> np.ndarray | None:
+        """`available` multiplies the hub variables, where no allocation stands between them and the routes."""
+        return np.arange(self.n) if array == "available" and self.allocation is None else None
 
     def unreduced(self) -> ProfitRouting:
         return attrs.evolve(self, reduced=False)
@@ -227,10 +238,8 @@ class ProfitRouting(Block):
             raise AuditError("a route uses a hub that is closed, or that is not its node's")
         if (self.loads(traffic) > self.capacity * (1 + 1e-9)).any():
             raise AuditError("more passes through a hub than its capacity")
-        moving = traffic.leg_costs(self.legs.distance, self.legs.factors).sum()
-        loss = self.scale * (
-            moving + (self.offsets - self.prices.reshape(len(self.offsets), -1) @ served.ravel()).max()
-        )
+        revenues = self.prices.reshape(len(self.offsets), -1) @ served.ravel()
+        loss = self.scale * (traffic.cost(self.legs) + (self.offsets - revenues).max())
         if self.budget is not None:
             harm = self.harm(x, plan)
             loss += np.vdot(self.budget.worst(harm), harm)
@@ -249,6 +258,7 @@ class ProfitRouting(Block):
         for o in range(n):
             cost = (collect[o][:, None] + transfer)[None] + distribute.T[:, None, :]
             keep = unbeaten(cost) if self.reduced and self.allocation is None else np.ones(cost.shape, bool)
+            keep &= cost < FAR
             d, k, l = np.nonzero(keep)
             unit = cost[keep]
             kind, at = np.nonzero(((unit < top[:, o, d]) & (self.demand[:, o, d] > 0)) | (not self.reduced))

@@ -166,7 +166,7 @@ def _in_turn(
         for i in range(closed):
             start[i], end[i] = collect[o, i] + charge[k, i], distribute[d, i] + charge[k, i]
         for j in range(closed):
-            paid = max(start[j] - collect[o, j], end[j] - distribute[d, j])
+            paid = max(charge[k, j], start[j] - collect[o, j], end[j] - distribute[d, j])
             charge[k, j], later = paid, np.uint64(j + 1)
             after, before = need - paid - collect[o, j], need - paid - distribute[d, j]
             if after > onward[d, j]:
