@@ -12,7 +12,7 @@ from spokewise.problem import family as kinds
 from spokewise.problem.family import Family, numbers_of
 from spokewise.problem.linear import INF, Rows
 from spokewise.solver.chains import Found, Layout, Task, solve_chains
-from spokewise.solver.simplex import FAILED, INFEASIBLE, OLDEST, Basis, Matrix
+from spokewise.solver.simplex import FAILED, INFEASIBLE, STALE, Basis, Matrix
 
 TALLEST, MEMORY, CHAINS = 700, 4e8, 20_000
 """The most rows for a dense inverse, the most bytes that the inverses take, and the most chains."""
@@ -126,7 +126,7 @@ class Batch:
         if self._bases is None:
             head, side = np.zeros((1, m), np.int64), np.zeros((1, self.n + m), np.int8)
             gains = np.zeros((1, 2, self.n * bool(len(self._layout.integers)) + 1, 2))
-            self._bases = Basis(head, side, np.zeros((1, m, m)), np.zeros((1, m)), np.full((1, 1), OLDEST + 1), gains)
+            self._bases = Basis(head, side, np.zeros((1, m, m)), np.zeros((1, m)), np.full((1, 1), STALE), gains)
             spare = Found(*(array[:1].copy() for array in found))
             solve_chains(0, 1, self._layout, task._replace(edges=np.array([0, 1]), nodes=0), self._bases, spare)
         if (known := len(self._bases.head)) < chains:

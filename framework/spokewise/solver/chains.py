@@ -12,7 +12,7 @@ import numpy as np
 
 from spokewise.base.jit import kernel
 from spokewise.solver.diving import Tree, branch_and_bound
-from spokewise.solver.simplex import FAILED, OLDEST, OPTIMAL, Basis, Lp, Matrix, inner, reoptimise
+from spokewise.solver.simplex import FAILED, OPTIMAL, STALE, Basis, Lp, Matrix, inner, reoptimise
 
 
 class Layout(NamedTuple):
@@ -122,7 +122,7 @@ def _run(
                 found.state[s] = FAILED
                 continue
             if layout.matrix_varies:
-                basis.age[0] = OLDEST + 1
+                basis.age[0] = STALE
             if task.nodes:
                 state, value = branch_and_bound(lp, basis, tree, task.cutoffs[s] - shift[m])
             else:

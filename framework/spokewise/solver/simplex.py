@@ -23,8 +23,11 @@ SOLVED, STALLED, CUT_OFF = -1, -2, -3
 PRIMAL, DUAL, PIVOT, LENIENT = 1e-9, 1e-9, 1e-7, 1e-7
 """Tolerances. A row that no pivot can mend may stay broken by LENIENT, as a solver's design breaks it by as much."""
 
-ARTIFICIAL, OLDEST = 1e6, 400
-"""The artificial bound, in units of the largest true one, and the pivots after which the inverse is made anew."""
+ARTIFICIAL = 1e6
+"""The artificial bound, in units of the largest true one."""
+
+OLDEST, STALE = 400, 10**9
+"""The inverse is made anew after this many pivots and two for each row, or once its age is set to STALE."""
 
 inner = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc", "contract", "nsz"})
 """For kernels that allocate nothing, and so need not count references, and that only other kernels call."""
@@ -80,7 +83,7 @@ def reoptimise(lp: Lp, basis: Basis, priced: bool, cutoff: float) -> tuple[int, 
     """
     perturb, troubles = False, 0
     for _ in range(12):
-        if basis.age[0] > OLDEST:
+        if basis.age[0] > OLDEST + 2 * len(basis.head):
             factorise(lp, basis, troubles < 3)
             priced = False
         if not priced:
@@ -108,7 +111,7 @@ def reoptimise(lp: Lp, basis: Basis, priced: bool, cutoff: float) -> tuple[int, 
             if pivots:
                 continue
         troubles += 1
-        basis.age[0] = OLDEST + 1
+        basis.age[0] = STALE
     return FAILED, 0.0
 
 
@@ -329,16 +332,30 @@ def _column(lp: Lp, basis: Basis, j: int) -> None:
 def _exchange(lp: Lp, basis: Basis, row: int, entering: int) -> None:
     """Update the inverse for the column in `pivot_column`."""
     m, pivot, source = len(basis.head), lp.pivot_column[row], basis.inverse[row]
+    used, count = lp.candidates, 0
     for k in range(m):
-        source[k] /= pivot
+        if abs(source[k]) > 1e-14:
+            source[k] /= pivot
+            used[count] = k
+            count += 1
+        else:
+            source[k] = 0.0
     basis.norms[row] /= pivot * pivot
     for i in range(m):
         factor = lp.pivot_column[i]
-        if i != row and abs(factor) > 1e-14:
-            target, norm = basis.inverse[i], 0.0
+        if i == row or abs(factor) <= 1e-14:
+            continue
+        target, norm = basis.inverse[i], 0.0
+        if 12 * count < m:  # a sparse row, as in a network
+            for k in used[:count]:
+                norm -= target[k] * target[k]
+                target[k] -= factor * source[k]
+                norm += target[k] * target[k]
+            norm = max(basis.norms[i] + norm, 1e-6)
+        else:
             for k in range(m):
                 target[k] -= factor * source[k]
                 norm += target[k] * target[k]
-            basis.norms[i] = norm
+        basis.norms[i] = norm
     basis.head[row], basis.side[entering] = entering, BASIC
     basis.age[0] += 1
