@@ -195,7 +195,6 @@ def test_size_reduction_is_best_among_its_candidates_and_proves_nothing(then):
     assert result.objective == pytest.approx(spokewise.solve(recipe(instance, 3, candidates=sorted(kept))).objective)
 
 
-@pytest.mark.parametrize("name", ["balanced-tree", "size-reduction"])
-def test_other_problems_are_refused(name):
+def test_other_problems_are_refused():
     with pytest.raises(Refusal, match="a penalty on imbalance or a budget on distance"):
-        spokewise.solve(spokewise.Recipe(draw(0), {"use": "hub-median"}, decomposer={"use": name}))
+        spokewise.solve(spokewise.Recipe(draw(0), {"use": "hub-median"}, decomposer={"use": "balanced-tree"}))

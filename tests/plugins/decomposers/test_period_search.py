@@ -190,7 +190,7 @@ def test_both_ways_of_bounding_prove_the_same_optimum(monkeypatch):
 
 
 def test_giving_up_leaves_a_true_bound():
-    recipe = risk.generated(6, 6, 10, seed=2)
+    recipe = risk.generated(7, 7, 10)
     best = solve(recipe)
     scale = {key: best[key] for key in ("ideal", "nadir")}
     objectives = {"use": "weighted-sum", "weights": {"risk": 0.4, "cost": 0.6}, **scale}

@@ -65,6 +65,12 @@ class Shipments(Block):
     def size(self) -> float:
         return 6.0 * self.unit_cost.size
 
+    @property
+    def flow(self) -> np.ndarray:
+        """About how much each pair of nodes ships over all periods. The true volume depends on the first hub."""
+        n = self.volume.shape[1]
+        return np.bincount(self.origin * n + self.destination, self.volume.mean(1), n * n).reshape(n, n)
+
     @cached_property
     def route_cost(self) -> np.ndarray:
         """The cost of each period's shipment through each pair of hubs."""
