@@ -14,6 +14,7 @@ from .base.hookspecs import hookimpl as hookimpl
 from .base.hookspecs import modules_of as modules_of
 from .base.jit import kernel as kernel
 from .base.jit import spread as spread
+from .base.lazy import lazy_names as lazy_names
 from .base.options import option as option
 from .base.plugin import Fit as Fit
 from .base.plugin import Plugin as Plugin

@@ -88,7 +88,11 @@ def transport(
         total += amount[q]
         paid += amount[q] * abs(cost[best, q])
     noise = _noise(paid / total if total > 0 else 0.0, largest)
+    paths = 0
     while True:
+        paths += 1
+        if paths % (4 * sinks * (items + sinks)) == 0:  # round-off lets specks of flow circle between tied paths
+            noise = max(1e3 * noise, 1e-13 * largest)
         for k in range(sinks):
             for l in range(sinks):
                 if marks[k, l] == _UNKNOWN:

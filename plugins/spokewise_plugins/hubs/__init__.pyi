@@ -1,0 +1,15 @@
+from .blocks.loads import COLLECTION as COLLECTION
+from .blocks.loads import DISTRIBUTION as DISTRIBUTION
+from .blocks.loads import NON_STOP as NON_STOP
+from .blocks.loads import TRANSFER as TRANSFER
+from .blocks.loads import Coupling as Coupling
+from .blocks.loads import Measure as Measure
+from .blocks.loads import arc_loads as arc_loads
+from .blocks.routing import Routing as Routing
+from .effects import Effect as Effect
+from .feature import HubFeature as HubFeature
+from .network import HubModel as HubModel
+from .network import RoutedModel as RoutedModel
+from .period import Period as Period
+from .routing_model import RoutingModel as RoutingModel
+from .specification import Network as Network
