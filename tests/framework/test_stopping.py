@@ -131,3 +131,20 @@ spokewise.solve(recipe, out="out.json", listeners=[lambda *_: signal.raise_signa
 """
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == -signal.SIGTERM
     assert spokewise.verify(tmp_path / "out.json")
+
+
+def test_a_stop_before_every_scenario_is_stated_says_how_far_it_came(monkeypatch):
+    recipe, stated, formulate = hard(5, "benders", 2), [], spokewise.Study.formulate
+
+    def counting(study, instance):
+        stated.extend(instance.case)
+        if len(stated) == 3:
+            interrupt()
+        return formulate(study, instance)
+
+    monkeypatch.setattr(spokewise.Study, "formulate", counting)
+    listed = [spokewise.Scenario(1 / 8, {"flow": np.full((5, 5), k + 1.0)}) for k in range(8)]
+    result = spokewise.solve(
+        Recipe(recipe.data.with_scenarios("scenarios", listed), recipe.model, uncertainty=["cvar"])
+    )
+    assert (result.status, result.reason) == ("stopped", "interrupted, with the model stated for 3 of 8 scenarios")

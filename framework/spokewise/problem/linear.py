@@ -12,10 +12,19 @@ from numpy.typing import ArrayLike
 
 INF = float("inf")
 
+_NO_INDICES, _NO_VALUES = np.empty(0, np.int64), np.empty(0)
+
 
 def filled(values: ArrayLike, shape: int | tuple[int, ...], dtype: type = float) -> np.ndarray:
     """`values` repeated to `shape`, as a new flat array."""
     return np.full(shape, values, dtype).ravel()
+
+
+def _flat_together(*arrays: ArrayLike) -> list[np.ndarray]:
+    """The arrays broadcast together and flattened. `np.broadcast_arrays` is several times slower on small ones."""
+    given = [np.asarray(array) for array in arrays]
+    shape = np.broadcast(*given).shape
+    return [array.ravel() if array.shape == shape else filled(array, shape, array.dtype.type) for array in given]
 
 
 def _summed(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +68,7 @@ class Rows:
         relaxable: ArrayLike = False,
     ) -> Rows:
         """Make `count` rows from (row, column, value) arrays, broadcast within each triple. Repeats are summed."""
-        parts = [[a.ravel() for a in np.broadcast_arrays(*entry)] for entry in entries] or [[np.empty(0)] * 3]
+        parts = [_flat_together(*entry) for entry in entries] or [[_NO_VALUES] * 3]
         row, column, value = (np.concatenate(side) for side in zip(*parts, strict=True))
         width = int(column.max(initial=0)) + 1
         keys, value = _summed(row.astype(np.int64) * width + column.astype(np.int64), value)
@@ -78,10 +87,10 @@ class Rows:
         relaxable: ArrayLike = False,
     ) -> Rows:
         """Make rows of equal length: the last axis of `columns` runs along a row."""
-        index, value = np.broadcast_arrays(np.atleast_2d(columns), np.asarray(values, dtype=float))
-        shape = index.shape[:-1]
+        index, value = np.atleast_2d(columns), np.asarray(values, dtype=float)
+        shape = np.broadcast(index, value).shape[:-1]
         count = math.prod(shape)
-        entry = np.arange(count).repeat(index.shape[-1]).reshape(index.shape), index, value
+        entry = np.arange(count).reshape(*shape, 1), index, value
         low, high, marks = filled(lower, shape), filled(upper, shape), filled(relaxable, shape, bool)
         return cls.triplets(count, entry, lower=low, upper=high, relaxable=marks)
 
@@ -190,16 +199,18 @@ class Linear:
     @classmethod
     def of(cls, columns: ArrayLike, values: ArrayLike = 1.0, constant: float = 0.0) -> Linear:
         """Make a form from columns and coefficients of any shapes that broadcast together."""
-        index, value = np.broadcast_arrays(np.asarray(columns, dtype=np.int64), np.asarray(values, dtype=float))
-        return cls(index[value != 0], value[value != 0], float(constant))
+        index, value = _flat_together(np.asarray(columns, dtype=np.int64), np.asarray(values, dtype=float))
+        return cls(index[used := value != 0], value[used], float(constant))
 
     @classmethod
     def combine(cls, forms: Iterable[tuple[float, Linear]], constant: float = 0.0) -> Linear:
         """The weighted sum of forms, with each index once."""
         forms = [(weight, form) for weight, form in forms if weight]
-        index = np.concatenate([np.empty(0, np.int64), *(form.indices for _, form in forms)])
-        value = np.concatenate([np.empty(0), *(weight * form.values for weight, form in forms)])
-        if len(forms) > 1:
+        index, value = _NO_INDICES, _NO_VALUES
+        if used := [(weight, form) for weight, form in forms if len(form.indices)]:
+            index = np.concatenate([form.indices for _, form in used], dtype=np.int64)
+            value = np.concatenate([weight * form.values for weight, form in used], dtype=float)
+        if used and len(forms) > 1:
             index, value = _summed(index, value)
         return cls(index, value, constant + sum(weight * form.constant for weight, form in forms))
 

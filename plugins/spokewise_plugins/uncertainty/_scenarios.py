@@ -18,6 +18,7 @@ from spokewise import (
     Refusal,
     Scenario,
     Stack,
+    Stopped,
     Table,
     UncertaintyHandler,
     option,
@@ -89,7 +90,13 @@ class ScenarioHandler(UncertaintyHandler):
 
     def branches(self, inner: Stack, instance: Instance, likely: bool = False) -> list[Branch]:
         """The problem in each scenario or, if `likely`, in each whose probability is above 0."""
-        return [Branch(p, case, inner(case)) for p, case in self.cases(inner, instance) if p > 0 or not likely]
+        cases, branches = [case for case in self.cases(inner, instance) if case[0] > 0 or not likely], []
+        try:
+            for chance, case in cases:
+                branches.append(Branch(chance, case, inner(case)))
+        except Stopped as error:
+            raise Stopped(f"{error}, with the model stated for {len(branches):,} of {len(cases):,} scenarios") from None
+        return branches
 
     def joined(self, inner: Stack, instance: Instance, branches: Sequence[Branch], objective: Objective) -> Problem:
         """The problem with this objective under the rows of every branch. The branches are kept for `describe`."""

@@ -30,7 +30,8 @@ class MultipleSearch:
         """The greedy set, or the rounded one."""
         setting = self.setting
         if self.near is None:
-            return [Choice(setting.sets.greedy(self.scan, self.search.clock))]
+            clock = self.search.clock.share(0.3)  # the first design must leave time for its audit
+            return [Choice(setting.sets.greedy(self.scan, clock))]
         return [Choice(setting.sets.rounded(self.near, setting.capacity, self.block.flow.sum()))]
 
     def improved(self, start: Choice) -> Choice:
