@@ -13,6 +13,9 @@ from spokewise.files import unpack
 from spokewise.running import recording
 from spokewise_plugins.reports._legs import volumes_of
 
+MOST_PAIRS = 300_000
+"""Listing the routes of more pairs than this would overrun a time limit, so a rival's spokes then have no flows."""
+
 
 def site_family(study: Study, flag: str) -> tuple[str, np.ndarray]:
     """The name and the columns of the leading variables, which must say yes or no to each node."""
@@ -54,7 +57,8 @@ def described(answer: Answer, columns: np.ndarray, objective: float | None) -> d
     fields = recording.description(answer)
     fields.pop("variables", None)
     sites = sites_in(answer.x, columns, answer.instance.names)
-    volumes = volumes_of(answer, len(sites)) if "hubs" in fields else None
+    quick = len(sites) * answer.instance.n**2 <= MOST_PAIRS
+    volumes = volumes_of(answer, len(sites)) if "hubs" in fields and quick else None
     return {"sites": sites, **fields} | ({} if volumes is None else {"spokes": volumes})
 
 
