@@ -86,13 +86,13 @@ def _transport(
                 for m in range(len(demand)):
                     gain[k, l] += demand[m, pair] * max(price[m, pair] - cost, 0.0)
                     volume[k, l] += demand[m, pair] * (price[m, pair] > cost)
-                top = max(top, gain[k, l])
+                top = max(top, float(gain[k, l]))
         for a in range(most):
             labels[a, 2], labels[most + a, 2] = share[o, ranked[o, a]], share[d, ranked[d, a]]
             for b in range(most):
                 k, l = ranked[o, a], ranked[d, b]
                 edge[edges, 0], edge[edges, 1], flows[edges, 0] = a, most + b, top - gain[k, l]
-                edges += min(share[o, k], share[d, l]) > 1e-9 and gain[k, l] > 0
+                edges += 1 if min(share[o, k], share[d, l]) > 1e-9 and gain[k, l] > 0 else 0
         least_cover(edge, flows, edges, labels, top)
         for e in range(edges):
             k, l = ranked[o, edge[e, 0]], ranked[d, edge[e, 1] - most]
@@ -100,8 +100,8 @@ def _transport(
             load[k] += flows[e, 1] * volume[k, l]
             load[l] += flows[e, 1] * volume[k, l] * (k != l)
         for k in covered:
-            for l in ranked[d]:
-                u[k] = max(u[k], gain[k, l] - v[l]) if share[d, l] > 1e-9 else u[k]
+            for used in ranked[d]:
+                u[k] = max(u[k], gain[k, used] - v[used]) if share[d, used] > 1e-9 else u[k]
         for l in covered:
             for k in covered:
                 v[l] = max(v[l], gain[k, l] - u[k])

@@ -82,12 +82,16 @@ class RoutingModel(RoutedModel):
     def formulate(self, instance: Instance) -> Problem:
         return self.problem(self.network(instance))
 
+    def routing(self, network: Network, outputs: set[str]) -> list[Routing]:
+        """The block of each period."""
+        return network.blocks(outputs)
+
     def problem(self, network: Network) -> Problem:
         """The problem that a specification states."""
         for name in (_NEEDS.keys() & set(network.wanted)) - network.measures.keys():
             raise InputError(f'the objective "{name}" needs {_NEEDS[name]}', place="objectives")
         stated = set(network.wanted) & {*network.measures, WORST_TIME} - {"cost"}
-        blocks = network.blocks(stated | {"cost"} if WORST_TIME in stated and network.wanted[1:] else stated)
+        blocks = self.routing(network, stated | {"cost"} if WORST_TIME in stated and network.wanted[1:] else stated)
         fixed, design = network.paid("fixed_cost"), network.design()
         moved = dearest(blocks[0], network.measures["cost"]) * max(1.0, network.flow.sum())
         if not moved + np.abs(fixed.flat.design.values).sum() < 1e100:

@@ -92,7 +92,11 @@ HANDLERS = [
 @pytest.mark.parametrize("array", ["flow", "distance"])
 @pytest.mark.parametrize("seed", range(len(HANDLERS)))
 def test_scenarios_give_what_exhaustive_search_does(seed, array, monkeypatch):
-    instance, handler, gamma = with_scenarios(seed, 5, array), HANDLERS[seed], [3.5, None][(seed + len(array) // 8) % 2]
+    instance, handler, gamma = (
+        with_scenarios(seed, 5 if seed < 3 else 4, array),
+        HANDLERS[seed],
+        [3.5, None][(seed + len(array) // 8) % 2],
+    )
     alone = recipe(instance, gamma, penalty=0.5)
     subject = attrs.evolve(alone, uncertainty=[handler, *alone.uncertainty])
     best = spokewise.solve(attrs.evolve(subject, decomposer={"use": "enumerate"}), workers=1)

@@ -8,6 +8,9 @@ import pytest
 from scipy.optimize import linprog
 
 import spokewise
+from spokewise_plugins.decomposers.balanced_tree import tree
+from spokewise_plugins.hubs.blocks.balanced.search import Moves
+from spokewise_plugins.hubs.search import NetworkSearch
 from support.balanced import draw, recipe
 
 N, PENALTY = 4, 0.7
@@ -49,13 +52,22 @@ def solve(instance, decomposer=None, change=None, **options):
 
 @pytest.mark.parametrize("method", [None, {"use": "benders"}, {"use": "direct"}])
 @pytest.mark.parametrize("seed", range(3))
-def test_capacities_handling_and_access(seed, method):
+def test_capacities_handling_and_access(seed, method, monkeypatch):
+    monkeypatch.setattr(tree, "FEW", 1)
+    monkeypatch.setattr(NetworkSearch, "run", lambda self, search, near: search.offer(np.ones(N)))
+    monkeypatch.setattr(Moves, "descend", lambda self, hubs: hubs)
     instance, rng = draw(seed, N), np.random.default_rng(seed)
     capacity = rng.uniform(0.2, 0.6, N) * instance.arrays["flow"].sum()
     instance = instance.replace(capacity=capacity, handling_cost=rng.uniform(0, seed, N))
     radius = float(np.quantile(instance.arrays["distance"], 0.85))
     best = min(fixed(instance, s) + routing(instance, s, radius=radius) for s in SETS)
-    assert solve(instance, method, max_access=radius).objective == pytest.approx(best)
+    result = solve(instance, method, max_access=radius)
+    assert (result["method"], result.objective) == (method["use"] if method else "balanced-tree", pytest.approx(best))
+
+
+def test_a_promise_that_no_hubs_keep_is_proven_impossible():
+    result = spokewise.solve(recipe(draw(0, N).replace(promise=np.full((N, N), 0.5))), workers=1)
+    assert result.status == "infeasible" and "promise" in result["reason"]
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -24,6 +24,7 @@ from spokewise import INF, Clock
 from spokewise.ascent import BEST, STEPS, begin
 from spokewise_plugins.decomposers.balanced_tree.kernels import climb
 from spokewise_plugins.hubs.blocks.balanced.underestimator import Underestimator
+from spokewise_plugins.hubs.legs import Legs
 
 ROUND, FEWEST, MOST, HORIZON = 20, 60, 400, 4
 """Steps come in rounds. Between the fewest and the most, they go on while a few more such rounds would prune."""
@@ -79,13 +80,10 @@ class Relaxation:
         self.penalty = min(layer.penalty for layer in self.layers) / length_unit
         self._link_scale = np.where(self.flow > 0, 1 / np.maximum(self.flow, 1e-9), 0).astype(np.float32)
 
-    def _by_leg(self, matrices: list[np.ndarray], hubs: np.ndarray) -> np.ndarray:
-        """For each layer, its matrix as the costs of collection, distribution and transfer."""
-        rows = []
-        for layer, matrix in zip(self.layers, matrices, strict=True):
-            collection, transfer, distribution = layer.legs.factors
-            parts = collection * matrix.T[hubs], distribution * matrix[hubs], transfer * matrix[hubs][:, hubs]
-            rows.append(np.concatenate([part.ravel() for part in parts]))
+    def _by_leg(self, layers: list[Legs], hubs: np.ndarray) -> np.ndarray:
+        """For each layer, the costs of collection, distribution and transfer."""
+        among = (legs.among(hubs) for legs in layers)
+        rows = [np.concatenate([collect.T, leave, transfer], None) for collect, transfer, leave in among]
         return (np.array(rows) / self.length_unit).clip(max=LARGE)
 
     def _vectors(self, hubs: np.ndarray, growth: np.ndarray, count: int, level: float) -> np.ndarray:
@@ -118,8 +116,8 @@ class Relaxation:
         """Raise the bound on the sets of `count` among `hubs` for as long as it may soon reach the cutoff."""
         c, (layers, n, _) = len(hubs), self.flow.shape
         ends, goal = np.array(levels) / self.unit, (cutoff - self.constant) / self.unit
-        length = self._by_leg([layer.legs.distance for layer in self.layers], hubs)
-        growth = self._by_leg([layer.growth for layer in self.layers], hubs)
+        length = self._by_leg([layer.legs for layer in self.layers], hubs)
+        growth = self._by_leg([Legs(layer.growth, layer.legs.factors) for layer in self.layers], hubs)
         vectors = self._vectors(hubs, growth, count, ends[1])
         if start:
             vectors[0] = start.on(hubs, n, layers)

@@ -18,6 +18,7 @@ from spokewise import INF, Block, Frontier, Limit, Output, Search, Sum, Term, We
 from spokewise_plugins.decomposers.balanced_tree.relaxation import Multipliers, Relaxation, Relaxed
 from spokewise_plugins.hubs.blocks.balanced import Balanced
 from spokewise_plugins.hubs.blocks.balanced.bounds import SetBounds
+from spokewise_plugins.hubs.blocks.balanced.constrained import relaxation
 from spokewise_plugins.hubs.blocks.balanced.search import Moves
 from spokewise_plugins.hubs.blocks.balanced.underestimator import Underestimator, curved, tangent
 from spokewise_plugins.hubs.sets import least_sum
@@ -62,24 +63,27 @@ class Tree:
     Attributes:
         under: underestimates whichever of the two it is. A value is one of this.
         objective: underestimates the objective.
+        exact: the blocks that are their own relaxation. Any others are priced by the search.
     """
 
     def __init__(self, search: Search, memory: float) -> None:
         self.search, self.memory, self.frontier = search, memory, Frontier[Node](search)
         self.n, loss = len(search.problem.design), search.problem.objective.loss
-        self.blocks = {block: SetBounds(block) for block in search.problem.directions if isinstance(block, Balanced)}
+        self.relaxed = {block: own for block in search.problem.directions if (own := relaxation(block))}
+        self.blocks = {block: SetBounds(own) for block, own in self.relaxed.items()}
+        self.exact = [block for block in self.blocks if isinstance(block, Balanced)]
         self._settled: set[bytes] = set()
         self.objective = Underestimator.of(tangent(loss, np.zeros(self.n), lambda *_: 0.0), self.n)
-        block = next(iter(self.blocks))
+        block = next(iter(self.relaxed.values()))
         self.limits = [limit for limit in search.problem.limits if self._routes(limit.term)]
-        self.limit = None if self._routes(loss) else (*self.limits, Limit(Output(block, block.output), INF))[0]
+        self.limit = None if self._routes(loss) else (*self.limits, Limit(Output(block, block.main_output), INF))[0]
         self._use(tangent(self.limit.term if self.limit else loss, np.zeros(self.n), lambda *_: 0.0))
 
     def _routes(self, term: Term) -> bool:
         return any(block in self.blocks for block, _ in term.uses())
 
     def _use(self, term: Term) -> None:
-        block = next(iter(self.blocks))  # a tangent may have no routing in it, and then gets one without flow
+        block = next(iter(self.relaxed.values()))  # a tangent may have no routing in it, and then gets one without flow
         self.under = Underestimator.of(term, self.n)
         self.under = attrs.evolve(self.under, layers=self.under.layers or (block.on(0 * block.flow),))
         self.moves, self.bounds = Moves(self.search, self.under.mean, self.under.fixed), SetBounds(self.under.mean)
@@ -101,6 +105,8 @@ class Tree:
         search = self.search
         if self.moves.counts:
             self._seed()
+            if search.x is None and len(self.exact) < len(self.blocks):
+                return search.doubt("no design was found that can route the flow, and the bounds do not show why")
             self._plant()
         for batch in self.frontier.batches(BATCH):
             large = [node for _, node in batch if node.sets > FEW]
@@ -114,10 +120,11 @@ class Tree:
 
     def _seed(self) -> None:
         search, hubs = self.search, self.moves.greedy()
-        x = self._design(hubs)
-        search.offer(
-            x, {block: block.routing.plan(x, {"cost": 1.0}) or {} for block in self.blocks}
-        )  # before any LP is solved
+        if len(self.exact) < len(self.blocks):
+            search.improve(None)
+        else:  # a solution before any LP is solved
+            x = self._design(hubs)
+            search.offer(x, {block: block.routing.plan(x, {"cost": 1.0}) or {} for block in self.exact})
         for x in search.start:
             if x.shape == (self.n,) and not search.problem.design.fault(x):
                 if self.limits:  # a descent may leave them
@@ -246,8 +253,8 @@ class Tree:
             self.frontier.discard(bound)
             return False
         search.counts["priced"] += 1
-        plans = {block: block.best_plan(hubs, search.clock, search.solver) for block in self.blocks}
-        search.offer(x, dict(plans.items()))
+        plans = {block: block.best_plan(hubs, search.clock, search.solver) for block in self.exact}
+        search.offer(x, dict(plans.items()) if len(plans) == len(self.blocks) else None)
         if not all("toll" in plan for plan in plans.values()):
             search.reason = "round-off left the best routing of a design unproven"
             self.frontier.discard(bound)

@@ -9,6 +9,7 @@ import attrs
 
 from spokewise import InputError, Instance, Objective, Output, Problem, Table, option
 from spokewise_plugins.hubs.blocks.balanced import Balanced
+from spokewise_plugins.hubs.blocks.balanced.constrained import Constrained
 from spokewise_plugins.hubs.blocks.balanced.search import BalancedSearch
 from spokewise_plugins.hubs.blocks.multiple import MultipleRouting
 from spokewise_plugins.hubs.feature import HubFeature
@@ -20,6 +21,8 @@ from spokewise_plugins.models.balanced_hub.balance import Balance, plain
 
 if TYPE_CHECKING:
     from spokewise import Answer, Context, Feature
+    from spokewise_plugins.hubs.blocks.routing import Routing
+    from spokewise_plugins.hubs.specification import Network
 
 
 @attrs.frozen
@@ -51,6 +54,14 @@ class BalancedHub(RoutingModel):
         cost = Output(block, "cost") + network.paid("transport_cost")
         goals |= {"cost": Objective(fixed + cost), "routing_cost": Objective(cost)}
         return Problem(problem.design, goals, heuristics=(BalancedSearch(block, fixed.flat.design.dense(instance.n)),))
+
+    def routing(self, network: Network, outputs: set[str]) -> list[Routing]:
+        first, *later = network.blocks(outputs)
+        bounded = self.penalty and not (later or plain(network))
+        return [
+            Constrained.of(first, self.penalty) if isinstance(first, MultipleRouting) and bounded else first,
+            *later,
+        ]
 
     def linear_in(self, instance: Instance) -> tuple[str, ...]:
         """None, so that each scenario keeps a block of its own."""

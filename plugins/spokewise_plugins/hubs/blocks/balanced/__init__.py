@@ -68,7 +68,7 @@ class Balanced(Block):
         return attrs.evolve(self, routing=attrs.evolve(self.routing, flow=flow, distance=distance))
 
     @property
-    def output(self) -> str:
+    def main_output(self) -> str:
         """The name of the one output."""
         return "loss" if self.budget else "cost"
 
@@ -90,9 +90,12 @@ class Balanced(Block):
 
     def under_budget(self, budget: Budget, weights: Weights) -> Balanced | None:
         """The tuned worst case over distances, where nothing but the open hubs restricts the routes."""
-        routing = self.routing
-        plain = not routing.effects and routing.width == routing.n
-        if not plain or self.budget or dict(weights) != {"cost": 1} or budget.array != "distance":
+        plain = not self.routing.effects and self.routing.width == self.routing.n
+        return self.worst_case(budget, weights) if plain else None
+
+    def worst_case(self, budget: Budget, weights: Weights) -> Balanced | None:
+        """The block under a budget, if that lengthens distances between different nodes."""
+        if self.budget or dict(weights) != {"cost": 1} or budget.array != "distance":
             return None
         if (budget.change < 0).any() or budget.change.diagonal().any():
             return None
@@ -103,7 +106,7 @@ class Balanced(Block):
         return {self.nominal: routes, self.routing: routes} if self.nominal else {}
 
     def price(self, x: np.ndarray, weights: Weights) -> float | None:
-        if (weight := weights.get(self.output, 0.0)) < 0:
+        if (weight := weights.get(self.main_output, 0.0)) < 0:
             return None
         hubs = self.routing.working(x)
         return weight * self.cost(hubs, self.best_plan(hubs)) if len(hubs) else INF
@@ -168,7 +171,7 @@ class Balanced(Block):
         cost = self.cost(hubs, plan)
         if "toll" in plan and not self.floor(hubs, plan["worst"], plan["toll"]) >= cost * (1 - 1e-6):
             raise AuditError("the worst case and the inflow duals do not prove that the routing is the best")
-        return {self.output: cost}
+        return {self.main_output: cost}
 
     def candidates(self) -> Routes:
         """All routes but those that cost no less than staying at their first hub, even if that arc grows."""
@@ -195,7 +198,7 @@ class Balanced(Block):
             rows = Rows.triplets(n * n, *harms, (arc, level, -unit), (arc, excess, -unit), upper=0)
             builder.add(rows.take(np.flatnonzero(self.growth)).scaled(1 / unit))
             forms += [Linear.of(level, unit * self.gamma), Linear.of(excess, unit)]
-        return Recourse.of(builder, {self.output: Linear.combine((1.0, form) for form in forms)})
+        return Recourse.of(builder, {self.main_output: Linear.combine((1.0, form) for form in forms)})
 
     def _write_imbalance(self, builder: Builder, shares: tuple[np.ndarray, ...], price: float) -> Linear:
         """Inflows are percentages of all flow. A closed hub has none, and frees its pairs from the penalty."""

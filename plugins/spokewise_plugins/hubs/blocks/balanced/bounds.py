@@ -29,7 +29,8 @@ class SetBounds:
         flow, legs = block.flow, block.legs
         self.worst, self.between = np.zeros(flow.shape), np.zeros(flow.shape)
         reach = legs.factors[0] ** 2 * flow.sum(1), legs.factors[2] ** 2 * flow.sum(0)
-        self._data = flow, legs.distance, block.growth, *reach, *legs.factors, float(block.penalty), block.gamma
+        extra = np.zeros((3, *flow.shape)) if legs.extra is None else legs.extra
+        self._data = flow, extra, legs.distance, block.growth, *reach, *legs.factors, float(block.penalty), block.gamma
 
     def bound(self, hubs: np.ndarray, target: float, steps: int) -> float:
         """A bound on the block's output. The ascent ends early once it reaches `target`, which may be inf."""
@@ -44,6 +45,7 @@ def _ascend(
     worst: np.ndarray,
     between: np.ndarray,
     flow: np.ndarray,
+    extra: np.ndarray,
     distance: np.ndarray,
     growth: np.ndarray,
     sent: np.ndarray,
@@ -90,7 +92,7 @@ def _ascend(
             for l in range(k):
                 dual[k] += point[arcs + k * p + l]
                 dual[l] -= point[arcs + k * p + l]
-        value = _route(hubs, into, now, dual, flow, collection, transfer, distribution, gradient, inflow)
+        value = _route(hubs, into, now, dual, flow, extra, collection, transfer, distribution, gradient, inflow)
         for a in range(arcs):
             gradient[a] = gradient[a] * grows[a] - level
         for k in range(p):
@@ -122,6 +124,7 @@ def _route(
     length: np.ndarray,
     dual: np.ndarray,
     flow: np.ndarray,
+    extra: np.ndarray,
     collection: float,
     transfer: float,
     distribution: float,
@@ -131,10 +134,13 @@ def _route(
     """The cost of the cheapest routes. It writes each arc's load and each hub's inflow."""
     n, p = into.shape
     onward, second, carried = np.full((p, n), 1e300), np.zeros((p, n), np.int64), np.zeros((p, n))
-    for k in range(p):
-        for l in range(p):
-            _lower(onward[k], second[k], transfer * length[k * n + hubs[l]], distribution, length[l * n :], l)
-        inflow[k] = 0.0
+    leave = np.empty(n)
+    for l in range(p):
+        for j in range(n):
+            leave[j] = distribution * length[l * n + j] + extra[2, hubs[l], j]
+        for k in range(p):
+            _lower(onward[k], second[k], transfer * length[k * n + hubs[l]] + extra[1, hubs[k], hubs[l]], leave, l)
+        inflow[l] = 0.0
     for a in range(2 * p * n):
         load[a] = 0.0
     value, least, first = 0.0, np.empty(n), np.zeros(n, np.int64)
@@ -142,7 +148,7 @@ def _route(
         for j in range(n):
             least[j], first[j] = 1e300, 0
         for k in range(p):
-            _lower(least, first, collection * length[into[i, k]] + dual[k], 1.0, onward[k], k)
+            _lower(least, first, collection * length[into[i, k]] + extra[0, i, hubs[k]] + dual[k], onward[k], k)
         for j in range(n):
             value += flow[i, j] * least[j]
             carried[first[j], j] += flow[i, j]
@@ -156,9 +162,9 @@ def _route(
 
 
 @kernel(fastmath=True, inline="always")
-def _lower(least: np.ndarray, choice: np.ndarray, start: float, factor: float, rest: np.ndarray, hub: int) -> None:
+def _lower(least: np.ndarray, choice: np.ndarray, start: float, rest: np.ndarray, hub: int) -> None:
     for j in range(len(least)):
-        cost = start + factor * rest[j]
+        cost = start + rest[j]
         choice[j] = max(choice[j], hub if cost < least[j] else 0)  # hubs come in order, and this is no masked store
         least[j] = min(least[j], cost)
 

@@ -15,24 +15,28 @@ import numpy as np
 
 from spokewise import Block, Budgeted, OnDesign, Output, Problem, Refusal, Sum, Term, Unstoppable, Weights
 from spokewise_plugins.hubs.blocks.balanced import Balanced
+from spokewise_plugins.hubs.blocks.balanced.constrained import COSTLY, relaxation
+from spokewise_plugins.hubs.blocks.routing import Routing
 
 
 def obstacle(problem: Problem) -> str | None:
-    """Why the problem is not one of hubs alone over Balanced blocks, or None if it is."""
-    design, blocks = problem.design, [block for block in problem.directions if isinstance(block, Balanced)]
-    used = {
-        block for term in (problem.objective.loss, *(one.term for one in problem.limits)) for block, _ in term.uses()
-    }
-    implied = {block.nominal for block in blocks} - used  # these need only a recourse, and have one if the blocks do
-    if not blocks or not all(map(_small, set(problem.directions) - {*blocks, *implied})):
-        return (
-            "it needs multiple allocation with a penalty on imbalance or a budget on distance, "
-            "and with no capacities or failures"
-        )
-    if len(design) != blocks[0].width or not design.binary.all():
+    """Why the problem is not one of hubs alone over blocks that are Balanced or bounded by one, or None if it is."""
+    design, relaxed = problem.design, {block: own for block in problem.directions if (own := relaxation(block))}
+    terms = problem.objective.loss, *(limit.term for limit in problem.limits)
+    uses = [use for term in terms for use in term.uses()]
+    implied = {own.nominal for own in relaxed.values()} - {block for block, _ in uses}  # they need only a recourse
+    others = [block for block in problem.directions if not (block in relaxed or block in implied or _small(block))]
+    if others or not relaxed:
+        causes = (block.beyond(COSTLY) for block in others if isinstance(block, Routing))
+        needs = "it needs multiple allocation with a penalty on imbalance or a budget on distance"
+        return next(filter(None, causes), needs)
+    if len(design) != len(next(iter(relaxed.values())).flow) or not design.binary.all():
         return "the design has more to choose than the hubs"
-    if any(weight < 0 for ways in problem.directions.values() for way in ways for _, weight in way):
-        return "the routing cost is to be maximised"
+    for block, weights in uses:
+        if block in relaxed and not (
+            weights.keys() == {getattr(block, "main_output", "")} and min(weights.values()) >= 0
+        ):
+            return "it bounds only a routing cost that is to be small"
     return None
 
 
@@ -43,21 +47,19 @@ def _small(block: Block) -> bool:
 
 def curved(term: Term) -> bool:
     """Whether the term differs from its tangents."""
-    return bool(term.flat.convex) or not all(isinstance(block, Balanced) for block in term.flat.blocks)
+    return bool(term.flat.convex) or not all(map(relaxation, term.flat.blocks))
 
 
 def tangent(term: Term, x: np.ndarray, of: Callable[[Block, Weights], float]) -> Term:
     """The term with each convex node and small block replaced by its tangent at x. `of` gives the blocks' values."""
-    flat = term.flat
-    total: Term = OnDesign(flat.design)
-    for block, weights in flat.blocks.items():
-        own = isinstance(block, Balanced)
-        total += Sum([Output(block, name) for name in weights], weights.values()) if own else _cut(block, weights, x)
-    for weight, node in flat.convex:
-        values = np.array([child.value(x, of) for child in node.children])
-        slopes, children = node.slopes(values), [tangent(child, x, of) for child in node.children]
-        total += weight * Sum(children, slopes, node.combine(values) - slopes @ values)
-    return total
+    flat = term.tangent(x, of).flat
+    parts = [
+        Sum([Output(block, name) for name in weights], weights.values())
+        if relaxation(block)
+        else _cut(block, weights, x)
+        for block, weights in flat.blocks.items()
+    ]
+    return Sum([OnDesign(flat.design), *parts], np.ones(1 + len(parts)))
 
 
 def _cut(block: Block, weights: Weights, x: np.ndarray) -> Term:
@@ -81,9 +83,11 @@ class Underestimator:
     def of(cls, term: Term, n: int) -> Underestimator:
         """That of a term without convex nodes."""
         flat, alike = term.flat, dict[object, list[tuple[Balanced, float]]]()
-        for block, weights in flat.blocks.items():
-            assert isinstance(block, Balanced)
-            key = block.legs.distance.tobytes(), block.legs.factors, block.growth.tobytes()
+        for stated, weights in flat.blocks.items():
+            block = relaxation(stated)
+            assert block is not None
+            extra = None if block.legs.extra is None else block.legs.extra.tobytes()
+            key = block.legs.distance.tobytes(), block.legs.factors, extra, block.growth.tobytes()
             alike.setdefault((*key, block.penalty, block.gamma), []).append((block, sum(weights.values())))
         layers = (group[0][0].on(np.sum([w * block.flow for block, w in group], 0)) for group in alike.values())
         return cls(flat.design.constant, flat.design.dense(n), tuple(layers))

@@ -226,7 +226,7 @@ class Allocated(Restricted):
     def __init__(self, data: Lagrangian, hubs: np.ndarray, uses: np.ndarray) -> None:
         super().__init__(data, hubs)
         (collect, transfer, distribute), o, d = self.legs, data.origin, data.destination
-        k, l, joined = uses.argmax(1)[o], uses.argmax(1)[d], uses.any(1)[o] & uses.any(1)[d]
+        k, l, joined = uses.argmax(1)[o], uses.argmax(1)[d], uses.sum(1)[o] * uses.sum(1)[d]
         self.moving = np.where(joined, collect[o, k] + transfer[k, l] + distribute[d, l], FAR)
         self.ends[:, 0], self.ends[:, 1] = np.where(k == l, len(hubs), k), l
 
