@@ -30,6 +30,7 @@ from spokewise.cli import run
 from spokewise.cli.listing import plugins_command
 from spokewise.subproblem import Subproblem
 from spokewise.testing import ContractError, check_recipe
+from spokewise_plugins.hubs import HubFeature
 from spokewise_plugins.models.hub_median import HubMedian
 from support.reading import DISTANCE, FLOW
 
@@ -205,3 +206,12 @@ def test_the_command_check_fails_on_a_broken_contract(tmp_path, capsys):
     said = capsys.readouterr()
     assert "no discount between hubs" in said.out
     assert all(words in said.err for words in ('the decomposer "liar"', "liar.py", "false bound"))
+
+
+@pytest.mark.parametrize("members", [{"apply": lambda self, network: 1 / 0}, {"prepare": lambda *_: None}])
+def test_a_faulty_feature_harms_only_recipes_with_its_keys(members):
+    own = {"__annotations__": {"mine": bool}, "mine": option(False, help=""), "apply": lambda *_: None}
+    registry = registry_with("features", HubFeature, **own | members)
+    assert spokewise.solve(RECIPE, workers=1, registry=registry).status == "optimal"
+    with pytest.raises(PluginError, match=r'"faulty" \(from acme\)'):
+        spokewise.solve(RECIPE.set("model.mine", True), workers=1, registry=registry)

@@ -21,6 +21,7 @@ HOOKS = {
     "cuts": "cuts",
     "handler": "uncertainty",
     "objectives": "objectives",
+    "feature": "features",
 }
 """The hook of each scaffold."""
 
@@ -79,7 +80,7 @@ class _Kind(click.Choice):
 def new_plugin(registry: Registry, kind: str, name: str, to: str) -> None:
     """Write an installable package with a working plugin and its tests.
 
-    KIND is model, decomposer, cuts, handler or objectives. NAME is what recipes will call the plugin.
+    KIND is model, decomposer, cuts, handler, objectives or feature. NAME is what recipes will call the plugin.
     """
     from spokewise.files import replacing
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spokewise import Table
+from spokewise.registry import returned
 from spokewise_plugins.hubs.blocks.loads import NON_STOP, Measure, by_leg
 from spokewise_plugins.hubs.blocks.routes import LEFT_BEHIND
 from spokewise_plugins.hubs.feature import HubFeature
@@ -30,7 +31,7 @@ def describe(answer: Answer, features: Sequence[HubFeature], discount: np.ndarra
             }
         period.parts.update({name: period.totals[name] for name in (*LEGS[: 3 + block.non_stop], *block.surcharges)})
     for feature in features:
-        whole |= feature.describe(periods)
+        whole |= returned(feature, "describe", feature.describe(periods), Mapping)
     parts = {"fixed_cost": answer.mean(lambda case: case.value("fixed_cost"))}
     parts |= {name: discount @ [period.parts[name] for period in periods] for name in periods[0].parts}
     if not periods[0].dated:

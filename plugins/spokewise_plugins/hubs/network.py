@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spokewise import Design, Extensible, Feature, InputError, Instance, Model, Table, kind_of, option
+from spokewise.registry import returned
 from spokewise_plugins.hubs.effects import Effect
 from spokewise_plugins.hubs.feature import HubFeature
 from spokewise_plugins.hubs.given import Reading, by_position, fix_allocation, settle
@@ -74,7 +75,7 @@ class HubModel(Extensible):
 
     def prepare(self, instance: Instance, rng: np.random.Generator) -> Instance:
         for feature in self.hub_features:
-            instance = feature.prepare(instance)
+            instance = returned(feature, "prepare", feature.prepare(instance), Instance)
         return instance
 
     def limits_flow(self, instance: Instance) -> bool:

@@ -97,7 +97,10 @@ def network_tables(fields: Mapping[str, Any]) -> list[Table]:
     """The hubs and the objective's parts."""
     tables, hubs = [], fields.get("hubs")
     if hubs and isinstance(hubs[0], list):
-        tables.append(Table("Hubs", ["period", "hubs"], [[t + 1, ", ".join(row)] for t, row in enumerate(hubs)]))
+        labels = fields.get("period_labels") or [period.get("label") for period in fields.get("periods", ())]
+        when = labels if len(labels) == len(hubs) and all(labels) else range(1, len(hubs) + 1)
+        rows = [[label, ", ".join(row)] for label, row in zip(when, hubs, strict=True)]
+        tables.append(Table("Hubs", ["period", "hubs"], rows))
     elif hubs is not None:
         mains = [used[0] for used in fields.get("allocation", {}).values() if used]
         columns = {"throughput": fields.get("throughput"), "main hub of": mains and {h: mains.count(h) for h in hubs}}

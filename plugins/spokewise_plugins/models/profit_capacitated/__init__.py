@@ -57,6 +57,10 @@ class ProfitCapacitated(ProfitModel):
             return instance
         return self.generate.complete(instance, self.demand(instance), rng)
 
+    def warnings(self, instance: Instance) -> list[str]:
+        taken = f"{self.name} has no periods, so those of the flow are taken as classes that share the hubs' capacity."
+        return super().warnings(instance) + [taken] * ("period" in instance.kinds("flow"))
+
     def demand(self, instance: Instance) -> np.ndarray:
         """Classes × origins × destinations."""
         n, shape = instance.n, instance.array("flow").shape

@@ -53,7 +53,7 @@ def describe(answer: Answer) -> dict[str, Any]:
     parts = {"revenue": revenue.sum(), "transport_cost": answer.mean(moving)}
     parts["fixed_cost"] = answer.mean(lambda case: case.value("fixed_cost"))
     fields["served_share"] = _share(served.sum(), demand.sum())
-    labels = answer.instance.labels("class", len(demand))
+    labels = _labels(answer, len(demand))
     fields["classes"] = [
         {"label": label, "demand": wanted, "served": sold, "served_share": _share(sold, wanted), "revenue": earned}
         for label, wanted, sold, earned in zip(labels, demand, served, revenue, strict=True)
@@ -93,9 +93,7 @@ def tables(fields: Mapping[str, Any], shown: list[Table]) -> list[Table]:
 def details(answer: Answer) -> dict[str, Table]:
     """Every route with its class, and the demand that is refused."""
     names, demand = answer.instance.names, answer.mean(lambda case: _block(case).demand)
-    labels = [
-        int(one) if one == str(m + 1) else one for m, one in enumerate(answer.instance.labels("class", len(demand)))
-    ]
+    labels = [int(one) if one == str(m + 1) else one for m, one in enumerate(_labels(answer, len(demand)))]
     each = [_traffic(answer, kind).routes(names) for kind in range(len(demand))]
     routes = [[*row, labels[kind]] for kind, table in enumerate(each) for row in table.rows if row[-1] > 0]
     refused = demand - answer.mean(lambda case: _block(case).served(case.plan))
@@ -107,3 +105,9 @@ def details(answer: Answer) -> dict[str, Table]:
         "routes": Table("Routes", [*each[0].columns, "class"], routes),
         "refused": Table("Refused demand", ["origin", "destination", "class", "demand", "refused"], rows),
     }
+
+
+def _labels(answer: Answer, count: int) -> tuple[str, ...]:
+    """The classes' labels, whichever kind the data gives that axis."""
+    kinds = answer.instance.kinds("flow") or answer.instance.kinds("revenue") or ("class",)
+    return answer.instance.labels(kinds[0], count)
