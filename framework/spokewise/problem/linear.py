@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 INF = float("inf")
+"""Infinity: a bound that is absent, or the loss of what is infeasible."""
 
 _NO_INDICES, _NO_VALUES = np.empty(0, np.int64), np.empty(0)
 
