@@ -47,6 +47,11 @@ class Decomposer(Plugin, ABC):
         """Whether, and how well, it stands in for a decomposer whose precision has failed on the problem."""
         return Fit.no("it does not stand in for others")
 
+    def solve_fixed(self, search: Search) -> None:
+        """Settle a problem whose design is fixed. A specialist may find the recourse its own way."""
+        search.offer(search.problem.design.lower)
+        search.prove(np.inf)
+
     def solve(self, problem: Problem, context: Context, start: Iterable[np.ndarray] = ()) -> Outcome:
         """Solve a problem that fits, beginning from the designs in `start`."""
         search = Search(problem, context, self.gap, self.solver, tuple(start))
@@ -55,8 +60,7 @@ class Decomposer(Plugin, ABC):
         try:
             with watching(patient):
                 if (problem.design.lower >= problem.design.upper).all():  # nothing is left to choose
-                    search.offer(problem.design.lower)
-                    search.prove(np.inf)
+                    self.solve_fixed(search)
                 else:
                     run_with_fallbacks(self, search)
         except Stopped as error:

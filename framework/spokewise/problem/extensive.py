@@ -11,7 +11,7 @@ from spokewise.problem.linear import INF, Builder, Linear, Program, form_rows
 from spokewise.problem.problem import CLEARANCE, Problem
 from spokewise.problem.terms import Term, unit_of
 
-CAP = 1e3
+CAP, LIMIT_CAP = 20.0, 1e3
 """A coefficient that is so many times an objective's size, or a limit's, tells no more by being larger."""
 
 
@@ -22,7 +22,8 @@ class Extensive:
     Attributes:
         columns: the program's columns for each block's own variables.
         units: what each of those limit rows has been divided by.
-        coefficients: the sizes of a small and of the largest coefficient in the objective, before it was scaled.
+        coefficients: the sizes of a small and of the largest coefficient in the objective, in its units.
+        extents: each limit's `Limit.extent`.
     """
 
     program: Program
@@ -30,6 +31,7 @@ class Extensive:
     columns: dict[Block, np.ndarray]
     units: np.ndarray
     coefficients: tuple[float, float] = (0.0, 0.0)
+    extents: np.ndarray | float = 0.0
 
     @classmethod
     def of(cls, problem: Problem, clock: Clock | None = None, size: float = 0.0) -> Extensive:
@@ -50,36 +52,44 @@ class Extensive:
             builder.add(recourse.rows.remap(written[block][1]))
 
         lower, upper, integer, _ = builder.finish()
-        leaves: list[Linear] = []
+        leaves: list[np.ndarray] = []
+
+        def output(block: Block, weights: Weights) -> Linear:
+            return written[block][0].cost(weights).remap(written[block][1])
 
         def write(term: Term, most: float, cappable: np.ndarray) -> Linear:
-            def capped(form: Linear) -> Linear:
-                if form.values.max(initial=0) > most > 0:
-                    values = np.where(cappable[form.indices], np.minimum(form.values, most), form.values)
+            def capped(form: Linear, share: float) -> Linear:
+                if share * form.values.max(initial=0) > most > 0:
+                    values = np.where(cappable[form.indices], np.minimum(form.values, most / share), form.values)
                     form = attrs.evolve(form, values=values)
-                leaves.append(form)
+                leaves.append(share * np.abs(form.values))
                 return form
-
-            def output(block: Block, weights: Weights) -> Linear:
-                return capped(written[block][0].cost(weights).remap(written[block][1]))
 
             return term.write(builder, output, capped)
 
         objective = write(problem.objective.loss, CAP * size, lower >= 0)
-        sizes = np.abs(np.concatenate([leaf.values for leaf in leaves]))
+        sizes = np.concatenate(leaves)
         coefficients = (np.quantile(sizes[sizes > 0], 0.1), sizes.max()) if sizes.any() else (0.0, 0.0)
         limits, binary = [limit for limit in problem.limits if limit.value < INF], integer & (lower >= 0) & (upper <= 1)
-        forms = [write(limit.term, CAP * limit.extent * problem.discrete, binary) for limit in limits]
+        forms = [write(limit.term, LIMIT_CAP * limit.extent * problem.discrete, binary) for limit in limits]
         units = np.array([unit_of([form]) for form in forms])
         builder.add(form_rows(forms, upper=[limit.value for limit in limits]).scaled(1 / units))
         columns = {block: mapped[block.width :] for block, (_, mapped) in written.items()}
-        return cls(builder.program(objective), len(design), columns, units, coefficients)
+        return cls(
+            builder.program(objective),
+            len(design),
+            columns,
+            units,
+            coefficients,
+            np.array([one.extent for one in limits]),
+        )
 
     def cleared(self, share: float = CLEARANCE) -> Program:
         """The program with each limit loosened by a share of its size, or with a negative one tightened."""
         rows = self.program.rows
         limits = np.arange(len(rows)) >= len(rows) - len(self.units)
         size = np.where(limits, np.maximum(np.abs(rows.upper), 0.1 * rows.largest()), 0.0)
+        size[limits] = np.maximum(size[limits], self.extents / self.units)
         return attrs.evolve(self.program, rows=attrs.evolve(rows, upper=rows.upper + share * size))
 
     def split(self, solution: np.ndarray) -> tuple[np.ndarray, dict[Block, Plan]]:

@@ -80,16 +80,20 @@ class Term(ABC):
         self,
         builder: Builder,
         of: Callable[[Block, Weights], Linear],
-        own: Callable[[Linear], Linear] = lambda form: form,
+        edit: Callable[[Linear, float], Linear] = lambda form, _: form,
+        share: float = 1.0,
     ) -> Linear:
         """Add the term to a MILP whose first columns are the design, and return a form whose least value it is.
 
-        `of` gives a block's weighted sum of outputs, and `own` may change each form over the design.
+        `of` gives a block's weighted sum of outputs. `edit` may change each such form, and each over the design. It is
+        told the form's `share`, which is the product of the weights of the nodes above it.
         """
         flat = self.flat
-        forms = [(1.0, own(flat.design)), *((1.0, of(block, weights)) for block, weights in flat.blocks.items())]
+        leaves = [flat.design, *(of(block, weights) for block, weights in flat.blocks.items())]
+        forms = [(1.0, edit(leaf, share)) for leaf in leaves]
         for weight, node in flat.convex:
-            forms.append((weight, node.epigraph(builder, [child.write(builder, of, own) for child in node.children])))
+            children = [child.write(builder, of, edit, share * weight) for child in node.children]
+            forms.append((weight, node.epigraph(builder, children)))
         return Linear.combine(forms)
 
     def tangent(self, x: np.ndarray, of: Callable[[Block, Weights], float]) -> Term:

@@ -55,8 +55,7 @@ class Pricer:
             return None
         if value is not None and (plan := block.plan(x, weights)) is not None:
             return plan
-        y = self._solve(block, direction(weights)[1], x).y
-        return None if y is None else block.plan_from(x, y)
+        return self._solver_plan(block, weights, x)
 
     def apart(self, x: np.ndarray) -> dict[tuple[Block, Direction], float] | None:
         """Each block's least value in each of its directions at a design, or None if one has no recourse."""
@@ -112,12 +111,27 @@ class Pricer:
         for objective in problem.objectives.values() if every else ():
             for block, weights in objective.loss.uses():
                 wanted.setdefault(block, dict(weights))
+        outputs = {block: block.audit(x, plan) for block, plan in plans.items()}
         for block, weights in wanted.items():
             if block not in plans:
-                if (plan := self.plan(block, weights, x)) is None:
-                    raise AuditError("the design has no recourse")
-                plans[block] = plan
-        return Solution(x, plans, {block: block.audit(x, plan) for block, plan in plans.items()})
+                plans[block], outputs[block] = self._audited(block, weights, x)
+        return Solution(x, plans, outputs)
+
+    def _audited(self, block: Block, weights: Weights, x: np.ndarray) -> tuple[Plan, Mapping[str, float]]:
+        """A best plan and its outputs. Where round-off makes a block's own plan miss its price, the LP's is taken."""
+        value = block.price(x, weights)
+        if value is not None and value < INF and (plan := block.plan(x, weights)) is not None:
+            outputs = block.audit(x, plan)
+            terms = [weight * outputs[name] for name, weight in weights.items()]
+            if sum(terms) - value <= 1e-8 * sum(map(abs, terms)) or block.size() > 1e6:
+                return plan, outputs
+        if value == INF or (plan := self._solver_plan(block, weights, x)) is None:
+            raise AuditError("the design has no recourse")
+        return plan, block.audit(x, plan)
+
+    def _solver_plan(self, block: Block, weights: Weights, x: np.ndarray) -> Plan | None:
+        y = self._solve(block, direction(weights)[1], x).y
+        return None if y is None else block.plan_from(x, y)
 
     def _judge(self, x: np.ndarray, of: Callable[[Block, Weights], float]) -> Priced:
         problem = self.problem

@@ -197,6 +197,8 @@ class Search:
         """
         if largest > WIDEST * (self.size or small):
             return -INF
+        if self.problem.objective.loss.flat.convex and largest > 10 * self.size > 0:  # its rows are scaled by that
+            bound -= 10 * ROUND_OFF * largest
         return bound - 0.5 * ROUND_OFF * self.size * (self.value - self.cutoff < 0.5 * ROUND_OFF * self.size)
 
     def doubt(self, reason: str) -> None:

@@ -34,14 +34,16 @@ class Direct(Decomposer):
         check_epigraphs(search.problem, self.solver)
         search.seed()
         search.waiting()
-        size = 0.0
-        for _ in range(3):  # coefficients that drown the incumbent's loss are capped, anew if that changes in size
-            search.doubted, whole = False, Extensive.of(search.problem, search.clock, size)
-            if size or not 0 < 1e5 * search.size < whole.coefficients[1]:
+        size, whole = 0.0, Extensive.of(search.problem, search.clock)
+        largest = whole.coefficients[1]
+        for _ in range(3):  # coefficients that drown the incumbent's loss are capped, anew if that has shrunk
+            if size or not 0 < 1e5 * search.size < largest:
                 self._solve(search, whole)
-                if not search.doubted or not 0 < 1e5 * search.size < whole.coefficients[1]:
+                if not search.doubted or not 0 < 50 * search.size < largest or 0 < size < 2 * search.size:
                     return
-            size = search.size
+            size, search.doubted = search.size, False
+            whole = Extensive.of(search.problem, search.clock, size)
+        search.doubt(f"the numbers differ too much in size for {self.solver} to prove a bound")
 
     def _solve(self, search: Search, whole: Extensive) -> None:
         from spokewise.solver import solve_milp

@@ -107,29 +107,36 @@ class Steps:
         point, top, doubt = first, top.copy(), None if first.proven else first.outcome.reason
         if not first.found:
             return first
+        main = order[0]
         for before, k in itertools.pairwise(order):
-            top[before] = point.losses[before]
-            stage = self.minimise(k, top, clock if k == order[-1] else clock.share(share))
+            top[before], own = point.losses[before], clock if k == order[-1] else clock.share(share)
+            stage = self.minimise(k, top, own)
+            if not self._ties(stage, first, main) and self.goals[main].loss.flat.floor > -INF:
+                # A limit allows a share of the size. That may exceed a whole regret, and is the same for all ties.
+                top[main] = (
+                    first.losses[main] + first.outcome.tolerance / 2 - self._limited.tolerance * first.sizes[main]
+                )
+                stage = self.minimise(k, top, own)
             if stage.outcome.status == "unbounded":
                 return stage
             if stage.outcome.status != "optimal" and doubt is None:
                 doubt = f"{self.names[k]} is not proven the best among ties: {stage.outcome.reason or 'none was found'}"
-            if stage.found and stage.losses[k] <= point.losses[k]:
-                if self.holds(first.outcome, stage.losses[order[0]] - first.losses[order[0]]):
-                    point = stage
-                else:
-                    doubt = doubt or f"round-off hides which solutions tie in {self.names[order[0]]}"
+            if not self._ties(stage, first, main):
+                doubt = doubt or f"round-off hides which solutions tie in {self.names[main]}"
+            elif stage.found and stage.losses[k] <= point.losses[k]:
+                point = stage
         value = float(point.losses[order[0]])
         verdict = {"status": "optimal" if doubt is None else "feasible", "reason": doubt or ""}
         return point.valued(value, first.outcome, **verdict, fields=first.outcome.fields)
 
-    def holds(self, first: Outcome, lost: float) -> bool:
-        """Whether a later stage that loses so much in the first one's objective still counts as a tie."""
-        return lost <= max(first.tolerance, 1e-6 * abs(first.value)) or not self._discrete
+    def _ties(self, stage: Point, first: Point, main: int) -> bool:
+        """Whether a later stage is as good as the first in its objective. An LP's limit has a tolerance of its own."""
+        lost = stage.losses[main] - first.losses[main] if stage.found and self._limited.discrete else 0.0
+        return bool(lost <= max(first.outcome.tolerance, 1e-6 * abs(first.outcome.value)))
 
     @cached_property
-    def _discrete(self) -> bool:
-        return self.problem.aim(self.goals[0], self.limits(np.zeros(len(self.names)))).discrete
+    def _limited(self) -> Problem:
+        return self.problem.aim(self.goals[0], self.limits(np.zeros(len(self.names))))
 
     def solve(
         self, goal: Objective, name: str, limits: Sequence[Limit], clock: Clock, start: Sequence[np.ndarray] = ()

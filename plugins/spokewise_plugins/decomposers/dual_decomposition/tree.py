@@ -79,7 +79,7 @@ class Tree:
                 self.frontier.discard(bound)
             else:
                 self._branch(bound, node, ascent)
-        search.reason = "the remaining gap is within the solver's tolerances"
+        search.doubt("the remaining gap is within the solver's tolerances")
 
     def _ascend(self, bound: float, node: Node) -> tuple[float, Hedging | Stepping | None]:
         """Raise a node's bound while that pays. Return it and, unless the node is settled, how the ascent ended."""

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterable
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
-from spokewise import Context, Decomposer, Fit, Outcome, Problem, Search, Stopped, option
+from spokewise import Context, Decomposer, Fit, Problem, Search, option
 from spokewise_plugins.hubs.blocks.leases import Leases
 
 
@@ -39,9 +36,6 @@ class PeriodSearch(Decomposer):
 
         Method(search).run(self.effort)
 
-    def solve(self, problem: Problem, context: Context, start: Iterable[np.ndarray] = ()) -> Outcome:
+    def solve_fixed(self, search: Search) -> None:
         """Route a fixed design here too, since the generic way takes a MILP over all scenarios."""
-        search = Search(problem, context, self.gap, self.solver, tuple(start))
-        with contextlib.suppress(Stopped):
-            self.run(search)
-        return search.outcome()
+        self.run(search)

@@ -67,7 +67,8 @@ class Lagrangian:
     def unit(self) -> float:
         """A price of the size of a capacity dual."""
         mean = self.potential / self.total
-        return min(mean, sum(self.legs.factors) * float(self.legs.distance.mean()) / 2) or mean or 1.0
+        carrying = sum(self.legs.factors) * float(self.legs.distance.mean()) / 2
+        return min(mean, max(carrying or mean, 1e-3 * mean)) or 1.0
 
     def sample(self, count: int) -> tuple[np.ndarray | slice, np.ndarray]:
         """About `count` pairs, taken systematically in proportion to their demand, and the demand they stand for."""
