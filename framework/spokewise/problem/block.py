@@ -84,6 +84,11 @@ class Block(ABC):
         """Whether a design leaves the recourse no choice, so that its outputs never have to be traded off."""
         return False
 
+    @property
+    def error(self) -> float:
+        """How far `price` may be off for a weight of 1, where that is more than round-off in the value."""
+        return 0.0
+
     def size(self) -> float:
         """About how many nonzeros `recourse` has. Large blocks override this, to be refused before they are built."""
         return len(self.recourse().rows.values)

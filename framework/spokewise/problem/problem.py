@@ -56,11 +56,12 @@ class Objective:
 
 @attrs.frozen(eq=False)
 class Limit:
-    """The constraint `term <= value`, up to the round-off that `Problem.tolerance` allows."""
+    """The constraint `term <= value`, up to `share` of the round-off that `Problem.tolerance` allows."""
 
     term: Term
     value: float
     name: str = "limit"
+    share: float = 1.0
 
     @property
     def extent(self) -> float:
@@ -69,7 +70,7 @@ class Limit:
 
     def allows(self, level: float, size: float, tolerance: float = TOLERANCE) -> bool:
         """Whether the term may have this level, given its `Term.size`."""
-        return level < INF and level <= self.value + tolerance * size
+        return level < INF and level <= self.value + self.share * tolerance * size
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -147,7 +147,7 @@ class Output(Term):
     name: str
 
     def _flatten(self) -> Flat:
-        return Flat(Linear(), {self.block: {self.name: 1.0}}, ())
+        return Flat(Linear(), {self.block: {self.name: 1.0}}, (), error=self.block.error)
 
 
 @attrs.frozen(eq=False, slots=False)

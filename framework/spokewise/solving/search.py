@@ -97,7 +97,7 @@ class Search:
         """Losses within this of the incumbent's count as equal to it.
 
         It is ROUND_OFF of the size, but at most a millionth of the loss, which may be a small difference of large
-        terms. It is never below RESOLUTION of the size, nor below the error in the objective's constants.
+        terms. It is never below RESOLUTION of the size, nor below the error in the objective's parts.
         """
         return max(min(ROUND_OFF * self.size, 1e-6 * abs(self.value)), RESOLUTION * self.size, self._error)
 
@@ -199,7 +199,8 @@ class Search:
             return -INF
         if self.problem.objective.loss.flat.convex and largest > 10 * self.size > 0:  # its rows are scaled by that
             bound -= 10 * ROUND_OFF * largest
-        return bound - 0.5 * ROUND_OFF * self.size * (self.value - self.cutoff < 0.5 * ROUND_OFF * self.size)
+        error = 0.5 * ROUND_OFF * self.size
+        return min(bound, self.value) - error if bound < INF and self.value - self.cutoff < error else bound
 
     def doubt(self, reason: str) -> None:
         """Say that the decomposer's precision cannot support a proof, so that another one is tried."""
@@ -243,7 +244,7 @@ class Search:
         """Why the incumbent is not optimal, which may not be known, or None if it is."""
         noise, value = RESOLUTION * self.size, abs(self.value)
         if self.proven and value > noise and self._error > max(noise, 1e-4 * value, self.gap * value):
-            return f"the optima that the objective is measured from are known only to within {self._error:.2g}"
+            return f"the parts of the objective are known only to within {self._error:.2g}"
         if self.proven:
             return None
         if self.clock.expired:

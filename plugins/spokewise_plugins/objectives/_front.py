@@ -70,16 +70,16 @@ def _sample_point(
     return steps.flatten(steps.lexicographic(order, top, context.clock.share(share), 0.8)), dict(steps.counts)
 
 
-def _blurred(points: Sequence[Point], names: Sequence[str], tolerance: float) -> str:
-    """Why points may be missing, if a value is so small a difference of large terms that limits cannot resolve it."""
+def tiny(points: Sequence[Point], share: float) -> np.ndarray:
+    """The objectives in which some point's value is above round-off, and yet below this share of its size."""
     shares = np.array([np.abs(point.losses) / np.maximum(point.sizes, 1e-300) for point in points])
-    blurred = ((shares > 1e-13) & (shares < 100 * tolerance)).any(0)
-    return f"round-off hides differences in {names[blurred.argmax()]}" if blurred.any() else ""
+    return np.flatnonzero(((shares > 1e-14) & (shares < share)).any(0))
 
 
 def front_of(points: Sequence[Point], steps: Steps, main: int, doubt: str, tolerance: float) -> Outcome:
     """The outcome for these points. It holds the one that is best in the first objective, so its bound is global."""
-    doubt = doubt or _blurred(points, steps.names, tolerance)
+    for k in tiny(points, 100 * tolerance):
+        doubt = doubt or f"round-off hides differences in {steps.names[k]}"
     points, goals = undominated(points, tolerance), steps.goals
     spent = [k for k, goal in enumerate(goals) if not any(goal.loss.uses())]
     across = spent[-1] if spent and spent[-1] != main else 0

@@ -15,6 +15,9 @@ import numpy as np
 from spokewise import INF, Clock, Context, Limit, Objective, Outcome, Pricer, Problem, Unstoppable
 from spokewise.running import confirm_saved
 
+SHARP = 3e-5
+"""The share of its usual tolerance that a sharpened limit has."""
+
 
 @attrs.frozen(eq=False)
 class Point:
@@ -58,13 +61,14 @@ class Steps:
         gap: replaces the decomposer's default gap. One that the recipe sets is kept.
         points: every solution so far.
         bounds: what is proven of each objective on its own.
+        shares: the `Limit.share` of each objective, by which the sizes of points are scaled too.
     """
 
     def __init__(self, problem: Problem, context: Context, gap: float | None = None) -> None:
         self.problem, self.context, self.gap = problem, context, gap
         self.names, self.goals = list(problem.objectives), list(problem.objectives.values())
         self.free = np.full(len(self.names), INF)
-        self.bounds = -self.free
+        self.bounds, self.shares = -self.free, np.ones(len(self.names))
         self.points: list[Point] = []
         self.counts: Counter[str] = Counter()
         design, digest = problem.design, hashlib.sha256(context.label.encode())
@@ -82,11 +86,23 @@ class Steps:
 
     def limits(self, top: np.ndarray) -> list[Limit]:
         """The finite entries of `top` as limits, each named after its objective."""
-        return [Limit(self.goals[k].loss, float(top[k]), self.names[k]) for k in np.flatnonzero(top < INF)]
+        finite = np.flatnonzero(top < INF)
+        return [Limit(self.goals[k].loss, float(top[k]), self.names[k], float(self.shares[k])) for k in finite]
+
+    def sharpen(self, objectives: np.ndarray) -> bool:
+        """Make later limits on these objectives as exact as doubles allow, unless an LP has to meet them.
+
+        It is for values, such as regrets, that are tiny beside their size. Return whether any limit changes.
+        """
+        loose = objectives[self.shares[objectives] == 1] if self._limited.discrete else objectives[:0]
+        self.shares[loose] = SHARP
+        for point in self.points:
+            point.sizes[loose] = np.maximum(SHARP * point.sizes, np.abs(point.losses))[loose]
+        return len(loose) > 0
 
     def minimise(self, k: int, top: np.ndarray, clock: Clock) -> Point:
         """The least loss of objective k within `top`."""
-        key = f"{self.names[k]} within {top.tolist()}"
+        key = f"{self.names[k]} within {top.tolist()}" + f" at {self.shares.tolist()}" * bool(self.shares.min() < 1)
         if not (point := self.recall(key)):
             point = self.solve(self.goals[k], self.names[k], self.limits(top), clock, self._start(k, top))
             self.remember(key, point)
@@ -111,11 +127,7 @@ class Steps:
         for before, k in itertools.pairwise(order):
             top[before], own = point.losses[before], clock if k == order[-1] else clock.share(share)
             stage = self.minimise(k, top, own)
-            if not self._ties(stage, first, main) and self.goals[main].loss.flat.floor > -INF:
-                # A limit allows a share of the size. That may exceed a whole regret, and is the same for all ties.
-                top[main] = (
-                    first.losses[main] + first.outcome.tolerance / 2 - self._limited.tolerance * first.sizes[main]
-                )
+            if not self._ties(stage, first, main) and self.sharpen(np.array([main])):
                 stage = self.minimise(k, top, own)
             if stage.outcome.status == "unbounded":
                 return stage
@@ -191,6 +203,7 @@ class Steps:
         solution = Pricer(every, self.context.solver, Unstoppable()).solution(outcome.x, outcome.plans)
         losses = np.array([solution.value(goal.loss) for goal in self.goals])
         sizes = np.array([goal.loss.size(outcome.x, solution.of) for goal in self.goals])
+        sizes = np.where(self.shares < 1, np.maximum(self.shares * sizes, np.abs(losses)), sizes)
         self.points.append(Point(attrs.evolve(outcome, plans=solution.plans), losses, sizes))
         return self.points[-1]
 

@@ -31,7 +31,7 @@ class EpsilonConstraint(MultiObjective):
             raise InputError(f"would take more than {MOST_SOLVES:,} solves", place="objectives.points")
 
     def solve(self, problem: Problem, context: Context) -> Outcome:
-        from spokewise_plugins.objectives._front import front_of, sample
+        from spokewise_plugins.objectives._front import front_of, sample, tiny
         from spokewise_plugins.objectives._steps import Steps
         from spokewise_plugins.objectives._sweep import CONTINUOUS, Sweep
 
@@ -45,8 +45,13 @@ class EpsilonConstraint(MultiObjective):
             return front_of(points, steps, main, doubt, problem.tolerance)
         points = []
         for share in (0.3, 1.0):  # first so that no hard solve takes all the time, then with what is left
-            sweep = Sweep(steps, main, share)
-            points += sweep.run()
+            for _ in range(1 + len(steps.names)):  # again if a limit had to be made sharper
+                sweep, shares = Sweep(steps, main, share), steps.shares.tolist()
+                points += (found := sweep.run())
+                if found:
+                    steps.sharpen(tiny(found, 1e-4))
+                if steps.shares.tolist() == shares or context.clock.expired:
+                    break
             if sweep.doubt in ("", CONTINUOUS) or context.clock.expired or context.clock.deadline == INF:
                 break
         if sweep.failure and (not points or sweep.failure.outcome.status == "unbounded"):

@@ -256,7 +256,7 @@ class Tree:
         plans = {block: block.best_plan(hubs, search.clock, search.solver) for block in self.exact}
         search.offer(x, dict(plans.items()) if len(plans) == len(self.blocks) else None)
         if not all("toll" in plan for plan in plans.values()):
-            search.reason = "round-off left the best routing of a design unproven"
+            search.doubt("round-off left the best routing of a design unproven")
             self.frontier.discard(bound)
         return search.value < before
 

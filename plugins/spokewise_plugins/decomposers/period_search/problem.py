@@ -174,7 +174,7 @@ class CostRiskProblem:
             raise Declined(f"the {limit.name} is not on the cost alone or on the risk alone")
         # Half of what Limit.allows grants, on the least that the term's size can be where the limit binds.
         size = max(abs(limit.value), abs(constant), np.abs((cost or risk).offset).max())
-        allowed, slope = limit.value - constant + 0.5e-9 * size, risk.weights[:, -1]
+        allowed, slope = limit.value - constant + 0.5e-9 * limit.share * size, risk.weights[:, -1]
         if cost:
             self.cost = self.cost or cost
             self.most_cost = min(self.most_cost, allowed / cost.multiple_of(self.cost))

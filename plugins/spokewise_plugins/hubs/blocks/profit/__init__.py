@@ -79,6 +79,13 @@ class ProfitRouting(Block):
         return True
 
     @property
+    def error(self) -> float:
+        from spokewise_plugins.hubs.blocks.profit.lagrangian import EXACT
+
+        limited = (self.capacity < self.demand.sum()).any() or len(self.others) > 0
+        return EXACT * self.scale * float(np.vdot(np.abs(self.prices).max(0), self.demand)) * limited
+
+    @property
     def plain(self) -> bool:
         """Whether the prices are certain."""
         return self.budget is None and not self.others
