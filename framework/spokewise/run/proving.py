@@ -131,7 +131,9 @@ def _check_points(
     points = outcome.front or [outcome]
     new = np.array([losses_of(recording.answer_for(own.study, problem, one, own.context)) for one in points])
     old = np.array([losses_of(answer) for answer in answers[1:] or answers])
-    slack = (2 * gap + 1e-7) * np.abs(old)
+    goals = own.problem.objectives.values()
+    sizes = np.array([[goal.loss.size(one.x, one.solution.of) for goal in goals] for one in answers[1:] or answers])
+    slack = (2 * gap + 1e-7) * np.abs(old) + 4 * own.problem.tolerance * sizes  # twice what a front's limits allow
     for k, point in enumerate(saved):
         beats = (new <= old[k] + 1e-12 * np.abs(old[k])).all(1) & (new < old[k] - slack[k]).any(1)
         if point["status"] == "optimal" and beats.any():
