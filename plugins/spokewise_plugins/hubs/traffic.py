@@ -49,11 +49,6 @@ class Traffic:
         """What the routes cost. Raises AuditError if one uses a leg that is not allowed."""
         return legs.total(self.leg_flows(legs.n))
 
-    def leg_costs(self, distance: np.ndarray, factors: Sequence[float]) -> np.ndarray:
-        """The cost of collection, of transfer and of distribution."""
-        lengths = (distance.take(places) for places in self._legs(len(distance)))
-        return np.array([factor * (self.amount @ length) for factor, length in zip(factors, lengths, strict=True)])
-
     def leg_flows(self, n: int) -> np.ndarray:
         """The flow from each node to each node on the collection, the transfer and the distribution leg."""
         flows = [np.bincount(places, self.amount, n * n) for places in self._legs(n)]

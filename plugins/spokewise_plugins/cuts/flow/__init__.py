@@ -8,7 +8,6 @@ import attrs
 
 from spokewise import Block, Context, CutGenerator, Design, Fit, Refusal, Separator, Weights
 from spokewise_plugins.hubs.blocks.backbone import Backbone
-from spokewise_plugins.hubs.blocks.backbone.budget import WorstPrices
 from spokewise_plugins.hubs.blocks.multiple import MultipleRouting
 from spokewise_plugins.hubs.blocks.single import SingleRouting
 from spokewise_plugins.hubs.effects import Effect
@@ -26,13 +25,11 @@ class Flow(CutGenerator):
         if isinstance(block, MultipleRouting | SingleRouting):
             return Fit.no(cause) if (cause := block.beyond(SUPPORTED)) else Fit(50)
         return (
-            Fit(50)
-            if isinstance(block, Backbone | WorstPrices)
-            else Fit.no("the block does not route pairs of nodes through hubs")
+            Fit(50) if isinstance(block, Backbone) else Fit.no("the block does not route pairs of nodes through hubs")
         )
 
     def separator(self, block: Block, weights: Weights, design: Design, context: Context) -> Separator:
-        if isinstance(block, Backbone | WorstPrices):
+        if isinstance(block, Backbone):
             from spokewise_plugins.cuts.flow import network
 
             return network.separator(block, weights, design, context)

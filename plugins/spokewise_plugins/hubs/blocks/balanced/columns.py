@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import attrs
 import numpy as np
 
 from spokewise import INF, Builder, Clock, Linear, Plan, Rows, SolverError
 from spokewise.solver import LinearProgram
 from spokewise_plugins.hubs.blocks.balanced.bounds import SetBounds
+from spokewise_plugins.hubs.legs import Legs
 from spokewise_plugins.hubs.traffic import Traffic
 
 if TYPE_CHECKING:
@@ -27,10 +27,8 @@ def best_plan(block: Balanced, hubs: np.ndarray, clock: Clock, solver: str) -> P
     """A plan of least cost, which holds its proof unless round-off spoils that."""
     routes, worst, dual = _Routes(block, hubs), np.zeros(block.growth.shape), np.zeros(len(hubs))
     if not len(routes.pair) or not (block.penalty or block.gamma):
-        return routes.plan(routes.cheapest(worst, dual, 0.0)[0], np.ones(len(routes.pair))) | {
-            "worst": worst,
-            "toll": dual,
-        }
+        cheapest = routes.cheapest(worst, dual, 0.0)[0]
+        return routes.plan(cheapest, np.ones(len(cheapest))) | {"worst": worst, "toll": dual}
     bounds = SetBounds(block)
     bounds.bound(hubs, INF, min(400, 10 + int(1e9 / (len(hubs) * block.width**2))))
     base, others = routes.cheapest(bounds.worst, bounds.between[np.ix_(hubs, hubs)].sum(1), NEAR)
@@ -54,20 +52,18 @@ class _Routes:
 
     def cheapest(self, worst: np.ndarray, dual: np.ndarray, near: float) -> tuple[np.ndarray, np.ndarray]:
         """Each pair's cheapest route, and those that are nearly as cheap and the best for their first or second hub."""
-        legs, p, item = self.block.legs, len(self.hubs), np.arange(len(self.pair))
-        grown = attrs.evolve(legs, distance=legs.distance + self.block.growth * worst)
-        collect, transfer, distribute = grown.among(self.hubs)
-        origin, destination = np.divmod(self.pair, self.block.width)
-        inward, onward = (collect + dual)[:, :, None] + transfer, transfer + distribute.T[:, None]
-        by_first = (collect + dual)[origin] + onward.min(2)[destination]
-        by_second = inward.min(1)[origin] + distribute.T[destination]
-        stay = np.einsum("jkk->jk", onward) <= onward.min(2)
-        second = np.where(stay, np.arange(p), onward.argmin(2))[destination]
-        firsts = (item[:, None] * p + np.arange(p)) * p + second
-        seconds = (item[:, None] * p + inward.argmin(1)[origin]) * p + np.arange(p)
-        least = by_first.min(1, keepdims=True)
+        block, hubs, p = self.block, self.hubs, len(self.hubs)
+        distance, extra = block.legs.distance + block.growth * worst, np.zeros((3, *worst.shape))
+        extra[0][:, hubs] = dual
+        (origin, destination), item, own = np.divmod(self.pair, block.width), np.arange(len(self.pair)), np.arange(p)
+        by_first, second = Legs(distance, block.legs.factors, extra).best_routes(hubs, origin, destination)
+        back = Legs(distance.T, block.legs.factors[::-1], extra[::-1].transpose(0, 2, 1))
+        by_second, first = back.best_routes(hubs, destination, origin)
+        firsts = (item * p + own[:, None]) * p + np.searchsorted(hubs, second)
+        seconds = (item * p + np.searchsorted(hubs, first)) * p + own[:, None]
+        least = by_first.min(0)
         limit = least + near * np.abs(least).sum() / max(1, len(item))
-        return firsts[item, by_first.argmin(1)], np.append(firsts[by_first < limit], seconds[by_second < limit])
+        return firsts[by_first.argmin(0), item], np.append(firsts[by_first < limit], seconds[by_second < limit])
 
     def traffic(self, routes: np.ndarray) -> Traffic:
         """The routes, each with all the flow of its pair."""
