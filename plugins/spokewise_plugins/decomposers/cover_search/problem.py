@@ -126,7 +126,8 @@ class CoveringProblem:
             return None
         most, least, tolerance = INF, 0.0, problem.tolerance
         for limit, a, b, constant in zip(problem.limits, costs[1][1:], flows[1][1:], constants[1:], strict=True):
-            allowed = limit.value - constant + tolerance * abs(constant)
+            cancelled = abs(limit.term.flat.design.constant - constant)  # against the existing hubs that stay
+            allowed = limit.value - constant + tolerance * (abs(constant) + 1e-3 * cancelled)
             if a and b:
                 return None
             if b:

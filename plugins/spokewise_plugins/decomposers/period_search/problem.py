@@ -190,8 +190,8 @@ class CostRiskProblem:
         """The numbers, as the kernels take them."""
         blocks, openings, on_routes = self.blocks, self.cost.weights[:, :-1], self.cost.weights[:, -1]
         added = self.added.scaled(1 / np.maximum(self.added.largest(), 1e-300))
-        rows, sides = np.zeros((2, len(added), 2 * self.lower.size)), np.array([added.upper, -added.lower])
-        np.add.at(rows, (slice(None), added.owner, added.indices), np.outer([1, -1], added.values))
+        rows, sides = np.zeros((len(added), 2 * self.lower.size)), np.array([added.upper, -added.lower])
+        np.add.at(rows, (added.owner, added.indices), added.values)
         return Data(
             openings.sum(0).reshape(self.lower.shape),
             np.array([weight * block.route_cost for weight, block in zip(on_routes, blocks, strict=True)]),
@@ -209,7 +209,7 @@ class CostRiskProblem:
             *self.goal,
             float(self.most_cost),
             float(self.most_risk),
-            rows[sides < INF].reshape(-1, 2, *self.lower.shape),
+            np.array([rows, -rows])[sides < INF].reshape(-1, 2, *self.lower.shape),
             sides[sides < INF],
         )
 
