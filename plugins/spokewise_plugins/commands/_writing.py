@@ -36,10 +36,10 @@ def write_all(command: str, registry: Registry, file: str, paths: Iterable[str],
 
     options = dict(map(_setting, values["settings"]))
     for path in paths:
-        if report_for(path, registry, options).needs != "recipe" and is_recipe(file):
+        if report_for(path, registry, options).needs != "recipe" and is_recipe(file, registry):
             raise InputError("a recipe gives only .lp and .mps files; solve it with --out RESULT.json first", file)
         check_free(path, [file])
-    result = _unsolved(file, registry) if is_recipe(file) else Result.load(file)
+    result = _unsolved(file, registry) if is_recipe(file, registry) else Result.load(file)
     for key, flag in sorted(_flags(registry, command).items(), key=lambda pair: pair[1].order):
         if values[key] is not None and flag.after:
             result = flag.after(values[key], result, Subject(result, registry).context) or result

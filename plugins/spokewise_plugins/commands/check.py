@@ -34,7 +34,7 @@ def check(registry: Registry, file: str | None, settings: tuple[str, ...], **fla
         click.echo("\n\n".join(table.text() for table in _tables(instance)) + "\n")
         notes = instance.notes
         try:
-            study = Study.of(recipe, context, instance) if is_recipe(file) else None
+            study = Study.of(recipe, context, instance) if is_recipe(file, registry) else None
             notes = study.instance.notes if study else notes
         finally:
             click.echo("\n".join(f"Note: {show(note)}" for note in notes) or "No warnings.")
@@ -65,7 +65,7 @@ def _tables(instance: Instance) -> list[Table]:
 
     n, flow = instance.n, instance.arrays.get("flow")
     facts: list[list[Any]] = [["nodes", n], *([key, len(items)] for key, items in instance.scenarios.items())]
-    facts += [[f"{key} in the file", value] for key, value in instance.hints.items()]
+    facts += [[f"{key} in the file", value] for key, value in instance.hints.items() if not isinstance(value, list)]
     rows = [
         [name, " × ".join(map(str, values.shape)) or "1", values.min(), values.max()]
         for name, values in instance.arrays.items()

@@ -29,7 +29,7 @@ def init(registry: Registry, file: str | None, settings: tuple[str, ...], out: s
     from spokewise.files import replacing
     from spokewise.running import context_for
 
-    if is_recipe(file):
+    if is_recipe(file, registry):
         raise click.UsageError("DATA must be a data file. To say where the recipe goes, use --out.")
     if os.path.lexists(out):
         raise InputError("exists already; choose another name with --out", out)
