@@ -29,8 +29,10 @@ def init(registry: Registry, file: str | None, settings: tuple[str, ...], out: s
     from spokewise.files import replacing
     from spokewise.running import context_for
 
-    if is_recipe(file, registry):
+    if file and file.lower().endswith(".toml"):
         raise click.UsageError("DATA must be a data file. To say where the recipe goes, use --out.")
+    if is_recipe(file, registry):
+        raise InputError("needs no recipe; solve it as it is", file)
     if os.path.lexists(out):
         raise InputError("exists already; choose another name with --out", out)
     recipe = recipe_of(registry, file, settings, flags)

@@ -37,7 +37,7 @@ def test_it_works_on_the_blocks_of_any_model():
 
 
 def test_it_is_chosen_for_many_integer_scenarios_under_a_mixed_design():
-    result = spokewise.solve(recipe(list(scenarios(1, 20, "mixed", "integer"))).set("decomposer.gap", 0.01), workers=1)
+    result = spokewise.solve(recipe(list(scenarios(1, 8, "mixed", "integer"))).set("decomposer.gap", 0.01), workers=1)
     assert (result.method, result.status) == (METHOD, "optimal")
 
 

@@ -53,3 +53,10 @@ def test_partitioning_many_scenarios_loses_nothing(seed):
         "optimal",
         pytest.approx(extensive(programs, np.bincount(picks) / 3000)),
     )
+
+
+def test_feasibility_cuts_alone_show_that_a_design_without_bounds_has_no_recourse():
+    rows = [Rows.stack([Rows.of([1, 2], upper=1), Rows.of([0, 3], 1, side, side)]) for side in (2, 5)]
+    programs = [Program(np.ones(4), np.zeros(4), np.array([INF, 1, 1, 1]), np.zeros(4, bool), one) for one in rows]
+    result = solve(recipe(programs))
+    assert result.status == "infeasible" and "fallbacks" not in result.counts

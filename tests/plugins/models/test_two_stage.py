@@ -169,7 +169,10 @@ def test_a_recipe_written_as_smps_has_the_same_optimum(source, tmp_path):
     if source == "facility":
         written = Recipe(generate(3, 4, seed=2, ratio=3, scenarios=3), "facility", uncertainty=["expected"])
     else:
-        written = recipe(list(scenarios(1, 3 if source == "program" else 14, "mixed", "integer")), decomposer="direct")
+        written = recipe(
+            list(scenarios(1, *((3, "mixed", "integer") if source == "program" else (14, "mixed")))),
+            decomposer="direct",
+        )
     result = solve(written, registry=registry)
     paths = spokewise.write_report(result, tmp_path / "out.cor", registry=registry)
     assert [path.suffix for path in paths] == [".cor", ".tim", ".sto"]
@@ -190,4 +193,5 @@ def test_public_instances_have_their_published_optima(cases, name):
 
 def test_a_core_file_needs_no_recipe(capsys):
     assert cli.run(["solve", str(FARMER / "farmer.cor"), "--quiet"]) == 0
+    assert cli.run(["check", str(FARMER / "farmer.cor")]) == 0
     assert "-108,390" in capsys.readouterr().out and solve(FARMER / "farmer.cor").status == "optimal"

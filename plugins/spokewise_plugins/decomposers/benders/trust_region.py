@@ -14,7 +14,9 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from spokewise import INF, Frontier, Problem, Search
+from spokewise import INF, Design, Frontier, Problem, Program, Rows, Search
+from spokewise.solver import LinearProgram
+from spokewise_plugins.decomposers.benders.formulation import normalised
 from spokewise_plugins.decomposers.benders.initial_cuts import Infeasible, NoCuts
 from spokewise_plugins.decomposers.benders.master import Point
 from spokewise_plugins.decomposers.benders.relaxation import Relaxation
@@ -54,7 +56,7 @@ def minimise(options: Benders, search: Search, separation: Separation) -> None:
                 relaxation = Relaxation(attrs.evolve(options, stabilise=0.0), search, separation, Frontier(search))
                 again = TrustRegion(relaxation, artificial, bool(options.stabilise)).run()
             except Infeasible:
-                if not (again := bool(np.any(artificial))):
+                if not (again := bool(np.any(artificial)) and _has_room(design, separation)):
                     search.prove(INF)
             if search.done or search.unbounded or not again:
                 return
@@ -62,6 +64,16 @@ def minimise(options: Benders, search: Search, separation: Separation) -> None:
         return
     finally:
         separation.confine(design)
+
+
+def _has_room(design: Design, separation: Separation) -> bool:
+    """Whether some point within the design's true bounds meets its rows and the feasibility cuts so far."""
+    rows = Rows.stack([design.rows, *(found.feasibility() for found in separation.remembered())])
+    program, search = (
+        Program(np.zeros(len(design)), design.lower, design.upper, design.integer, normalised(rows)),
+        separation.search,
+    )
+    return LinearProgram.of(program, search.solver).solve(search.clock).status != "infeasible"
 
 
 def _size(values: np.ndarray) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from spokewise import INF, Context, Decomposer, Fit, Problem, Search, option
 from spokewise.subproblem import implied_bounds, size_of, too_large
 
-LARGEST, MANY = 2e7, 20
+LARGEST, MANY = 2e7, 8
 """The most nonzeros, and the fewest scenarios for which it is chosen over one MILP."""
 
 

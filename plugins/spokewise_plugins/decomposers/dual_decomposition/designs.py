@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from functools import cached_property
 
 import attrs
 import numpy as np
 
-from spokewise import INF, Search
-from spokewise.solver import LinearProgram, solve_milp
+from spokewise import INF, Clock, Search
+from spokewise.solver import LinearProgram, MilpSolution, solve_milp
 from spokewise.subproblem import Extensive
+
+SOLVER_SHARE = 0.15
+"""The most of the time that goes to the solver's search for designs."""
 
 
 class Designs:
@@ -18,6 +22,7 @@ class Designs:
     def __init__(self, search: Search) -> None:
         self.search, self.design = search, search.problem.design
         self._polished: set[bytes] = set()
+        self._began, self._spent, self._tried = search.clock.elapsed, 0.0, Counter[bytes]()
 
     def between(self, mean: np.ndarray, designs: np.ndarray) -> None:
         """Offer the scenarios' mean design, and the most and the least that any of them wants of each variable.
@@ -26,6 +31,7 @@ class Designs:
         """
         for x in (mean, designs.max(0), designs.min(0)):
             self.offer(x)
+        self._complete(np.round(mean[self.design.integer]) + 0.0)
 
     def offer(self, x: np.ndarray) -> None:
         """Offer a point, rounded to the nearest design or else upwards, and improve it if it is nearly the best."""
@@ -40,13 +46,27 @@ class Designs:
 
     def settle(self, lower: np.ndarray, upper: np.ndarray) -> float:
         """Solve the extensive form within these bounds. Offer its solution and return its bound."""
+        return self.search.credible(self._solve(lower, upper, self.search.clock).bound, *self._whole.coefficients)
+
+    def _complete(self, whole: np.ndarray) -> None:
+        """Give the solver a little time on the extensive form with these values for the design's integer variables."""
+        search, integer, began = self.search, self.design.integer, self.search.clock.elapsed
+        seconds = 2.0 ** self._tried[whole.tobytes()]
+        if integer.all() or self._spent + seconds > SOLVER_SHARE * (began - self._began):
+            return
+        fixed = self.design.fix(np.flatnonzero(integer), whole)
+        found = self._solve(fixed.lower, fixed.upper, Clock.of(min(seconds, search.clock.left)))
+        self._tried[whole.tobytes()] += 1 if found.status == "stopped" else 30
+        self._spent += search.clock.elapsed - began
+
+    def _solve(self, lower: np.ndarray, upper: np.ndarray, clock: Clock) -> MilpSolution:
         search, program, width = self.search, self._whole.program, len(self.design)
         lower, upper = np.append(lower, program.lower[width:]), np.append(upper, program.upper[width:])
-        found = solve_milp(attrs.evolve(program, lower=lower, upper=upper), search.solver, search.gap / 2, search.clock)
+        found = solve_milp(attrs.evolve(program, lower=lower, upper=upper), search.solver, search.gap / 2, clock)
         search.unbounded |= found.status == "unbounded"
         if found.x is not None:
             search.offer(*self._whole.split(found.x))
-        return found.bound
+        return found
 
     def _polish(self, x: np.ndarray) -> np.ndarray:
         """The design with the best continuous variables for the integer ones of `x` and of its recourse."""

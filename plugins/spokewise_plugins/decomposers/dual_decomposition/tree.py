@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 NARROW = 1e-7
 """Designs that differ by less than this share of a continuous variable's range count as equal."""
 
+ROOT_PATIENCE, PATIENCE = (10, 0.02), (3, 0.1)
+"""A node is branched on once so many rounds have closed less than this share of its gap."""
+
 
 @attrs.frozen(eq=False)
 class Node:
@@ -79,13 +82,15 @@ class Tree:
                 self.frontier.discard(bound)
             else:
                 self._branch(bound, node, ascent)
-        search.doubt("the remaining gap is within the solver's tolerances")
+        if not search.done:
+            search.doubt("the remaining gap is within the solver's tolerances")
 
     def _ascend(self, bound: float, node: Node) -> tuple[float, Hedging | Stepping | None]:
         """Raise a node's bound while that pays. Return it and, unless the node is settled, how the ascent ended."""
         search, chances, root = self.search, self.scenarios.chances, self.search.counts["nodes"] == 1
         box = (node.lower - self.lower) / self.span, (node.upper - self.lower) / self.span
-        ascent, window, reached = self._ascent(node, box), 10 if root else 3, list[float]()
+        ascent, reached = self._ascent(node, box), list[float]()
+        window, share = ROOT_PATIENCE if root else PATIENCE
         for count in range(self.options.rounds * (5 if root else 1)):
             prices = (ascent.point - chances @ ascent.point) / self.span
             values, designs = self.hulls.best(prices * self.span, box)
@@ -101,10 +106,10 @@ class Tree:
             ascent.tell(values - prices @ self.lower, (designs - self.lower) / self.span, search.value)
             reached.append(ascent.best)
             rise = max(reached[-1] - reached[-1 - window], root * ascent.promised) if len(reached) > window else INF
-            if rise < 0.1 * (search.cutoff - reached[-1]) or (root and count % 10 == 0):
+            if rise < share * (search.cutoff - reached[-1]) or (root and count % 10 == 0):
                 weights, points = self._mixture(ascent)
                 self.designs.between(weights @ points, points)
-                if rise < 0.1 * (search.cutoff - reached[-1]):
+                if rise < share * (search.cutoff - reached[-1]):
                     break
         return bound, ascent if bound < search.cutoff else None
 
