@@ -1,14 +1,19 @@
 """No false claim on numbers of very different sizes. benchmarks/wide.py is the long run."""
 
+import attrs
 import numpy as np
 import pytest
 
 import spokewise
-from spokewise import Instance, Recipe, Scenario
+from spokewise import Instance, Objective, OnDesign, Recipe, Scenario
+from spokewise_plugins.objectives._steps import Steps
 from support import wide
 
+HARD = (331, 428, 1953, 2104, 3055, 3187)
+"""Ties and fronts in tiny regrets, prices of 1e12 under capacities, and costs that drown a MILP's objective."""
 
-@pytest.mark.parametrize("seed", range(96))
+
+@pytest.mark.parametrize("seed", [*range(58), *HARD])
 def test_wide_data_gives_no_false_claim(seed):
     if wide.case_of(seed).decomposer.get("solver") == "highs":
         pytest.importorskip("highspy")
@@ -62,3 +67,22 @@ def test_a_regret_of_nothing_has_no_gap_and_no_bound_is_negative():
     assert 0 < result.tolerance < 1e-6
     other = spokewise.solve(cut_off(0, 1e10, {"use": "regret"}, 3, 1.0).recipe(), workers=1)
     assert min(bound for _, bound, _ in other.history) >= 0
+
+
+def test_a_solution_that_beats_an_unproven_ideal_moves_it(monkeypatch):
+    """The ends of the front are cut short at one poor design, so that ideal and nadir coincide."""
+    case = cut_off(3, 1, {}, 2, 0.75)
+    data = Instance(range(8), case.arrays | {"fixed_cost": np.arange(8.0, 0, -1)})
+    recipe = Recipe(data, case.model, objectives={"use": "weighted-sum", "names": ["transport_cost", "fixed_cost"]})
+
+    def ends(steps, clock):
+        poor = steps.solve(Objective(OnDesign.of([0, 1], -1)), "poor", (), clock)
+        return [poor.changed(status="feasible", reason="the time limit was reached")] * 2
+
+    monkeypatch.setattr(Steps, "ends", ends)
+    result = spokewise.solve(recipe, workers=1)
+    assert (result.status, result.bound, result.gap) == ("feasible", None, None)
+    assert result.objectives["transport_cost"] == pytest.approx(float(attrs.evolve(case, scenarios=[]).truth()[0][0]))
+    assert result.ideal == result.objectives
+    assert result.nadir["fixed_cost"] == 15 > result.ideal["fixed_cost"]
+    assert spokewise.verify(result)

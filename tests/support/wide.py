@@ -202,6 +202,8 @@ def case_of(seed):
     elif case.varied and (use := draw.pick("", "expected", "worst-case", "cvar", "cvar", "regret", "regret")):
         chances = draw.pick(*CHANCES)
         case.handler = {"use": use} | ({"alpha": draw.pick(0.25, 0.625, 0.875)} if use == "cvar" else {})
+        if use == "regret" and case.oracle is exact.single and seed % 5 == 0:
+            case.handler["relative"] = True
         case.scenarios = [Scenario(chance, case.varied() if k else {}) for k, chance in enumerate(chances)]
     if case.handler.get("use") == "regret":
         case.signs = dict.fromkeys(case.signs, 1)
