@@ -18,6 +18,7 @@ from spokewise import (
     Maximum,
     Objective,
     PluginError,
+    Pricer,
     Search,
     Separator,
     SolverError,
@@ -171,3 +172,11 @@ def test_a_gap_that_round_off_hides_is_not_called_optimal():
     outcome = running(stall).solve(plain.aim(Objective(plain.objective.loss - BEST)), Context())
     assert (outcome.status, outcome.bound < outcome.value) == ("feasible", True)
     assert "round-off hides the gap" in outcome.reason
+
+
+def test_a_design_that_the_solver_gave_up_pricing_leaves_no_proof(monkeypatch):
+    price = Pricer.price
+    monkeypatch.setattr(Pricer, "price", lambda self, x: attrs.evolve(price(self, x), exact=False))
+    outcome = Context(decomposer={"use": "enumerate"}).solve(problem())
+    assert (outcome.status, outcome.value, outcome.bound) == ("feasible", pytest.approx(BEST), -np.inf)
+    assert "cannot tell" in outcome.reason

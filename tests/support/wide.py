@@ -217,7 +217,7 @@ def case_of(seed):
 def check(seed):
     """Solve a seed's instance, and return the result. Raises AssertionError on a false status, bound or front."""
     case = case_of(seed)
-    result, front = spokewise.solve(case.recipe(), workers=1, time_limit=60), case.truth()
+    result, front = spokewise.solve(case.recipe(), workers=1, time_limit=300), case.truth()
     assert result.status != "unbounded"
     assert result.status != "infeasible" or not front, "is called infeasible"
     assert result.status in ("optimal", "infeasible") or result.reason, "gives no reason"

@@ -179,6 +179,7 @@ class Search:
             self._keep(x, priced)
         if not priced.exact:
             self.clock.check()
+            self._unsettled = -INF  # the solver gave up with time left
         return priced.value
 
     def prove(self, bound: float) -> None:
