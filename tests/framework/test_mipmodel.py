@@ -177,7 +177,8 @@ def test_a_ragged_family_and_a_map_of_the_hubs(tmp_path):
     assert spokewise.verify(result, registry)
     spokewise.write_report(result, tmp_path / "page.html", registry=registry)
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert all(f">{name}</text>" in page for name in "B")
+    assert ">B</text>" in page
+    assert "0 sites" not in page and "No hub is open" not in page
     spokewise.write_report(result, tmp_path / "map.geojson", registry=registry)
     assert (tmp_path / "map.geojson").read_text().count('"Point"') == 3
 

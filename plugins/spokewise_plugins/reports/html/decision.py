@@ -53,11 +53,11 @@ def _named(hubs: Sequence[str], prefix: str = "") -> str:
 def scope(design: Choice) -> str:
     """The line above the decision: "5 hubs for 100 sites"."""
     networks, case = design.networks, design.result.get("recipe", {}).get("case")
-    sites = counted(len(networks[0].allocation), "site")
+    sites = f" for {counted(count, 'site')}" if (count := len(networks[0].allocation)) else ""
     size = (
-        f"Hubs for {sites} over {len(networks)} periods"
+        f"Hubs{sites} over {len(networks)} periods"
         if networks[1:]
-        else f"{counted(len(networks[0].hubs), 'hub')} for {sites}"
+        else f"{counted(len(networks[0].hubs), 'hub')}{sites}"
     )
     return size + f", in the case “{case}”" * (case not in (None, BASE))
 

@@ -66,7 +66,8 @@ def loads(design: Choice, network: Network, colours: Mapping[str, str]) -> Bars:
         limit, name = limits.get(hub), hub + f" ({sizes.get(hub)})" * (hub in sizes)
         text = design.say("flow", flows[hub]) + (f" ({100 * flows[hub] / limit:.0f}%)" if limit else "")
         bars.append(Bar(name, text, 100 * flows[hub] / most, colours[hub], limit and 100 * limit / most))
-    caption = LOADS[load] + " The outline is its capacity." * any(limits.values()) if bars else "No hub is open."
+    without = "The model reports no loads." if network.hubs else "No hub is open."
+    caption = LOADS[load] + " The outline is its capacity." * any(limits.values()) if bars else without
     return Bars(_dated("Hub loads", network), bars, caption)
 
 
