@@ -33,8 +33,11 @@ class HubSteps:
 
     @property
     def price(self) -> float:
-        """The least that a unit of capacity costs."""
-        return 0.0 if self.columns is None else float((self.cost / self.capacity[0]).min())
+        """What a further unit of capacity costs in the LP: the first slope of the sizes' lower convex hull."""
+        first = self.cost.argmin()
+        larger = self.capacity[0] > self.capacity[0, first]
+        slopes = (self.cost - self.cost[first])[larger] / (self.capacity[0, larger] - self.capacity[0, first])
+        return float(slopes.min()) if larger.any() else 0.0
 
     def fit(self, x: np.ndarray, hubs: np.ndarray, loads: np.ndarray, share: float) -> None:
         """Give each hub the cheapest size that holds this share of its load, or else the largest."""

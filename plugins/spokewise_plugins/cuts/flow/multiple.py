@@ -41,11 +41,11 @@ class MultipleCuts(PairCuts[MultipleRouting]):
         return super().separate(query)
 
     def by_part(self, measure: Measure, point: np.ndarray, live: np.ndarray) -> Cuts:
-        found = self._duals(measure, point, live, NO_LOADS)
+        found = self._duals(self.block.flow, measure, point, live, NO_LOADS)
         return Cuts.dense(found.constant, -found.prices, columns=self.block.hub[found.hubs])
 
-    def route(self, measure: Measure, point: np.ndarray) -> tuple[float, np.ndarray]:
-        block, found = self.block, self._duals(measure, point, point > 1e-9, self.wanted)
+    def route(self, measure: Measure, point: np.ndarray, flow: np.ndarray) -> tuple[float, np.ndarray]:
+        block, found = self.block, self._duals(flow, measure, point, point > 1e-9, self.wanted)
         loads, hubs = np.zeros(load_count(block.n)), found.hubs
         arcs = by_leg(loads)
         arcs[COLLECTION][:, hubs], arcs[TRANSFER][np.ix_(hubs, hubs)] = found.lanes.sum(2), found.lanes.sum(0)
@@ -60,11 +60,11 @@ class MultipleCuts(PairCuts[MultipleRouting]):
                 loads[LATE] += flown[block.timing.time > block.timing.limits[0]].sum()
         return float(found.constant.sum() - found.prices.sum(0) @ point[hubs]), loads
 
-    def _duals(self, measure: Measure, z: np.ndarray, live: np.ndarray, loads: int) -> PairDuals:
+    def _duals(self, flow: np.ndarray, measure: Measure, z: np.ndarray, live: np.ndarray, loads: int) -> PairDuals:
         """A pair without any way is given one at twice the dearest cost, which only lowers its value."""
         block, context, fallback = self.block, self.context, self.block.fallback(measure)[0]
         if not self.connected:
             fallback = np.where(np.less(fallback, FAR), fallback, 2 * dearest(block, measure))
         timing = (*block.leg_times, measure.late) if Effect.PROMISES in block.effects else None
         legs, order = block.priced(measure), block.legs.order
-        return pair_duals(block.flow, legs, order, z, live, fallback, timing, loads, context.workers, context.clock)
+        return pair_duals(flow, legs, order, z, live, fallback, timing, loads, context.workers, context.clock)

@@ -7,6 +7,8 @@ a cut for the whole block. With no route costs but those from u, it is a feasibi
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections import deque
+from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -22,6 +24,9 @@ B = TypeVar("B", bound=Routing)
 
 STEPS, PAIRS = 12, 10_000
 """At a fractional point so many duals are tried, or as many as route so many pairs. Later rounds go on from them."""
+
+LARGE, SAMPLE, SAMPLED = 2000, 700, 25
+"""From so many pairs, duals at a fractional point come from a sample of about this size, in so many steps."""
 
 FEW, RAYS = 12, 8
 """At a design, more coupling rows than this take an LP. The most rows that get a feasibility cut of their own."""
@@ -39,14 +44,15 @@ class PairCuts(Separator, Generic[B]):
         self.block, self.weights, self.context, self.columns = block, weights, context, block.choosing
         self.measure, self.weight = block.weighted(weights), weights.get(block.main_output, 0.0)
         self.duals = np.empty(0) if block.coupling is None else self.weight * block.coupling.usual
+        self.recent, self.coupling_gain = deque[Cuts](maxlen=20), 0.0
 
     @abstractmethod
     def by_part(self, measure: Measure, point: np.ndarray, live: np.ndarray) -> Cuts:
         """A cut for each part, on the measure less its share on the design. The arrays are shaped as `columns`."""
 
     @abstractmethod
-    def route(self, measure: Measure, point: np.ndarray) -> tuple[float, np.ndarray]:
-        """The least total of a measure with the pairs on their own, and the loads that attain it."""
+    def route(self, measure: Measure, point: np.ndarray, flow: np.ndarray) -> tuple[float, np.ndarray]:
+        """The least total of a measure with the pairs on their own and the loads that attain it. `flow` may be a sample."""
 
     def separate(self, query: Query) -> Cuts:
         block, rows = self.block, self.block.coupling
@@ -59,15 +65,35 @@ class PairCuts(Separator, Generic[B]):
         usual = self.weight * rows.usual
         apart, rest = self._under(self.measure, usual, point, live)
         found = [covers, apart, Cuts.dense([rest[0]], rest[1], len(apart))]
-        if len(covers):
+        if len(covers) or self._still_learning(apart, query.point, point):
             return Cuts.join(found)
-        duals, rays = self._best_duals(rows, query.point, point)
+        (duals, rays), self.coupling_gain = self._best_duals(rows, query.point, point), 0.0
         if duals is not None and not np.array_equal(duals, usual):
             found.append(Cuts.dense(*self._summed(self.measure, duals, point, live), JOINT))
+            self.coupling_gain = float(
+                found[-1].at(query.point)[0] - sum(one.at(query.point).sum() for one in found[1:3])
+            )
         for ray in rays:
             constant, slopes = self._summed(Measure(), ray, point, live)
             found.append(Cuts.dense(constant - 1e-9 * block.flow.sum() * ray.sum(), slopes, FEASIBILITY))
         return Cuts.join(found)
+
+    @cached_property
+    def sample(self) -> np.ndarray:
+        """The flow of some pairs, drawn both ways together in proportion to their flow, and scaled to stand for all."""
+        flow, both = self.block.flow, np.tril(self.block.flow + self.block.flow.T).ravel()
+        chance = np.minimum(both * (SAMPLE / 2 / both.sum()), 1.0)
+        scale = (np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0) > 0) / np.maximum(chance, 1e-300)
+        return flow * np.maximum(scale.reshape(flow.shape), scale.reshape(flow.shape).T)
+
+    def _still_learning(self, apart: Cuts, x: np.ndarray, point: np.ndarray) -> bool:
+        """Whether the parts' cuts gain more on their predecessors than the duals last did, so those can wait."""
+        known = np.max([cuts.at(x) for cuts in self.recent], 0) if self.recent else None
+        self.recent.append(apart)
+        if known is None or len(self.block.pairs) < LARGE or np.abs(point - np.round(point)).max() < 1e-9:
+            return False
+        value = apart.at(x)
+        return bool((value - known).sum() > 0.5 * self.coupling_gain + 1e-5 * np.abs(value).sum())
 
     def covers(self, point: np.ndarray, live: np.ndarray) -> Cuts:
         """Feasibility cuts for the pairs that the point leaves without an allowed route."""
@@ -111,7 +137,11 @@ class PairCuts(Separator, Generic[B]):
             return None, [found.duals, *self._own_rays(own, active, found.duals[active], x, point)]
         most = 20 * dearest(block, self.measure)
         accuracy, steps = (1e-10, 1000) if whole else (1e-6, max(STEPS, PAIRS // block.flow.size))
-        best = self._dual(own, x, point, self.measure, self.weight, most).maximise(self.duals[active], accuracy, steps)
+        dual, start = self._dual(own, x, point, self.measure, self.weight, most), self.duals[active]
+        if whole or len(block.pairs) < LARGE:
+            best = dual.maximise(start, accuracy, steps)
+        else:
+            best = dual.maximise_sampled(start, partial(self.route, point=point, flow=self.sample), accuracy, SAMPLED)
         rays = self._own_rays(own, active, pressed := best * (own.hard & (best > 0.2 * most)) / most, x, point)
         if pressed.any() and not rays:
             phase_one = self._dual(own, x, point, Measure(), 0.0, 1.0)
@@ -127,7 +157,9 @@ class PairCuts(Separator, Generic[B]):
     def _dual(
         self, rows: Coupling, x: np.ndarray, point: np.ndarray, measure: Measure, weight: float, most: float
     ) -> Lagrangian:
-        return Lagrangian(self.block, rows, x, measure, weight, most, lambda priced: self.route(priced, point))
+        return Lagrangian(
+            self.block, rows, x, measure, weight, most, partial(self.route, point=point, flow=self.block.flow)
+        )
 
     def _own_rays(
         self, rows: Coupling, active: np.ndarray, pressed: np.ndarray, x: np.ndarray, point: np.ndarray

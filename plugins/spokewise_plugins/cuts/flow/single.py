@@ -75,14 +75,14 @@ class SingleCuts(PairCuts[SingleRouting]):
         cuts = Cuts.sparse(constant, indptr, np.concatenate(each, dtype=np.int32), values)
         return Cuts(cuts.constant, cuts.slopes.only(values != 0), cuts.part)
 
-    def route(self, measure: Measure, point: np.ndarray) -> tuple[float, np.ndarray]:
-        block, flow, (hubs, shares, _) = self.block, self.block.flow, _among_live(point, point > 1e-9)
+    def route(self, measure: Measure, point: np.ndarray, flow: np.ndarray) -> tuple[float, np.ndarray]:
+        block, (hubs, shares, _) = self.block, _among_live(point, point > 1e-9)
         loads, there = np.zeros(load_count(block.n)), measure.on(TRANSFER, block.distance)[np.ix_(hubs, hubs)]
-        arcs, lanes, spared = by_leg(loads), np.diag(flow.diagonal() @ shares), np.zeros((2, *shares.shape))
+        arcs, lanes, spared = by_leg(loads), np.diag(block.flow.diagonal() @ shares), np.zeros((2, *shares.shape))
         costs = flow, there, np.ascontiguousarray(there.T), block.choices(measure, hubs)
         value, late = allocation_loads(*costs, shares, Lists.of(shares > 0), lanes, arcs[NON_STOP], spared)
-        arcs[COLLECTION][:, hubs] = flow.sum(1)[:, None] * shares - spared[0]
-        arcs[DISTRIBUTION][hubs] = (flow.sum(0)[:, None] * shares - spared[1]).T
+        arcs[COLLECTION][:, hubs] = block.flow.sum(1)[:, None] * shares - spared[0]
+        arcs[DISTRIBUTION][hubs] = (block.flow.sum(0)[:, None] * shares - spared[1]).T
         arcs[TRANSFER][np.ix_(hubs, hubs)] = lanes
         if block.timing is not None:
             late += arcs[NON_STOP][block.timing.time > block.timing.limits[0]].sum()

@@ -11,6 +11,7 @@ and many by Barahona and Anbil's volume algorithm.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -124,6 +125,16 @@ class Lagrangian:
             few = len(start) <= FEW and not self.rows.budgeted.any()
             (self._bundle if few else self._volume)(start, value, excess, accuracy, steps)
         return self.best_duals
+
+    def maximise_sampled(self, start: np.ndarray, sample: Router, accuracy: float, steps: int) -> np.ndarray:
+        """Good duals from a sample of the pairs, whose error in the loads at `start` serves as a control variate."""
+        excess = self.at(start := self.projected(start))[1]
+        if self.gap(excess) <= accuracy * self.price * self.total:
+            return start
+        rough = copy.copy(self)
+        rough.route, rough.best = sample, -INF
+        rough.capacity = self.rows.loads.dot(sample(self.priced(start))[1]) - excess
+        return rough.maximise(start, accuracy, steps)
 
     def _bundle(self, start: np.ndarray, value: float, excess: np.ndarray, accuracy: float, steps: int) -> None:
         """The caps are an exact penalty: a dual past its cap loses more than any row's excess can gain."""

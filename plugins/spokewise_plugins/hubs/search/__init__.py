@@ -16,7 +16,7 @@ from spokewise_plugins.hubs.search.single import SingleSearch
 from spokewise_plugins.hubs.specification import Completion, Network
 from spokewise_plugins.hubs.steps import HubSteps, LaneSteps
 
-NEAR = 0.05
+NEAR = 0.015
 """A design's sizes and trucks are improved if it is within this share of the best."""
 
 

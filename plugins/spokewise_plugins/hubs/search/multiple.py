@@ -55,7 +55,7 @@ class MultipleSearch:
         if setting.capacity is not None and block.optional:
             short = block.flow.sum() - setting.capacity[on].sum() - np.where(works, setting.capacity, 0)[others]
             costs += np.clip(short, 0, INF) * min(setting.measure.unserved, 2 * self.legs.dearest)
-        return costs + setting.fixed[hubs].sum() + setting.fixed[others]
+        return costs + setting.opening[hubs].sum() + setting.opening[others]
 
     def _shortest_paths(self, on: np.ndarray, others: np.ndarray, dead: np.ndarray) -> np.ndarray:
         collect, transfer, distribute = self.legs.among(np.concatenate([on, others]))

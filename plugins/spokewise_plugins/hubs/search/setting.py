@@ -65,6 +65,14 @@ class Setting:
         """The most that each hub can hold."""
         return None if self.hub_steps is None else self.hub_steps.capacity.max(1)
 
+    @cached_property
+    def opening(self) -> np.ndarray:
+        """What a hub costs beyond the price that `measure` puts on its load, if its size is a fifth empty."""
+        sizes = self.hub_steps
+        if sizes is None or sizes.columns is None:
+            return self.fixed
+        return self.fixed + (sizes.cost - 0.8 * sizes.price * sizes.capacity).min(1).clip(0)
+
     @property
     def steps(self) -> list[HubSteps | LaneSteps]:
         """The capacities that the design has variables for."""

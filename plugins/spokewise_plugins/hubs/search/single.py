@@ -63,7 +63,7 @@ class SingleSearch:
     @cached_property
     def _access(self) -> np.ndarray:
         """What node i costs at hub k apart from transfers, with the fixed cost where i is k."""
-        return self.block.access(self.setting.measure) + np.diag(self.setting.fixed)
+        return self.block.access(self.setting.measure) + np.diag(self.setting.opening)
 
     @cached_property
     def _may(self) -> np.ndarray:
