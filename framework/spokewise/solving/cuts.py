@@ -22,6 +22,8 @@ FEASIBILITY = -2
 class Cuts:
     """Cut r says that part `part[r]` of a block costs at least `constant[r] + slopes[r] · x`.
 
+    A separator whose cuts may fall well short of the block's LP value at the point returns them as not `exact`.
+
     >>> cuts = Cuts.dense([5.0], [[-2.0, 0.0, -1.0]])
     >>> cuts.at(np.array([1.0, 1.0, 0.0])).tolist()
     [3.0]
@@ -30,6 +32,7 @@ class Cuts:
     constant: np.ndarray
     slopes: Rows
     part: np.ndarray
+    exact: bool = True
 
     @classmethod
     def dense(

@@ -14,6 +14,9 @@ from spokewise_plugins.hubs.effects import Effect
 
 SUPPORTED = frozenset(Effect) - {Effect.WORST_TIME}
 
+MANY_ROWS, SMALL_LP = 20, 50_000
+"""With more coupling rows in an LP of fewer nonzeros, the LP solver finds their duals sooner."""
+
 
 @attrs.frozen
 class Flow(CutGenerator):
@@ -23,7 +26,8 @@ class Flow(CutGenerator):
 
     def fit(self, block: Block) -> Fit:
         if isinstance(block, MultipleRouting | SingleRouting):
-            return Fit.no(cause) if (cause := block.beyond(SUPPORTED)) else Fit(50)
+            small = block.coupling is not None and len(block.coupling) > MANY_ROWS and block.size() < SMALL_LP
+            return Fit.no(cause) if (cause := block.beyond(SUPPORTED)) else Fit(19 if small else 50)
         return (
             Fit(50) if isinstance(block, Backbone) else Fit.no("the block does not route pairs of nodes through hubs")
         )

@@ -11,6 +11,7 @@ from collections import deque
 from functools import cached_property, partial
 from typing import Generic, TypeVar
 
+import attrs
 import numpy as np
 
 from spokewise import FEASIBILITY, JOINT, Context, Cuts, Query, Separator, Weights
@@ -52,7 +53,7 @@ class PairCuts(Separator, Generic[B]):
 
     @abstractmethod
     def route(self, measure: Measure, point: np.ndarray, flow: np.ndarray) -> tuple[float, np.ndarray]:
-        """The least total of a measure with the pairs on their own and the loads that attain it. `flow` may be a sample."""
+        """The least total of a measure with the pairs on their own, and its loads. `flow` may be a sample."""
 
     def separate(self, query: Query) -> Cuts:
         block, rows = self.block, self.block.coupling
@@ -66,7 +67,7 @@ class PairCuts(Separator, Generic[B]):
         apart, rest = self._under(self.measure, usual, point, live)
         found = [covers, apart, Cuts.dense([rest[0]], rest[1], len(apart))]
         if len(covers) or self._still_learning(apart, query.point, point):
-            return Cuts.join(found)
+            return attrs.evolve(Cuts.join(found), exact=False)
         (duals, rays), self.coupling_gain = self._best_duals(rows, query.point, point), 0.0
         if duals is not None and not np.array_equal(duals, usual):
             found.append(Cuts.dense(*self._summed(self.measure, duals, point, live), JOINT))
@@ -76,7 +77,7 @@ class PairCuts(Separator, Generic[B]):
         for ray in rays:
             constant, slopes = self._summed(Measure(), ray, point, live)
             found.append(Cuts.dense(constant - 1e-9 * block.flow.sum() * ray.sum(), slopes, FEASIBILITY))
-        return Cuts.join(found)
+        return attrs.evolve(Cuts.join(found), exact=len(block.pairs) < LARGE or _whole(point))
 
     @cached_property
     def sample(self) -> np.ndarray:
@@ -90,7 +91,7 @@ class PairCuts(Separator, Generic[B]):
         """Whether the parts' cuts gain more on their predecessors than the duals last did, so those can wait."""
         known = np.max([cuts.at(x) for cuts in self.recent], 0) if self.recent else None
         self.recent.append(apart)
-        if known is None or len(self.block.pairs) < LARGE or np.abs(point - np.round(point)).max() < 1e-9:
+        if known is None or len(self.block.pairs) < LARGE or _whole(point):
             return False
         value = apart.at(x)
         return bool((value - known).sum() > 0.5 * self.coupling_gain + 1e-5 * np.abs(value).sum())
@@ -128,7 +129,7 @@ class PairCuts(Separator, Generic[B]):
     ) -> tuple[np.ndarray | None, list[np.ndarray]]:
         """The best duals at the point, unless there are none, and any rays that show that the rows cannot be met."""
         block, (active, duals) = self.block, active_rows(self.block, x)
-        whole, own = np.abs(point - np.round(point)).max() < 1e-9, rows.take(active)
+        whole, own = _whole(point), rows.take(active)
         if whole and (block.determined or len(active) > FEW or own.usual.any()):
             exact = np.array(x[: block.width])
             exact[self.columns] = np.round(exact[self.columns])
@@ -170,3 +171,7 @@ class PairCuts(Separator, Generic[B]):
             if phase_one.at(1.0 * (np.arange(len(rows)) == row))[0] > 1e-8 * phase_one.total:
                 rays.append(1.0 * (np.arange(len(self.duals)) == active[row]))
         return rays
+
+
+def _whole(point: np.ndarray) -> bool:
+    return bool(np.abs(point - np.round(point)).max() < 1e-9)

@@ -124,7 +124,8 @@ class Relaxation:
             batches.append((rows.take(keep), True))
         sums = {grouping: grouping.sum(found.cuts, found.point) for grouping in self.groupings}
         feasible = x is not None and not (rows.dot(found.point) < rows.lower - VIOLATED).any()
-        if feasible and (value := self._value(found.point, sums)) < self.lp_upper_bound:
+        known = feasible and all(cuts.exact for cuts in found.cuts.values())
+        if known and (value := self._value(found.point, sums)) < self.lp_upper_bound:
             self.lp_upper_bound, self._best = value, found.point
         for grouping, cuts in sums.items():
             if x is not None and len(cuts):

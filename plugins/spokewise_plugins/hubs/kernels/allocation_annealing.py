@@ -86,8 +86,8 @@ def _place(
 
 
 @kernel(fastmath=True, _nrt=False)
-def _charge(lanes: np.ndarray, late: float, charges: Charges) -> float:
-    total = charges.overload * max(late - charges.late_allowed, 0.0)
+def _charge(lanes: np.ndarray, late: float, charges: Charges, overload: float) -> float:
+    total = overload * max(late - charges.late_allowed, 0.0)
     for k in range(len(lanes)):
         load, least = 0.0, 1e300
         for l in range(len(lanes)):
@@ -96,7 +96,7 @@ def _charge(lanes: np.ndarray, late: float, charges: Charges) -> float:
                 trucks = lanes[k, l] / charges.truck
                 total += charges.truck_cost[k, l] * (np.ceil(trucks - 1e-10) - trucks)
         for s in range(len(charges.size_cost)):
-            least = min(least, charges.size_cost[s] + charges.overload * max(load - charges.capacity[k, s], 0.0))
+            least = min(least, charges.size_cost[s] + overload * max(load - charges.capacity[k, s], 0.0))
         total += least - charges.hub_price * load
     return total
 
@@ -112,19 +112,21 @@ def anneal(
     charges: Charges,
     noise: np.ndarray,
     heat: np.ndarray,
+    rates: np.ndarray,
 ) -> float:
     """Improve `to`, each node's position in `hubs`, by one sweep for each temperature in `heat`. Return its cost.
 
     Temperatures are shares of the cost, and it stops at a sweep at 0 that moves nothing. `noise` holds Gumbel draws.
+    A sweep pays its entry of `rates` for an overload, so that early sweeps can pass from one size to another.
     """
     n, p = len(to), len(hubs)
     lanes, trial, now, value, late, draw = np.zeros((p, p)), np.empty((p, p)), np.full(n, -1), 0.0, 0.0, 0
     for i in range(n):
         own, slow = _place(i, to[i], 1.0, now, flow, between, choices, charges.penalty, lanes)
         now[i], value, late = to[i], value + own + charges.penalty * (not may[i, to[i]]), late + slow
-    best = value + _charge(lanes, late, charges)
-    for share in heat:
-        moved = False
+    best = value + _charge(lanes, late, charges, charges.overload)
+    for sweep in range(len(heat)):
+        share, overload, moved = heat[sweep], rates[sweep], False
         for i in range(n):
             if hubs[now[i]] == i:
                 continue
@@ -137,7 +139,7 @@ def anneal(
                         for b in range(p):
                             trial[a, b] = lanes[a, b]
                     own, slow = _place(i, k, 1.0, now, flow, between, choices, charges.penalty, trial)
-                    score = own + _charge(trial, late + slow, charges) + charges.penalty * (not may[i, k])
+                    score = own + _charge(trial, late + slow, charges, overload) + charges.penalty * (not may[i, k])
                     draw = (draw + 1) % len(noise)
                     score -= abs(best) * (share * noise[draw] + 1e-12 * (k == home))
                     if score < least:
@@ -145,11 +147,11 @@ def anneal(
             own, slow = _place(i, now[i], 1.0, now, flow, between, choices, charges.penalty, lanes)
             value, late = value + own + charges.penalty * (not may[i, now[i]]), late + slow
             if now[i] != home:
-                moved, total = True, value + _charge(lanes, late, charges)
+                moved, total = True, value + _charge(lanes, late, charges, charges.overload)
                 if total < best:
                     best = total
                     for j in range(n):
                         to[j] = now[j]
-        if not (moved or share):
+        if not (moved or share or overload < charges.overload):
             break
     return best

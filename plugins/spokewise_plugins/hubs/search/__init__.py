@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -67,10 +67,14 @@ class NetworkSearch(Heuristic):
         x = np.zeros(len(search.problem.design))
         for setting, choice in zip(settings, choices, strict=True):
             x[choice.columns(setting.block)] = 1
-        for completion in self.completions:
-            completion.complete(x)
+
+        def offer(design: np.ndarray) -> float:
+            for completion in self.completions:
+                completion.complete(design)
+            return search.offer(design)
+
         if not settings[0].steps:
-            return search.offer(x)
+            return offer(x)
         if (key := ("completed", x.tobytes())) in settings[0].notes:
             return settings[0].notes[key]
         designs = [x.copy() for _ in range(2 - settings[0].block.determined)]
@@ -79,14 +83,16 @@ class NetworkSearch(Heuristic):
             for design, share in zip(designs, (1.0, 0.85), strict=False):
                 for steps in setting.steps:
                     steps.fit(design, choice.hubs, loads, share)
-        value, best = min(((search.offer(design), design) for design in designs), key=lambda pair: pair[0])
+        value, best = min(((offer(design), design) for design in designs), key=lambda pair: pair[0])
         if designs[1:] and value < INF and value - search.value <= NEAR * abs(value):
-            value = _descend_steps(search, settings, best, value)
+            value = _descend_steps(search, settings, offer, best, value)
         settings[0].notes[key] = value
         return value
 
 
-def _descend_steps(search: Search, settings: Sequence[Setting], x: np.ndarray, value: float) -> float:
+def _descend_steps(
+    search: Search, settings: Sequence[Setting], offer: Callable[[np.ndarray], float], x: np.ndarray, value: float
+) -> float:
     """Change one size or one truck while that helps, in the order that the duals suggest.
 
     By convexity the duals bound what a move can save, so one that does not pay by them is not priced.
@@ -104,7 +110,7 @@ def _descend_steps(search: Search, settings: Sequence[Setting], x: np.ndarray, v
                 if (move := moves[k][0].tobytes() + moves[k][1].tobytes()) not in failed and not clock.expired:
                     trial = x.copy()
                     trial[moves[k][0]] = moves[k][1]
-                    if (lower := search.offer(trial)) < value:
+                    if (lower := offer(trial)) < value:
                         x, value = trial, lower
                         break
                     failed.add(move)

@@ -118,9 +118,12 @@ class SingleSearch:
         to[hubs] = np.arange(len(hubs))
         between = setting.measure.on(TRANSFER, block.distance)[np.ix_(hubs, hubs)]
         routes = block.flow, between, block.choices(setting.measure, hubs)
-        heat = np.append(np.geomspace(1e-3, 2e-5, sweeps), np.zeros(5))
+        charges, heat = self._charges(hubs), np.append(np.geomspace(1e-3, 2e-5, sweeps), np.zeros(6))
+        mild = min(max(2 * charges.hub_price, 0.03 * dearest(block, setting.own)), charges.overload)
+        ramp = np.linspace(0, 1, sweeps + 3) ** 3
+        rates = np.append(mild * (charges.overload / mild) ** ramp, np.full(3, charges.overload))
         noise = self._noise if sweeps else np.zeros(1)
-        return anneal(hubs, to, may, *routes, self._charges(hubs), noise, heat) + float(setting.fixed[hubs].sum())
+        return anneal(hubs, to, may, *routes, charges, noise, heat, rates) + float(setting.fixed[hubs].sum())
 
     @cached_property
     def _noise(self) -> np.ndarray:
