@@ -27,8 +27,9 @@ def test_it_proves_the_optimum(seed, first, steps):
     assert truth == INF or (result.objective == pytest.approx(truth, rel=3e-6) and spokewise.verify(result))
 
 
-def test_it_works_on_the_blocks_of_any_model():
-    base = Recipe(generate(4, 5, seed=2, ratio=2, scenarios=3), "facility", uncertainty=["expected"])
+@pytest.mark.parametrize("count", [1, 3])
+def test_it_works_on_the_blocks_of_any_model(count):
+    base = Recipe(generate(4, 5, seed=2, ratio=2, scenarios=count), "facility", uncertainty=["expected"])
     ours, direct = (
         spokewise.solve(base.set("decomposer.use", use), workers=1, registry=facility_registry())
         for use in (METHOD, "direct")

@@ -67,7 +67,12 @@ def test_benders_reaches_the_extensive_forms_optimum(seed, first):
 
 @pytest.mark.parametrize(
     ("handler", "objective"),
-    [("worst-case", -59950), ({"use": "cvar", "alpha": 0}, -108390), ({"use": "ambiguity", "radius": 1}, -59950)],
+    [
+        ("worst-case", -59950),
+        ({"use": "cvar", "alpha": 0}, -108390),
+        ({"use": "ambiguity", "radius": 1}, -59950),
+        ({"use": "budget", "on": "cost", "deviation": 0.1, "gamma": 1, "compare": False}, -97000),
+    ],
 )
 def test_other_handlers_work_on_it(handler, objective):
     assert solve(farmer(uncertainty=[handler])).objective == pytest.approx(objective)

@@ -12,7 +12,7 @@ from spokewise import INF, Context, Decomposer, Fit, Problem, Search, option
 from spokewise.subproblem import implied_bounds, size_of, too_large
 
 LARGEST, MANY = 2e7, 8
-"""The most nonzeros, and the fewest scenarios for which it is chosen over one MILP."""
+"""The most nonzeros, and the fewest scenarios of a two-stage program for which it is chosen over one MILP."""
 
 
 @attrs.frozen
@@ -35,15 +35,16 @@ class DualDecomposition(Decomposer):
             return Fit.no("the objective must be a sum over scenarios, with no worst case, CVaR or limit")
         if unasked and (design.binary.all() or not any(block.integer for block in flat.blocks)):
             return Fit.no("with a binary design or a continuous recourse, it runs only on request")
-        from spokewise_plugins.decomposers.dual_decomposition.scenarios import count_of
+        from spokewise.twostage import ScenarioBlock
 
-        if (count := count_of(problem)) < 2:
-            return Fit.no("there is only one scenario")
+        batched = [len(block.family) for block in flat.blocks if isinstance(block, ScenarioBlock)]
+        if not (count := sum(batched) + len(flat.blocks) - len(batched)):
+            return Fit.no("there is no recourse")
         if not np.isfinite(implied_bounds(design)).all():
             return Fit.no("a design variable has no bound, and its rows imply none")
         if cause := too_large(size_of(problem) + count * (len(design.rows.values) + 100 * len(design)), LARGEST):
             return Fit.no(f"the scenarios would have {cause}")
-        return Fit(15 if count >= MANY else 4)
+        return Fit(15 if sum(batched) >= MANY else 4)
 
     def run(self, search: Search) -> None:
         from spokewise_plugins.decomposers.dual_decomposition.tree import Tree

@@ -6,13 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spokewise import INF, Linear, Problem, Program, Rows, Search
+from spokewise import INF, Linear, Program, Rows, Search
 from spokewise.twostage import COST, Family, ScenarioBlock, Solvers, kinds
-
-
-def count_of(problem: Problem) -> int:
-    """How many scenarios the problem has. Each block is one, unless it holds many."""
-    return sum(len(block.family) if isinstance(block, ScenarioBlock) else 1 for block in problem.directions)
 
 
 class Scenarios:
