@@ -24,8 +24,8 @@ GIVEN_UP = "the search was given up; set a time limit, or raise decomposer.effor
 MOST_FREE = 100
 """With more hubs than this left free over all periods, branching on them would not end."""
 
-NODE = 1e7
-"""About how many steps of the depth-first search take as long as one node."""
+BRIEF = 2e7
+"""The steps of a depth-first search that is tried before tightening or branching. A node counts as so many."""
 
 NARROW = 100
 """The width of the lists with which a design is priced where no proof depends on it."""
@@ -80,7 +80,7 @@ class Method:
         self.effort = effort if search.clock.deadline == INF else INF
         frontier.push(-INF, (self.bounds, self.ranges))
         for self.low, (self.bounds, self.ranges) in frontier:
-            self.ceiling, self.effort = INF, self.effort - NODE * self.branching
+            self.ceiling, self.effort = INF, self.effort - BRIEF * self.branching
             self.process()
             free = self.bounds[0] < self.bounds[1]
             if self.closed or not self.branching or not free.any():
@@ -185,8 +185,8 @@ class Method:
                     master.add(*self.totals)
             master.add(*totals)
             found = master.solve(search.clock)
-            enough = 0.02 * np.clip(self.cutoff - best, 1e-7 * planes.unit, 1e-2 * planes.unit)
-            if not found or found[0] - best <= enough:
+            enough = (0.15 if self.branching else 0.02) * np.clip((self.cutoff - best) / planes.unit, 1e-7, 1e-2)
+            if not found or found[0] - best <= enough * planes.unit:
                 break
             under = found[1]
         return [under for _, under in sorted(tried, key=lambda pair: -pair[0])]
@@ -276,7 +276,7 @@ class Method:
         def sweep(threshold: float, most: float) -> tuple[float, float]:
             return self._sweep(DepthFirst(sets, tables, openings, constants), threshold, most)
 
-        if sweep(INF, min(self.effort, 3e6 if self.branching else 2e7))[0] > -INF or briefly:
+        if sweep(INF, min(self.effort, BRIEF))[0] > -INF or briefly:
             return
         self.anneal(found[0], planes, 300)
         low, last = float(lows.max()), 0.0
