@@ -124,10 +124,11 @@ class CoveringProblem:
         costs, flows, constants = _multiples(next(amounts)), _multiples(next(amounts)), next(amounts)
         if not costs or not flows:
             return None
-        most, least, tolerance = INF, 0.0, problem.tolerance
+        most, least = INF, 0.0
         for limit, a, b, constant in zip(problem.limits, costs[1][1:], flows[1][1:], constants[1:], strict=True):
+            tolerance = limit.share * problem.tolerance
             cancelled = abs(limit.term.flat.design.constant - constant)  # against the existing hubs that stay
-            allowed = limit.value - constant + tolerance * (abs(constant) + 1e-3 * cancelled)
+            allowed = limit.value - constant + tolerance * abs(constant) + min(tolerance, 1e-12) * cancelled
             if a and b:
                 return None
             if b:
