@@ -107,9 +107,9 @@ class BudgetHandler(UncertaintyHandler):
             cause = f'{model.name} does not have "{self.on}" only in its objective, and linearly, so a budget on it '
             cause += f"would be wrong; {f'one can be on {able}, or ' if able else ''}use scenarios and worst-case"
             raise Refusal(cause, place=f"{place}.on")
-        nominal = instance.array(self.on, marks.shape, minimum=None)
+        nominal = np.where(marks, instance.array(self.on, marks.shape, minimum=None, infinite=True), 0.0)
         if isinstance(self.deviation, str):
-            amounts = instance.array(self.deviation, marks.shape)
+            amounts = np.where(marks, instance.array(self.deviation, marks.shape, infinite=True), 0.0)
         else:
             amounts = self.deviation * np.abs(nominal)
         if not amounts.max(initial=0) < 1e100:

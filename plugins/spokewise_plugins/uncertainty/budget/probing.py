@@ -28,7 +28,7 @@ class Probe:
     ) -> None:
         self._formulate, self._instance, self._clock, self._place = formulate, instance, clock, place
         self._array, self._change = budget.array, budget.change
-        self._nominal = instance.array(budget.array, budget.change.shape, minimum=None)
+        self._nominal = instance.array(budget.array, budget.change.shape, minimum=None, infinite=True)
         self._mixed = np.random.default_rng(0).uniform(0.5, 1, budget.change.shape)
         self._base, moved = self._at(np.zeros(budget.change.shape)), self._at(self._mixed)
         ours, theirs = self._base.objective.loss.flat, moved.objective.loss.flat
@@ -112,9 +112,13 @@ class Probe:
         return [(block.unreduced(), weights) for (block, weights), moves in pairs if moves]
 
     def _at(self, shares: np.ndarray) -> Problem:
-        """Entries are raised even where a fall hurts, as a model may refuse negative ones."""
+        """Entries are raised even where a fall hurts, as a model may refuse negative ones.
+
+        The array "nominal <name>" keeps the values as they were, for what a budget must not move.
+        """
         self._clock.check()
-        return self._formulate(self._instance.replace(**{self._array: self._nominal + shares * np.abs(self._change)}))
+        moved = self._nominal + shares * np.abs(self._change)
+        return self._formulate(self._instance.replace(**{self._array: moved, f"nominal {self._array}": self._nominal}))
 
     def _refusal(self, cause: str) -> Refusal:
         remedy = "so a budget on it is refused; use scenarios and worst-case"
