@@ -5,6 +5,7 @@ from spokewise.data.cases import BASE, cases_of, resolved
 from spokewise.data.cells import table_files
 from spokewise.run import recording
 from spokewise.run.checkpoint import confirm_saved
+from spokewise.run.diagnosis import diagnosis
 from spokewise.run.provenance import provenance, recipe_in
 from spokewise.run.reporting import check_free, report_for
 from spokewise.run.solve import Listener, Run, blaming, context_for
@@ -23,6 +24,7 @@ __all__ = [
     "check_free",
     "confirm_saved",
     "context_for",
+    "diagnosis",
     "interrupt",
     "notebook_page",
     "provenance",

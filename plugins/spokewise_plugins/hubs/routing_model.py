@@ -72,6 +72,7 @@ class RoutingModel(RoutedModel):
             raise instance.error("flow", "has no periods")
         periods, single = shape[0] if len(shape) == 3 else None, self.allocation == "single"
         network = self.specify(instance, single=single, periods=periods, counts=self.count(instance))
+        network.roads("distance")  # removes the legs that have no road
         fixed = instance.array("fixed_cost", (network.periods,) * network.dated + (instance.n,), default=0.0)
         for t, (hub, cost) in enumerate(zip(network.hub, fixed.reshape(network.hub.shape), strict=True)):
             network.pay("fixed_cost", t, Linear.of(hub, cost))
@@ -100,6 +101,8 @@ class RoutingModel(RoutedModel):
         terms = {"cost": fixed + transport, "fixed_cost": fixed, "transport_cost": transport}
         terms |= {"hub_count": OnDesign.of(network.hub), **network.terms}
         terms |= {name: _total(blocks, name, np.ones(len(blocks))) for name in sorted(stated - {WORST_TIME})}
+        # Without a floor, the round-off in an LP's bound would keep a value of exactly 0 from being proven.
+        terms |= {name: terms[name].known(floor=0.0) for name in ("new_hubs", *_NEEDS) if name in terms}
         if WORST_TIME in stated:
             each = [Output(block, WORST_TIME) for block in blocks]
             terms[WORST_TIME] = Maximum(each) if each[1:] else each[0]
@@ -137,7 +140,12 @@ class RoutingModel(RoutedModel):
     def diagnose(self, instance: Instance) -> str | None:
         from spokewise_plugins.hubs.diagnosis import why_infeasible
 
-        return why_infeasible(self, instance)
+        return why_infeasible(self, instance, {})
+
+    def diagnose_given(self, instance: Instance, given: Mapping[str, Any]) -> str:
+        from spokewise_plugins.hubs.diagnosis import why_infeasible
+
+        return why_infeasible(self, instance, given) or "no solution fits the given design"
 
 
 def _total(blocks: list[Routing], name: str, weights: np.ndarray) -> Term:

@@ -18,7 +18,7 @@ import numpy as np
 from spokewise import Clock, Context, InputError, Outcome, Recipe, Refusal, Result, Stopped, Study, Subject, Table
 from spokewise.files import plain
 from spokewise.reading import read_cells
-from spokewise.running import cases_of, recipe_in, recording, table_files
+from spokewise.running import cases_of, diagnosis, recipe_in, recording, table_files
 from spokewise_plugins.hubs.given import Allocation, hubs_of, read_allocation, with_one_hub_each
 from spokewise_plugins.hubs.network import HubModel, periods_in
 from spokewise_plugins.reports import _rivals as rivals
@@ -152,7 +152,8 @@ def _priced(given: Given, study: Study, result: Result, context: Context, clock:
         return {"status": "infeasible", "objective": None, "reason": "this case closes every hub of it"}
     study, inner = given.study(study), rivals.context_after(result, context, "baseline", clock)
     try:
-        outcome = rivals.solve_rival(study, inner)
+        stated = None if study.sampler else study.problem(inner)
+        outcome = rivals.solve_rival(study, inner, stated)
     except Stopped as error:
         outcome = Outcome("stopped", reason=str(error))
     except InputError as error:
@@ -167,7 +168,7 @@ def _priced(given: Given, study: Study, result: Result, context: Context, clock:
         found |= rivals.described(answer, columns, None if study.sampler else found["objective"])
         found |= {"gain": outcome.sign * (found["objective"] - result["objective"])} if result.found else {}
     elif outcome.status == "infeasible":
-        found["reason"] = study.model.diagnose_given(study.instance, study.given)
+        found["reason"] = diagnosis(study, stated, inner) or outcome.reason
     return found
 
 
