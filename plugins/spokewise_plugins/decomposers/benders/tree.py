@@ -214,7 +214,7 @@ class Tree:
     def _can_wait(self, point: Point) -> bool:
         """Whether to put off pricing a design, as a node with a lower bound may yet make that needless."""
         patient = self.lazy and self.search.x is not None
-        return patient and point.bound / self.relaxation.scale > self.frontier.bound and self._integral(point)
+        return bool(patient and point.bound / self.relaxation.scale > self.frontier.bound) and self._integral(point)
 
     def _probe(self, point: Point, loop: _Loop) -> bool:
         """Probe once at the root, if the options say so."""

@@ -137,7 +137,7 @@ class TrustRegion:
         """Make cuts at `x`. Return the objective there, and how many of them the master's solution violates."""
         relaxation = self.relaxation
         found = relaxation.separation.at(x, relaxation.upper, self.centre, rough)
-        return relaxation.value_at(found), relaxation.add(found, point and point.x)
+        return relaxation.value_at(found), relaxation.add(found, None if point is None else point.x)
 
     def _step(self, point: Point, promised: float) -> bool:
         """Cut at the master's solution, and move there if it is better. Say whether anything changed."""
