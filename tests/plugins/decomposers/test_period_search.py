@@ -30,6 +30,7 @@ def problem_of(recipe):
 def path(request, monkeypatch):
     """Tiny instances take the way of large ones where tables are said to be slow."""
     if request.param == "duals":
+        monkeypatch.setattr(method, "FEW_SETS", 0)
         monkeypatch.setattr(method, "QUICK", 0)
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import attrs
 import numpy as np
 
-from spokewise import INF, ROUND_OFF, Frontier, Search
+from spokewise import INF, ROUND_OFF, Frontier, Limit, Objective, Search
 from spokewise.ascent import Volume
 from spokewise_plugins.decomposers.period_search import linking, routes
 from spokewise_plugins.decomposers.period_search.annealing import Annealing
@@ -15,6 +16,9 @@ from spokewise_plugins.hubs.blocks import leases
 
 MOST_SETS = 300_000
 """The most sets over all periods for which tables are made."""
+
+FEW_SETS = 1000
+"""With at most this many sets, a search is quicker than tightening by the limits."""
 
 QUICK = 3e6
 """With at most this many sets times scenarios, tables are quick enough to choose the multipliers with."""
@@ -41,6 +45,8 @@ class Method:
         rise: how much that would rise if a hub were closed in a period, and if it were open.
         hubs: the best design or, without one, all hubs that may be open.
         totals: C, A and B of the incumbent.
+        provable: whether the problem is so small that a proof is likely, and worth more tightening.
+        probing: whether it only tightens for another solve, and so must keep every design below its `ceiling`.
     """
 
     def __init__(self, search: Search) -> None:
@@ -54,7 +60,8 @@ class Method:
         self.wide = max(NARROW, min(100_000, 20_000_000 // self.routes.size))
         self.rng = search.context.rng("period-search")
         self.totals: Totals | None = None
-        self.branching = False
+        self.provable = self.hubs.size <= 2 * MOST_FREE
+        self.branching = self.probing = False
         self._priced: set[bytes] = set()
 
     @property
@@ -78,6 +85,9 @@ class Method:
         for x in search.start:
             self.consider(x[: self.hubs.size].reshape(self.hubs.shape) > 0.5, self.wide)
         self.effort = effort if search.clock.deadline == INF else INF
+        if not self.data.on_risk and self.provable and Sets.count(self.bounds) > FEW_SETS:
+            for limit in search.problem.limits:
+                self.tighten_by(limit)
         frontier.push(-INF, (self.bounds, self.ranges))
         for self.low, (self.bounds, self.ranges) in frontier:
             self.ceiling, self.effort = INF, self.effort - BRIEF * self.branching
@@ -98,24 +108,47 @@ class Method:
         if not search.done and search.x is not None:
             self.offer(self.hubs, self.wide)
 
+    def tighten_by(self, limit: Limit) -> None:
+        """Narrow the root to the designs that may meet a limit on risk, by tightening with that risk as the objective.
+
+        Where the limit is nearly the least risk, as in a tie-break, this leaves far fewer designs than its multiplier.
+        """
+        search = self.search
+        if limit.value == INF or not any(weights.get("risk") for _, weights in limit.term.uses()):
+            return
+        problem = attrs.evolve(search.problem, objectives={"risk": Objective(limit.term)}, limits=())
+        other = Method(Search(problem, search.context.within("tightening", listeners=()), 0.0, search.solver))
+        other.ceiling, other.probing, other.hubs = limit.value + 1e-7 * limit.extent + 1e-9, True, self.hubs
+        while (planes := other.planes()) and other.tighten(other.multipliers(planes)[0], planes, first=False):
+            pass
+        if not other.closed:
+            self.bounds[0] |= other.bounds[0]
+            self.bounds[1] &= other.bounds[1]
+            self.ranges = other.ranges if other.problem.blocks == self.problem.blocks else self.ranges
+
+    def planes(self) -> McCormick | None:
+        """McCormick's planes for the node as it is now, or None if it has no design."""
+        own = linking.score_ranges(self.data, self.bounds)
+        self.ranges = np.stack([np.minimum(own, self.ranges)[:, 0], np.maximum(own, self.ranges)[:, 1]], 1)
+        if not np.isfinite(own).all() or (self.ranges[:, 0] < self.ranges[:, 1] - 1e-9 * own[:, 0]).any():
+            self.prove(INF)
+            return None
+        planes = McCormick(self.data, *self.ranges)
+        self.ceiling = min(self.ceiling, planes.ceiling)
+        self.prove(planes.least)
+        return planes
+
     def process(self) -> None:
         """Bound and tighten the node while that pays. Then search it, or decide to branch."""
         first = not self.branching
-        while True:
-            own = linking.score_ranges(self.data, self.bounds)
-            self.ranges = np.stack([np.minimum(own, self.ranges)[:, 0], np.maximum(own, self.ranges)[:, 1]], 1)
-            if not np.isfinite(own).all() or (self.ranges[:, 0] < self.ranges[:, 1] - 1e-9 * own[:, 0]).any():
-                return self.prove(INF)
-            planes = McCormick(self.data, *self.ranges)
-            self.ceiling = min(self.ceiling, planes.ceiling)
-            self.prove(planes.least)
+        while planes := self.planes():
             found = self.multipliers(planes)
             if first and not self.closed and self._quick():  # small problems need no tightening
                 self.explore(found, planes, briefly=True)
             if self.closed or not self.tighten(found[0], planes, first):
                 break
             first = False
-        if self.closed:
+        if self.closed or not planes:
             return
         if Sets.count(self.bounds) <= MOST_SETS:
             self.explore(found, planes, self.branching)
@@ -137,7 +170,7 @@ class Method:
 
     def consider(self, hubs: np.ndarray, width: int = NARROW) -> None:
         """Tidy a design and offer it, unless it has been tried."""
-        tidy = self.problem.tidy(hubs)
+        tidy = None if self.probing else self.problem.tidy(hubs)
         if tidy is not None and (key := np.packbits(tidy).tobytes()) not in self._priced:
             self._priced.add(key)
             self.offer(tidy, width)
@@ -233,7 +266,7 @@ class Method:
         linking.tighten_ranges(self.data, *weights, bounds, every, gap + 1e-9 * planes.unit, self.ranges)
         bounds[0] |= self.rise[0] >= gap
         bounds[1] &= self.rise[1] < gap
-        return bool((self._size() < [0.8, 0.5] * before).any())
+        return bool((self._size() < [0.8, 0.9 if self.provable else 0.5] * before).any())
 
     def _size(self) -> np.ndarray:
         """The number of free hubs, and the area of the boxes in which McCormick's planes are off."""
