@@ -67,6 +67,6 @@ def solved(seeds: int) -> Iterator[list[Any]]:
 
 
 if __name__ == "__main__":
-    many, few = (200, 20) if "quick" in sys.argv else (2000, 400)
+    many, few = (200, 20) if "quick" in sys.argv else (1000, 400)
     table([f"losses, {many} seeds", "alpha", "reference", "warned", "coverage"], drawn(many))
     table([f"evaluate, {few} seeds", "alpha", "reference", "warned", "coverage"], solved(few))

@@ -12,8 +12,8 @@ import numpy as np
 from spokewise import INF
 from spokewise.sampling import interval
 
-LEAST_TAIL = 50
-"""A CVaR's interval keeps its coverage from this many scenarios in the tail; see `benchmarks/intervals.py`."""
+LEAST_TAIL, LEAST_SAMPLE = 50, 250
+"""A CVaR's interval keeps its coverage from so many scenarios in the tail and in all; see `benchmarks/intervals.py`."""
 
 
 @attrs.frozen
@@ -64,12 +64,12 @@ class Spread:
 
 
 def reference_for(alpha: float, sections: int = 1) -> int:
-    """The least size of a sample in each of whose sections the tail has enough scenarios.
+    """The least size of a sample each of whose sections has enough scenarios.
 
     >>> reference_for(0.9), reference_for(0.99), reference_for(0.9, 10)
     (500, 5000, 5000)
     """
-    return math.ceil(round(sections * LEAST_TAIL / (1 - alpha), 6))
+    return sections * max(math.ceil(round(LEAST_TAIL / (1 - alpha), 6)), LEAST_SAMPLE)
 
 
 def statistics(

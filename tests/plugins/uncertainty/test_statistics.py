@@ -34,9 +34,9 @@ def test_the_interval_of_a_cvar_holds_the_true_value_at_the_least_size_without_a
 
 @pytest.mark.parametrize("weight", [1.0, 0.3])
 def test_the_error_of_a_cvar_is_that_of_rockafellar_and_uryasevs_mean(weight):
-    result = one_flow(0.5, 100, weight)
+    result = one_flow(0.8, 250, weight)
     losses = np.sort([row["value"] for row in result["cvar"]["cost"]])
-    terms = weight * (losses[49] + 2 * np.maximum(losses - losses[49], 0)) + (1 - weight) * losses
+    terms = weight * (losses[199] + 5 * np.maximum(losses - losses[199], 0)) + (1 - weight) * losses
     low, high = result["objective_interval"]
     assert result.objective == pytest.approx(terms.mean())
     assert result["saa"]["objective_error"] == pytest.approx(stats.sem(terms))
@@ -53,7 +53,7 @@ def test_a_thin_tail_is_warned_of_with_the_reference_that_would_do():
 def test_a_cvar_in_a_weighted_sum_needs_its_tail_in_every_section():
     result = one_flow(0.5, 100, objectives="weighted-sum")
     assert result["saa"]["estimator"] == "sections"
-    assert any("reference = 1000 " in note for note in result["notes"])
+    assert any("reference = 2500 " in note for note in result["notes"])
 
 
 def test_each_section_is_solved_on_its_own_under_several_objectives():
