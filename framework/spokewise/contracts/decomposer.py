@@ -33,7 +33,7 @@ class Decomposer(Plugin, ABC):
     proves: ClassVar[bool] = True
 
     gap: float = option(1e-6, help="Relative gap within which a solution counts as optimal.", minimum=0, maximum=1)
-    solver: Literal["cbc", "highs"] = option("cbc", help='The LP and MILP solver. "highs" needs the highs extra.')
+    solver: Literal["cbc", "highs"] = option("cbc", help="The LP and MILP solver. HiGHS stands in for a missing CBC.")
 
     @abstractmethod
     def fit(self, problem: Problem, context: Context) -> Fit:
