@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 import pytest
 
+from spokewise import Instance, Recipe
 from spokewise.testing import check_cuts, check_model
 from support import carrier
 
@@ -44,3 +45,16 @@ def test_the_tuned_cuts_are_valid_and_tight_under_features():
 def test_the_model_keeps_its_contract_under_features():
     for recipe in small(4):
         assert check_model(recipe).objective == pytest.approx(carrier.optimum(recipe), rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_budget_on_distance_keeps_its_tree_under_capacities(seed):
+    rng = np.random.default_rng(seed)
+    points, flow = rng.random((6, 2)), rng.integers(0, 9, (6, 6)).astype(float)
+    arrays = {"flow": flow, "distance": 20 * np.linalg.norm(points[:, None] - points, axis=2)}
+    arrays |= {"capacity": flow.sum() * rng.uniform(0.35, 0.6, 6), "handling_cost": rng.uniform(0, seed % 2, 6)}
+    model = {"use": "hub-median", "allocation": "multiple", "hubs": 3, "collection": 1, "transfer": 0.5}
+    model |= {"distribution": 1, "capacity_counts": "throughput" if seed == 5 else "collected"}
+    budget = {"use": "budget", "on": "distance", "deviation": 0.5, "gamma": 1 + 1.5 * seed, "compare": False}
+    recipe = Recipe(Instance(list("ABCDEF"), arrays), model, uncertainty=[budget])
+    carrier.agree(recipe, carrier.optimum(recipe), [{"use": "balanced-tree"}, {"use": "benders"}])

@@ -30,6 +30,7 @@ def climb(
     hubs: np.ndarray,
     is_open: np.ndarray,
     fixed: np.ndarray,
+    capacity: np.ndarray,
     count: int,
     gamma: float,
     levels: np.ndarray,
@@ -43,6 +44,7 @@ def climb(
         vectors: the point, the best point, the gradient, the direction, the scale and the two sides of the box.
         flow, length, growth: for each layer, the flow, each leg's cost per unit and what the adversary may add to it.
             The last two are laid out like the shares.
+        capacity: of each hub, if the inflow duals are those of capacities and not of balance. Else it is empty.
         levels: the two ends of the interval of θ.
         opened: the running mean of the relaxed hubs, at each end.
         forced: the best bound so far with each free hub closed, and with it open.
@@ -58,12 +60,13 @@ def climb(
     paid, bounds, given = np.zeros(c), np.zeros(2), np.zeros((2, 2, c))
     shares, slopes, total = point[len(flow) * links :], gradient[len(flow) * links :], amounts.sum()
     inflows = len(shares) - c
+    held = capacity if len(capacity) else np.full(c, total / count)
     for _ in range(steps):
-        lowest, routed = np.inf, 0.0
+        lowest, routed = 0.0 if len(capacity) else np.inf, 0.0
         for k in range(c):
             lowest = min(lowest, shares[inflows + k])
         for k in range(c):
-            paid[k] = (np.float64(shares[inflows + k]) - lowest) * total / count
+            paid[k] = (np.float64(shares[inflows + k]) - lowest) * held[k]
         for a in range(len(gradient)):
             gradient[a] = 0
         for s in range(len(flow)):
@@ -95,7 +98,7 @@ def climb(
                     row[q] -= np.float32(amounts[s, q])
         _charge(shares, hubs, is_open, n, chosen[end], partner, levels[end], slopes)
         for k in range(c):
-            slopes[inflows + k] -= chosen[end, k] * total / count
+            slopes[inflows + k] -= chosen[end, k] * held[k]
         weight = absorb(state, bounds[end], gradient, point, centre, direction)
         for k in range(c):
             opened[1 - end, k] *= 1 - weight

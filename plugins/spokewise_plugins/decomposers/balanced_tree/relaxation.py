@@ -9,7 +9,8 @@ a bound:
   between two open hubs serves three legs, and gives back only the largest of their shares;
 - skews, which divide what a pair of hubs gives back between the two. Each hub then counts only its p − 1 best partners.
   Without this, many slightly open hubs would spread their transfers over more arcs than the adversary can reach;
-- inflow duals r[k], at most penalty · p/2 in size, on the difference between k's inflow and the mean.
+- inflow duals r[k], at most penalty · p/2 in size, on the difference between k's inflow and the mean. Without a
+  penalty they are the duals of any capacities: at least 0, and on the difference between k's inflow and its capacity.
 
 What is left is a cheapest route for each pair, and the p cheapest hubs. That is concave in θ, so least at an end.
 The layers of an Underestimator have linking duals of their own, and share the rest.
@@ -31,6 +32,9 @@ ROUND, FEWEST, MOST, HORIZON = 20, 60, 400, 4
 
 LARGE = 1e12
 """Lengths are cut off here, in units of the mean one, so that nothing overflows in float32."""
+
+DEAREST = 100
+"""The most that a capacity's dual may be, in the same units. Larger ones would round the routes' costs away."""
 
 
 @attrs.frozen(eq=False)
@@ -78,6 +82,8 @@ class Relaxation:
         self.flow, self.fixed = np.stack([layer.flow for layer in self.layers]) / flow_unit, under.fixed / self.unit
         self.gamma = min(layer.gamma for layer in self.layers)
         self.penalty = min(layer.penalty for layer in self.layers) / length_unit
+        held = np.minimum(mean.limits, mean.flow.sum()) / flow_unit
+        self.capacity = held if not self.penalty and mean.capacity is not None else None
         self._link_scale = np.where(self.flow > 0, 1 / np.maximum(self.flow, 1e-9), 0).astype(np.float32)
 
     def _by_leg(self, layers: list[Legs], hubs: np.ndarray) -> np.ndarray:
@@ -101,6 +107,8 @@ class Relaxation:
             scale[skews:-c], lower[skews:-c], upper[skews:-c] = 0.03 * n / max(level, 1e-4) ** 2, -10, 10
         most = np.nextafter(np.float32(min(self.penalty * count / 2, LARGE)), np.float32(0))
         scale[-c:], lower[-c:], upper[-c:] = 4 / total, -most, most
+        if self.capacity is not None:
+            lower[-c:], upper[-c:] = 0, DEAREST
         return vectors
 
     def solve(
@@ -123,7 +131,8 @@ class Relaxation:
             vectors[0] = start.on(hubs, n, layers)
             np.clip(vectors[0], vectors[5], vectors[6], out=vectors[0])
         state, opened, forced = begin(0.1, 0.025, 7.0), np.zeros((2, c)), np.full((2, c), -INF)
-        data = self.flow, length, growth, hubs, is_open, self.fixed[hubs], count, self.gamma, ends, opened, forced, goal
+        sites = hubs, is_open, self.fixed[hubs], np.empty(0) if self.capacity is None else self.capacity[hubs]
+        data = self.flow, length, growth, *sites, count, self.gamma, ends, opened, forced, goal
         burst, fewest = int(np.clip(2e9 / layers / (c * n) ** 2, 1, ROUND)), FEWEST * (1 if start else 2)
         going, gain = climb(1, state, vectors, *data), INF
         while going and state[STEPS] < MOST and (state[STEPS] < fewest or state[BEST] + HORIZON * gain > goal):

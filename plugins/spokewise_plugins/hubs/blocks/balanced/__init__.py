@@ -36,6 +36,7 @@ class Balanced(Block):
     Attributes:
         count: how many hubs every design opens, if that is fixed.
         nominal: the block that the budget was put on.
+        capacity: limits on the inflows, which only bounds use. A block that has them is the relaxation of another.
     """
 
     routing: MultipleRouting
@@ -43,6 +44,7 @@ class Balanced(Block):
     count: int | None = None
     budget: Budget | None = None
     nominal: Block | None = None
+    capacity: np.ndarray | None = None
 
     @property
     def width(self) -> int:
@@ -61,6 +63,11 @@ class Balanced(Block):
     def legs(self) -> Legs:
         """The nominal costs."""
         return self.routing.legs
+
+    @property
+    def limits(self) -> np.ndarray:
+        """The most that each hub may collect."""
+        return np.full(self.width, INF) if self.capacity is None else self.capacity
 
     def on(self, flow: np.ndarray, distance: np.ndarray | None = None) -> Balanced:
         """The same block on other flows, and perhaps other distances."""

@@ -1,7 +1,8 @@
 """Bounds on one set of hubs without an LP, by the volume algorithm on the Lagrangian dual of its routing.
 
 Any shares within the budget, and any antisymmetric t with |t| ≤ penalty, give a bound: the cost of the cheapest routes
-on the grown arcs, with the inflow dual Σ_l t[k, l] at the first hub k. The best such bound is the set's cost.
+on the grown arcs, with the inflow dual Σ_l t[k, l] at the first hub k. The best such bound is the set's cost. The
+diagonal of t holds the duals of any capacities.
 """
 
 from __future__ import annotations
@@ -30,7 +31,8 @@ class SetBounds:
         self.worst, self.between = np.zeros(flow.shape), np.zeros(flow.shape)
         reach = legs.factors[0] ** 2 * flow.sum(1), legs.factors[2] ** 2 * flow.sum(0)
         extra = np.zeros((3, *flow.shape)) if legs.extra is None else legs.extra
-        self._data = flow, extra, legs.distance, block.growth, *reach, *legs.factors, float(block.penalty), block.gamma
+        arrays = flow, extra, legs.distance, block.growth, *reach, block.limits
+        self._data = *arrays, *legs.factors, float(block.penalty), block.gamma
 
     def bound(self, hubs: np.ndarray, target: float, steps: int) -> float:
         """A bound on the block's output. The ascent ends early once it reaches `target`, which may be inf."""
@@ -50,6 +52,7 @@ def _ascend(
     growth: np.ndarray,
     sent: np.ndarray,
     received: np.ndarray,
+    capacity: np.ndarray,
     collection: float,
     transfer: float,
     distribution: float,
@@ -80,6 +83,9 @@ def _ascend(
         for l in range(k):
             a = arcs + k * p + l
             point[a], lower[a], upper[a], scale[a] = between[hubs[k], hubs[l]], -penalty, penalty, 0.16 / total
+        if capacity[hubs[k]] < total:
+            a = arcs + k * p + k
+            point[a], upper[a], scale[a] = between[hubs[k], hubs[k]], 1e300, 1.0 / total
     centre, gradient, direction = point.copy(), np.zeros(size), np.zeros(size)
     _spend(point, centre, direction, scale, upper, arcs, 0.0, 0.0, gamma)
     state, level = begin(0.4, 0.15, 5.0), 0.0
@@ -88,7 +94,7 @@ def _ascend(
         for a in range(arcs):
             now[a] = length[a] + grows[a] * point[a]
         for k in range(p):
-            dual[k] = 0.0
+            dual[k] = point[arcs + k * p + k]
             for l in range(k):
                 dual[k] += point[arcs + k * p + l]
                 dual[l] -= point[arcs + k * p + l]
@@ -96,6 +102,9 @@ def _ascend(
         for a in range(arcs):
             gradient[a] = gradient[a] * grows[a] - level
         for k in range(p):
+            held = min(capacity[hubs[k]], total)
+            value -= point[arcs + k * p + k] * held
+            gradient[arcs + k * p + k] = inflow[k] - held
             for l in range(k):
                 gradient[arcs + k * p + l] = inflow[k] - inflow[l]
         absorb(state, value, gradient, point, centre, direction)
@@ -112,6 +121,7 @@ def _ascend(
     for k in range(p):
         for i in range(n):
             worst[hubs[k], i], worst[i, hubs[k]] = centre[k * n + i], centre[into[i, k]]
+        between[hubs[k], hubs[k]] = centre[arcs + k * p + k]
         for l in range(k):
             between[hubs[k], hubs[l]], between[hubs[l], hubs[k]] = centre[arcs + k * p + l], -centre[arcs + k * p + l]
     return state[BEST]

@@ -1,4 +1,4 @@
-"""Balanced routing with further features, which declares the Balanced block that bounds it."""
+"""Routing under balance or a budget with further features, which declares the Balanced block that bounds it."""
 
 from __future__ import annotations
 
@@ -20,13 +20,13 @@ BARRED = 20
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class Constrained(MultipleRouting):
-    """Its coupling rows include those of balance. Its main output is never below that of `relaxation`."""
+    """It has the coupling rows of balance or of a budget. Its main output is never below that of `relaxation`."""
 
     relaxation: Balanced | None
 
     @classmethod
     def of(cls, block: MultipleRouting, penalty: float) -> MultipleRouting:
-        """The block with its relaxation, which keeps the surcharges and drops the times and the other rows."""
+        """The block with its relaxation, which keeps surcharges and capacities, and drops times and other rows."""
         measure = block.measures["cost"]
         arcs = np.zeros((4, block.n, block.n)) if measure.arcs is None else measure.arcs
         if block.beyond(COSTLY) or arcs.min() < 0 or measure.late < 0:
@@ -34,11 +34,13 @@ class Constrained(MultipleRouting):
         arcs = arcs if block.removed is None else arcs + BARRED * block.legs.dearest * block.removed
         relaxed = MultipleRouting.plain(block.flow, block.legs)
         relaxed = attrs.evolve(relaxed, measures={"cost": Measure(measure.factors, arcs)})
-        return cls(**attrs.asdict(block, recurse=False), relaxation=Balanced(relaxed, penalty))
+        held = [rows for rows in block.couplings if rows.counts in ("collected", "throughput")]
+        capacity = held[0].capacity(np.ones(block.n)) * (1 + 1e-8) if held and block.width == block.n else None
+        return cls(**attrs.asdict(block, recurse=False), relaxation=Balanced(relaxed, penalty, capacity=capacity))
 
     def under_budget(self, budget: Budget, weights: Weights) -> Block | None:
-        if not isinstance(tuned := super().under_budget(budget, weights), Constrained):
-            return tuned
+        if (tuned := self.worst_case(budget, weights)) is None:
+            return None
         return attrs.evolve(tuned, relaxation=self.relaxation and self.relaxation.worst_case(budget, weights))
 
 

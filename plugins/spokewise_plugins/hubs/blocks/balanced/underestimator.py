@@ -89,18 +89,27 @@ class Underestimator:
             extra = None if block.legs.extra is None else block.legs.extra.tobytes()
             key = block.legs.distance.tobytes(), block.legs.factors, extra, block.growth.tobytes()
             alike.setdefault((*key, block.penalty, block.gamma), []).append((block, sum(weights.values())))
-        layers = (group[0][0].on(np.sum([w * block.flow for block, w in group], 0)) for group in alike.values())
+        layers = map(_merged, alike.values())
         return cls(flat.design.constant, flat.design.dense(n), tuple(layers))
 
     @cached_property
     def mean(self) -> Balanced:
         """One block like the sum of the layers, at their mean distances. With several layers it bounds nothing."""
-        first, *others = self.layers
-        if not others:
-            return first
+        if not self.layers[1:]:
+            return self.layers[0]
         distance = np.mean([layer.legs.distance for layer in self.layers], 0)
-        return first.on(np.sum([layer.flow for layer in self.layers], 0), distance)
+        merged = _merged([(layer, 1.0) for layer in self.layers])
+        return merged.on(merged.flow, distance)
 
     def floor(self, hubs: np.ndarray) -> float:
         """The constant, and what the cheapest routes cost with all these hubs open."""
         return self.constant + sum(float(np.vdot(layer.flow, layer.legs.cheapest(hubs))) for layer in self.layers)
+
+
+def _merged(group: list[tuple[Balanced, float]]) -> Balanced:
+    """The first block on the weighted sum of the flows, and of the capacities."""
+    merged = group[0][0].on(np.sum([weight * block.flow for block, weight in group], 0))
+    if all(block.capacity is None for block, _ in group):
+        return merged
+    held = [weight * np.minimum(block.limits, block.flow.sum()) for block, weight in group]
+    return attrs.evolve(merged, capacity=np.sum(held, 0))
