@@ -34,3 +34,15 @@ def test_links_lead_somewhere(page):
         r"\]\((?!https?:|#)([^)#\s]+)", re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.DOTALL)
     )
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_examples_of_hub_features_run_from_a_copy(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert cli.run(["example", "promise"]) == cli.run(["example", "moves"]) == 0
+    promise, moves, front = (
+        spokewise.solve(f"{name}.toml", workers=1) for name in ("promise/recipe", "moves/recipe", "moves/front")
+    )
+    assert all(result.status == "optimal" and spokewise.verify(result) for result in (promise, moves, front))
+    assert promise["service"]["on_time_share"] == pytest.approx(0.9)
+    assert moves["changes"][0]["opened"] == ["LAX", "BWI"]
+    assert [point["objectives"]["new_hubs"] for point in front["front"]] == [0, 1, 2]
