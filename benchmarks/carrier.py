@@ -4,7 +4,7 @@ usage: carrier.py [--full] [overhead] [routes] [design] [centre] [budget]     Wi
 
 Times are those of a warm process on one thread. Building a MILP is not counted. A MILP is cut off at the target ratio
 times our time, and at most after a few seconds, so "over" a ratio below the target decides nothing. With --full the
-cut-off is twice the target, at most 600 s, and every formulation of a feature is tried, not only the smallest.
+cut-off is twice the target, at most 600 s, and every formulation of a feature is tried, not only the likeliest.
 """
 
 from __future__ import annotations

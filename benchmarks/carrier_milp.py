@@ -25,12 +25,20 @@ def _entries(*parts: np.ndarray | float) -> Entries:
 
 
 def forms(recipe: Recipe) -> list[str]:
-    """The formulations that can state a recipe, the smallest first."""
+    """The formulations that can state a recipe, the likeliest to be fastest first."""
     single = recipe.model["allocation"] == "single"
     if _is_centre(recipe):
         return ["radius" if single else "path"]
     by_route = "on_time" in recipe.model or ("direct" in recipe.model and single)
-    return ["path"] if by_route or ("promise" in recipe.data.arrays and not single) else ["flow", "path"]
+    if by_route or ("promise" in recipe.data.arrays and not single):
+        return ["path"]
+    return ["path", "flow"] if _has_dominance(recipe) else ["flow", "path"]
+
+
+def _has_dominance(recipe: Recipe) -> bool:
+    """Whether a route is useless beside one over the same hubs that is no dearer and no later."""
+    coupled = "capacity" in recipe.data.arrays or recipe.model.keys() & {"sizes", "truck", "emissions"}
+    return recipe.model["allocation"] == "multiple" and not coupled
 
 
 def _is_centre(recipe: Recipe) -> bool:
@@ -128,7 +136,7 @@ class Milp:
         time = legs[0] + model.get("transfer_time", 1) * legs[1] + legs[2]
         late = time > self.arrays.get("promise", INF) * (1 + 1e-9)
         keep = (np.maximum(legs[0], legs[2]) <= model.get("max_access", INF)) & (~late | ("on_time" in model))
-        if not (self.single or "capacity" in self.arrays or model.keys() & {"sizes", "truck", "emissions"}):
+        if _has_dominance(self.recipe):
             handling = self.arrays.get("handling_cost", np.zeros(n))
             cost = model["collection"] * legs[0] + model["transfer"] * legs[1] + model["distribution"] * legs[2]
             cost = time if _is_centre(self.recipe) else cost + handling[:, None] + handling * (1 - np.eye(n))
