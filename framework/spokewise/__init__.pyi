@@ -59,6 +59,7 @@ from .problem.block import Weights as Weights
 from .problem.capabilities import Bottleneck as Bottleneck
 from .problem.capabilities import Budget as Budget
 from .problem.capabilities import Budgeted as Budgeted
+from .problem.capabilities import ChargesDesign as ChargesDesign
 from .problem.capabilities import OutputLimit as OutputLimit
 from .problem.capabilities import SharesRecourse as SharesRecourse
 from .problem.capabilities import Switched as Switched

@@ -52,6 +52,14 @@ class TakesBudget(Protocol):
 
 
 @runtime_checkable
+class ChargesDesign(Protocol):
+    """A block whose data also sets some costs of the design. Its tuned worst case covers any change in those too."""
+
+    def design_cost(self, weights: Weights) -> Linear:
+        """The part of the design's cost that comes with this weighted sum of the outputs."""
+
+
+@runtime_checkable
 class SharesRecourse(Protocol):
     """A block with a tuned form of one recourse that serves several scenarios."""
 

@@ -14,6 +14,7 @@ class Effect(StrEnum):
     UNSERVED = "unserved flow"
     PROMISES = "limits on a route's time"
     COUPLING_ROWS = "rows that couple pairs"
+    FLOW_BUDGET = "a budget on the flow"
     OUTPUTS = "further outputs"
     WORST_TIME = "the worst time as an objective"
     DESIGN = "further design variables, rows or costs"

@@ -230,5 +230,6 @@ class Network:
             dict(self.surcharges),
             dict(self.causes),
         )
-        later = zip(self.flow[1:], self.hub[1:], self.couplings[1:], strict=True)
-        return [first, *(attrs.evolve(first, flow=flow, hub=hub, couplings=tuple(rows)) for flow, hub, rows in later)]
+        counts = [None] * len(self.flow) if self.counts is None else self.counts.astype(int).tolist()
+        periods = zip(self.flow, self.hub, map(tuple, self.couplings), counts, strict=True)
+        return [attrs.evolve(first, flow=flow, hub=hub, couplings=rows, count=p) for flow, hub, rows, p in periods]

@@ -58,3 +58,16 @@ def test_a_budget_on_distance_keeps_its_tree_under_capacities(seed):
     budget = {"use": "budget", "on": "distance", "deviation": 0.5, "gamma": 1 + 1.5 * seed, "compare": False}
     recipe = Recipe(Instance(list("ABCDEF"), arrays), model, uncertainty=[budget])
     carrier.agree(recipe, carrier.optimum(recipe), [{"use": "balanced-tree"}, {"use": "benders"}])
+
+
+@pytest.mark.parametrize("gamma", [1.5, 6, 14])
+@pytest.mark.parametrize(("allocation", "on"), [("single", "distance"), ("single", "flow"), ("multiple", "flow")])
+@pytest.mark.parametrize("more", [{}, {"hubs": 3}, {"direct": 1.2}])
+def test_budgets_keep_the_flow_cuts(allocation, on, gamma, more):
+    rng = np.random.default_rng(int(gamma))
+    arrays = {"flow": rng.integers(0, 9, (6, 6)), "distance": rng.integers(1, 20, (6, 6)) * (1 - np.eye(6))}
+    model = {"use": "hub-median", "allocation": allocation, "hubs": 2, "collection": 1, "transfer": 0.5}
+    budget = {"use": "budget", "on": on, "deviation": 0.5, "gamma": gamma, "compare": False}
+    recipe = Recipe(Instance(list("ABCDEF"), arrays), model | {"distribution": 1} | more, uncertainty=[budget])
+    direct = [{"use": "direct"}] * (gamma == 6)
+    carrier.agree(recipe, carrier.optimum(recipe), [{"use": "benders", "cuts": "flow"}, *direct])

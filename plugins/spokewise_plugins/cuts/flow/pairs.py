@@ -62,6 +62,8 @@ class PairCuts(Separator, Generic[B]):
         covers = self.covers(point, live)
         if rows is None:
             cuts = self.by_part(self.measure, point, live)
+            if block.flow_budget:
+                cuts = Cuts.join([cuts, self._further_flow(query.point, point, live)])
             return Cuts.join([covers, cuts]) if len(covers) else cuts
         usual = self.weight * rows.usual
         apart, rest = self._under(self.measure, usual, point, live)
@@ -78,6 +80,19 @@ class PairCuts(Separator, Generic[B]):
             constant, slopes = self._summed(Measure(), ray, point, live)
             found.append(Cuts.dense(constant - 1e-9 * block.flow.sum() * ray.sum(), slopes, FEASIBILITY))
         return attrs.evolve(Cuts.join(found), exact=len(block.pairs) < LARGE or _whole(point))
+
+    def _further_flow(self, x: np.ndarray, point: np.ndarray, live: np.ndarray) -> Cuts:
+        """The last part under a budget on flow: the cut for the further flow that hurts a nearby design most."""
+        block, budget = self.block, self.block.flow_budget
+        assert budget is not None
+        near = np.array(x[: block.width])
+        near[self.columns] = point if point.ndim == 2 else point >= 0.4 * point.max()
+        harm = np.zeros(block.flow.shape)
+        harm.flat[block.pairs] = budget.change.take(block.pairs) * block.cheapest(near, self.measure)[1]
+        further = attrs.evolve(block, flow=budget.worst(harm) * budget.change, budget=None)
+        cuts = type(self)(further, self.weights, self.context).by_part(self.measure, point, live)
+        slopes = cuts.slopes.tdot(np.ones(len(cuts)), block.width) + further.on_design(self.measure).dense(block.width)
+        return Cuts.dense([cuts.constant.sum()], slopes, block.parts - 1)
 
     @cached_property
     def sample(self) -> np.ndarray:

@@ -47,7 +47,8 @@ def active_rows(block: Routing, point: np.ndarray) -> tuple[np.ndarray, np.ndarr
     arcs[COLLECTION], arcs[TRANSFER], arcs[DISTRIBUTION] = used, np.outer(used, used), used[:, None]
     capacity = rows.capacity(point)
     active = (rows.loads.row_sums(reached[rows.loads.indices]) > 0) | (capacity < 0)
-    return np.flatnonzero(active), np.where(~active & (capacity <= 1e-9 * block.flow.sum()), rows.usual, 0.0)
+    idle = ~active & ~rows.budgeted & (capacity <= 1e-9 * block.flow.sum())
+    return np.flatnonzero(active), np.where(idle, rows.usual, 0.0)
 
 
 def dearest(block: Routing, measure: Measure) -> float:

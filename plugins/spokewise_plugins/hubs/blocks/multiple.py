@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Self
 
 import attrs
 import numpy as np
 
 from spokewise import INF, Block, Budget, Builder, Plan, Recourse, Rows, Weights
 from spokewise_plugins.hubs.blocks import program
-from spokewise_plugins.hubs.blocks.loads import Coupling, Measure, by_leg
+from spokewise_plugins.hubs.blocks.loads import Measure
 from spokewise_plugins.hubs.blocks.routes import LEFT_BEHIND, Routes
 from spokewise_plugins.hubs.blocks.routing import Routing
 from spokewise_plugins.hubs.effects import Effect
@@ -24,14 +23,7 @@ SHORTEST_PATHS = frozenset({Effect.SURCHARGES, Effect.REMOVED_LINKS, Effect.FAIL
 
 @attrs.frozen(eq=False, slots=False)
 class MultipleRouting(Routing):
-    """The parts are the origins. With coupling rows they are priced at the usual duals, and a last part is the rest.
-
-    Attributes:
-        budget, nominal: if the block is a worst case, the budget and the block that it was put on.
-    """
-
-    budget: Budget | None = None
-    nominal: Block | None = None
+    """The parts are the origins, at the usual duals of any coupling rows. Those or a budget add a part for the rest."""
 
     @classmethod
     def plain(cls, flow: np.ndarray, legs: Legs) -> MultipleRouting:
@@ -41,7 +33,7 @@ class MultipleRouting(Routing):
 
     @property
     def parts(self) -> int:
-        return self.n + bool(self.couplings)
+        return self.n + bool(self.couplings or self.budget)
 
     @property
     def integer(self) -> bool:
@@ -73,36 +65,17 @@ class MultipleRouting(Routing):
         return self.hub if array == "available" and not gains else None
 
     def under_budget(self, budget: Budget, weights: Weights) -> Block | None:
-        """The worst case over distances, as a Balanced block or as coupling rows that one bounds."""
+        """Over distances the worst case is a Balanced block, or has one that bounds it."""
         from spokewise_plugins.hubs.blocks.balanced import Balanced
         from spokewise_plugins.hubs.blocks.balanced.constrained import Constrained
 
         if tuned := Balanced(self).under_budget(budget, weights):
             return attrs.evolve(tuned, nominal=self)
-        bounded = Constrained.of(self, 0.0)
-        worst = self.worst_case(budget, weights) if bounded is self else bounded.under_budget(budget, weights)
-        return worst and attrs.evolve(worst, nominal=self)  # type: ignore[misc]
-
-    def worst_case(self, budget: Budget, weights: Weights) -> Self | None:
-        """The block with a soft row for each arc that may grow: its harm, of which the gamma largest are paid."""
-        if self.budget or self.stated or dict(weights) != {"cost": 1} or budget.array != "distance":
-            return None
-        if (budget.change < 0).any():
-            return None
-        cost, arcs = self.measures["cost"], np.flatnonzero(budget.change)
-        row, growth = np.arange(len(arcs)), budget.change.take(arcs)
-        harms = [(row, leg * self.flow.size + arcs, factor * growth) for leg, factor in enumerate(cost.factors)]
-        rows = Coupling.of("", Rows.triplets(len(arcs), *harms, upper=0), penalty=1.0, gamma=budget.gamma)
-        return attrs.evolve(self, measures={"loss": cost}, couplings=(*self.couplings, rows), budget=budget)
-
-    def harm(self, x: np.ndarray, plan: Plan) -> np.ndarray:
-        """What the full growth of each arc adds to the loss."""
-        assert self.budget is not None
-        loads = by_leg(self.loads(*self.routed(x, plan)))
-        return self.budget.change * np.tensordot(self.measures[self.main_output].factors, loads, 1)
-
-    def unwrap(self, plan: Plan) -> dict[Block, Plan]:
-        return {} if self.nominal is None else {self.nominal: plan}
+        bounded = Constrained.of(self, 0.0) if budget.array == "distance" and not self.budget else self
+        if not isinstance(bounded, Constrained):
+            return super().under_budget(budget, weights)
+        worst = bounded.under_budget(budget, weights)
+        return worst and attrs.evolve(worst, nominal=self)
 
     def offers(self, x: np.ndarray, routes: Routes) -> np.ndarray:
         works = np.append(x[self.hub] * self.available > 0.5, [True, True])

@@ -36,6 +36,9 @@ def best_routing(block: Routing, x: np.ndarray, weights: Weights) -> Routed | No
         if cost.max(initial=0) >= FAR / 2:
             return Routed()
         value = float(block.flow.take(block.pairs) @ cost) - block.on_design(measure).at(x)
+        if budget := block.flow_budget:
+            harm = budget.change.take(block.pairs) * cost
+            value += float(budget.worst(harm) @ harm)
         return Routed(value, routes.plan(block.whole))
     simple = block.effects <= SHORTEST_PATHS | {Effect.COUPLING_ROWS}
     if simple and rows.counts == "collected" and isinstance(block, MultipleRouting):

@@ -46,6 +46,8 @@ def further_outputs(
         entries, charge = excess_columns(builder, rows.penalty * unit, rows.budgeted, rows.gamma)
         builder.add(Rows.triplets(len(rows), *stated, *entries, upper=rows.loads.upper / unit))
         outputs[block.main_output] = Linear.combine([(1.0, cost), (1.0, charge)])
+    if block.flow_budget:
+        outputs[block.main_output] = Linear.combine([(1.0, cost), (1.0, _further_flow(block, builder, routes, share))])
     if WORST_TIME in block.stated:
         outputs[WORST_TIME] = _worst_time(block, builder, routes, share)
     return outputs
@@ -65,6 +67,16 @@ def excess_columns(
     level, unit = builder.columns(1), float(np.median(penalty[among]))
     cost = Linear.of(np.append(excess, level), np.append(penalty[soft], gamma * unit))
     return [(soft, excess, -1.0), (among, level, -unit / penalty[among])], cost
+
+
+def _further_flow(block: Routing, builder: Builder, routes: Routes, share: np.ndarray) -> Linear:
+    """What the worst case of a budget on the flow adds to the cost."""
+    assert block.budget is not None
+    harm = block.budget.change.take(routes.pair) * block.units(block.measures[block.main_output], routes)
+    unit, (pairs, row) = unit_of([Linear(share, harm)]), np.unique(routes.pair, return_inverse=True)
+    entries, charge = excess_columns(builder, np.full(len(pairs), unit), np.ones(len(pairs), bool), block.budget.gamma)
+    builder.add(Rows.triplets(len(pairs), (row, share, harm / unit), *entries, upper=0))
+    return charge
 
 
 def chooses_routes(block: Routing) -> bool:

@@ -14,7 +14,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from spokewise import INF, AuditError, Block, Design, Linear, OutputLimit, Plan, Rows, Weights
+from spokewise import INF, AuditError, Block, Budget, Design, Linear, OutputLimit, Plan, Rows, Weights
 from spokewise_plugins.hubs.blocks.loads import (
     COLLECTION,
     DISTRIBUTION,
@@ -24,6 +24,7 @@ from spokewise_plugins.hubs.blocks.loads import (
     UNSERVED,
     Coupling,
     Measure,
+    by_leg,
     load_count,
 )
 from spokewise_plugins.hubs.blocks.routes import LEFT_BEHIND, NO_STOP, Routes
@@ -68,6 +69,8 @@ class Routing(Block):
         surcharges: the parts of the cost that are not by distance, by name.
         causes: the features behind each effect, for refusals.
         reduced: whether the LP leaves out pairs without flow, and routes that others beat.
+        count: how many hubs every design opens, if that is fixed.
+        budget, nominal: if the block is a worst case, the budget and the block that it was put on.
     """
 
     flow: np.ndarray
@@ -85,6 +88,9 @@ class Routing(Block):
     surcharges: Mapping[str, Measure] = attrs.field(factory=dict)
     causes: Mapping[Effect, str] = attrs.field(factory=dict)
     reduced: bool = True
+    count: int | None = None
+    budget: Budget | None = None
+    nominal: Block | None = None
 
     @property
     def n(self) -> int:
@@ -132,6 +138,7 @@ class Routing(Block):
             Effect.UNSERVED: self.optional,
             Effect.PROMISES: self.timing is not None and not (self.timing.promise is self.deadline is None),
             Effect.COUPLING_ROWS: bool(self.couplings),
+            Effect.FLOW_BUDGET: self.flow_budget is not None,
             Effect.OUTPUTS: bool(self.stated - {WORST_TIME}),
             Effect.WORST_TIME: WORST_TIME in self.stated,
         }
@@ -300,6 +307,8 @@ class Routing(Block):
 
     def routed(self, x: np.ndarray, plan: Plan) -> tuple[Routes, np.ndarray]:
         """The routes of a plan, and their shares."""
+        if "column" in plan and self.nominal:
+            plan = self.unwrap(plan)[self.nominal]
         return Routes.of(plan), plan["share"]
 
     def audit(self, x: np.ndarray, plan: Plan) -> dict[str, float]:
@@ -321,6 +330,9 @@ class Routing(Block):
             if (broken := rows.hard & (excess > 1e-8 * self.flow.sum())).any():
                 raise AuditError(rows.faults[broken.argmax()])
             outputs[self.main_output] += rows.charge(excess)
+        if self.flow_budget:
+            harm = self.harm(x, plan)
+            outputs[self.main_output] += float(np.vdot(self.flow_budget.worst(harm), harm))
         if self.timing is not None and WORST_TIME in self.stated:
             outputs[WORST_TIME] = self.longest(routes)
         return outputs
@@ -342,6 +354,42 @@ class Routing(Block):
             raise AuditError("a route takes longer than its promise")
         if (self.removed is not None or (first == NO_STOP).any()) and not self.allowed(routes).all():
             raise AuditError("a route uses a link that has failed, or a leg that is not allowed")
+
+    # Budgets of uncertainty
+
+    @property
+    def flow_budget(self) -> Budget | None:
+        """The budget, if it is on the flow."""
+        return self.budget if self.budget and self.budget.array == "flow" else None
+
+    @property
+    def most_arcs(self) -> int | None:
+        """The most arcs between different nodes that any design uses, if that is known."""
+        return None
+
+    def under_budget(self, budget: Budget, weights: Weights) -> Block | None:
+        """The worst case over flows or distances."""
+        from spokewise_plugins.hubs.blocks.budgets import worst_case
+
+        return worst_case(self, budget, weights)
+
+    def harm(self, x: np.ndarray, plan: Plan) -> np.ndarray:
+        """What the full change of each pair's flow, or of each arc's length, adds to the loss."""
+        assert self.budget is not None
+        (routes, share), cost = self.routed(x, plan), self.measures[self.main_output]
+        if self.flow_budget:
+            units = np.bincount(routes.pair, share * self.units(cost, routes), self.flow.size)
+            return self.budget.change * units.reshape(self.flow.shape)
+        return self.budget.change * np.tensordot(cost.factors, by_leg(self.loads(routes, share)), 1)
+
+    def unwrap(self, plan: Plan) -> dict[Block, Plan]:
+        """A saved plan may have the generic worst case's form: the design's columns, then the unreduced LP's."""
+        if self.nominal is None:
+            return {}
+        if "column" in plan:
+            values = np.bincount(plan["column"].astype(np.int64), plan["value"], self.width + 2 * self.flow.size**2)
+            plan = self.nominal.unreduced().plan_from(values[: self.width], values[self.width :])
+        return {self.nominal: plan}
 
     # Limits on the outputs
 

@@ -56,7 +56,7 @@ class SingleRouting(Routing):
 
     @property
     def parts(self) -> int:
-        return self._clusters * (self._clusters + 1) // 2 + bool(self.couplings)
+        return self._clusters * (self._clusters + 1) // 2 + bool(self.couplings or self.budget)
 
     @property
     def integer(self) -> bool:
@@ -69,6 +69,16 @@ class SingleRouting(Routing):
     @property
     def determined(self) -> bool:
         return not self.non_stop
+
+    @property
+    def most_arcs(self) -> int | None:
+        """A node uses one arc to its hub and one back, and the hubs one to each other."""
+        p = self.count
+        return None if p is None or self.non_stop else 2 * (self.n - p) + p * (p - 1)
+
+    def design_cost(self, weights: Weights) -> Linear:
+        """What the block's data adds to the cost of the design, which its worst case covers too."""
+        return self.on_design(self.weighted(weights))
 
     def size(self) -> float:
         pairs = np.count_nonzero(self.flow + self.flow.T) if self.reduced else self.flow.size

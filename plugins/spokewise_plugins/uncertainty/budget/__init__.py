@@ -80,7 +80,7 @@ class BudgetHandler(UncertaintyHandler):
         moving = [block for block, moves in zip(flat.blocks, probe.moving, strict=True) if moves]
         self._check_alone(inner, instance, problem, moving, probe.on_design, place)
         worst: Block | None = None
-        if len(moving) == 1 and isinstance(moving[0], TakesBudget) and not probe.on_design:
+        if len(moving) == 1 and isinstance(moving[0], TakesBudget) and not probe.beside_blocks:
             worst = moving[0].under_budget(budget, flat.blocks[moving[0]])
         if worst is None:
             exposure = probe.exposure()

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spokewise import Block, Budget, Clock, Instance, Problem, Recourse, Refusal, Rows, Term
+from spokewise import Block, Budget, ChargesDesign, Clock, Instance, Linear, Problem, Recourse, Refusal, Rows, Term
 from spokewise.subproblem import LARGEST, too_large
 
 MOST_WORK = 3e9
@@ -21,6 +21,7 @@ class Probe:
     Attributes:
         moving: for each block of the objective, whether the array may enter it.
         on_design: whether the array enters the costs of the design.
+        beside_blocks: whether it does so other than through the blocks that are `ChargesDesign`.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class Probe:
         pairs = zip(ours.blocks.items(), theirs.blocks.items(), strict=True)
         self.moving = [_frozen(one) != _frozen(other) for one, other in pairs]
         self.on_design = _frozen(ours.design) != _frozen(theirs.design)
+        self.beside_blocks = self.on_design and not _same_own_costs(self._base, moved)
 
     def exposure(self) -> Rows:
         """Row e holds what the full change of entry e adds to the cost of each column.
@@ -123,6 +125,18 @@ class Probe:
     def _refusal(self, cause: str) -> Refusal:
         remedy = "so a budget on it is refused; use scenarios and worst-case"
         return Refusal(f'"{self._array}" {cause}, {remedy}', place=self._place)
+
+
+def _same_own_costs(*problems: Problem) -> bool:
+    """Whether two designs cost the same, up to round-off, apart from what their blocks charge to them."""
+    own, size = [], 0.0
+    for problem in problems:
+        flat, width = problem.objective.loss.flat, len(problem.design)
+        charged = [block.design_cost(w) for block, w in flat.blocks.items() if isinstance(block, ChargesDesign)]
+        rest = Linear.combine([(1.0, flat.design), *((-1.0, form) for form in charged)])
+        own.append(np.append(rest.dense(width), rest.constant))
+        size = size + np.append(np.abs(flat.design.dense(width)), 0.0)
+    return bool((np.abs(own[0] - own[1]) <= 1e-14 * size).all())
 
 
 def _frozen(value: object) -> bytes:

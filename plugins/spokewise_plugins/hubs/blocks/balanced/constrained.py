@@ -7,6 +7,7 @@ import numpy as np
 
 from spokewise import Block, Budget, Weights
 from spokewise_plugins.hubs.blocks.balanced import Balanced
+from spokewise_plugins.hubs.blocks.budgets import worst_case
 from spokewise_plugins.hubs.blocks.loads import Measure
 from spokewise_plugins.hubs.blocks.multiple import MultipleRouting
 from spokewise_plugins.hubs.effects import Effect
@@ -38,8 +39,8 @@ class Constrained(MultipleRouting):
         capacity = held[0].capacity(np.ones(block.n)) * (1 + 1e-8) if held and block.width == block.n else None
         return cls(**attrs.asdict(block, recurse=False), relaxation=Balanced(relaxed, penalty, capacity=capacity))
 
-    def under_budget(self, budget: Budget, weights: Weights) -> Block | None:
-        if (tuned := self.worst_case(budget, weights)) is None:
+    def under_budget(self, budget: Budget, weights: Weights) -> Constrained | None:
+        if (tuned := worst_case(self, budget, weights)) is None:
             return None
         return attrs.evolve(tuned, relaxation=self.relaxation and self.relaxation.worst_case(budget, weights))
 
