@@ -32,7 +32,7 @@ BALANCED = {"use": "balanced-hub", "transfer": 0.3, "penalty": 0.2}
 COVERING = {"use": "hub-covering", "hubs": 6, "transfer": 0.6, "radius": 0.9, "generate": {"periods": 3}}
 RISK = {"use": "risk-hub", "transfer": 0.8, "generate": {"periods": 30, "scenarios": 25}}
 PRICES = {"revenue": [[4, 6]], "revenue_deviation": 0.5, "revenue_scenarios": {"count": 5, "low": 0.75}}
-SALES = {"use": "profit-capacitated", "transfer": 0.75, "generate": PRICES}
+PROFIT = {"use": "profit-capacitated", "transfer": 0.75, "generate": PRICES}
 BUDGET = {"use": "budget", "on": "distance", "deviation": 1.0, "gamma_fraction": 0.05}
 NOISE = {"flow": {"distribution": "normal", "cv": 0.5}}
 
@@ -66,9 +66,9 @@ def recipes(small: bool) -> Iterator[tuple[str, Recipe]]:
     def size(n: int) -> int:
         return 9 if small else n
 
-    def sales(n: int, *handlers: dict[str, Any]) -> Recipe:
+    def profit(n: int, *handlers: dict[str, Any]) -> Recipe:
         data = city(size(n), fixed_cost=n * n / 200, capacity=n * n / 4)
-        return Recipe(data, SALES, uncertainty=[{"use": "saa"}, *handlers]).set("random", NOISE)
+        return Recipe(data, PROFIT, uncertainty=[{"use": "saa"}, *handlers]).set("random", NOISE)
 
     single = MEDIAN | {"allocation": "single"}
     yield "benders, 600 nodes", Recipe(city(size(600)), MEDIAN)
@@ -94,9 +94,9 @@ def recipes(small: bool) -> Iterator[tuple[str, Recipe]]:
     for use in ("expected", "cvar", "worst-case", "regret"):
         handler = {"use": use} | ({"merge": False} if use == "expected" else {})
         yield f"{use}, 200 scenarios", Recipe(city(size(100), 3 if small else 200), MEDIAN, uncertainty=[handler])
-    yield "saa", sales(100)
-    yield "saa, budget", sales(60, {**BUDGET, "on": "revenue", "deviation": "revenue_deviation"})
-    yield "saa, regret", sales(40, {"use": "regret", "scenarios": "revenue_scenarios", "recourse": False})
+    yield "saa", profit(100)
+    yield "saa, budget", profit(60, {**BUDGET, "on": "revenue", "deviation": "revenue_deviation"})
+    yield "saa, regret", profit(40, {"use": "regret", "scenarios": "revenue_scenarios", "recourse": False})
     front = Recipe(city(size(80)), COVERING, objectives="epsilon-constraint")
     yield "epsilon-constraint, cover-search", front
     yield "epsilon-constraint, benders", front.set("decomposer", "benders")

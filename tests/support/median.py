@@ -43,7 +43,7 @@ def with_decomposer(recipe, **table):
 def exhaustive(recipe):
     """The least cost over every hub set, or inf."""
     model, arrays, n = recipe.model, recipe.data.arrays, recipe.data.n
-    flow, d, room = arrays["flow"], arrays["distance"], arrays.get("capacity")
+    flow, d, capacity = arrays["flow"], arrays["distance"], arrays.get("capacity")
     cost = (
         model["collection"] * d[:, None, :, None]
         + model["transfer"] * d[None, None]
@@ -56,24 +56,24 @@ def exhaustive(recipe):
                 k - 1 in hubs for k in model.get("closed", ())
             ):
                 route = _single if model["allocation"] == "single" else _multiple
-                best = min(best, arrays.get("fixed_cost", np.zeros(n))[hubs].sum() + route(cost, flow, hubs, room))
+                best = min(best, arrays.get("fixed_cost", np.zeros(n))[hubs].sum() + route(cost, flow, hubs, capacity))
     return best
 
 
-def _multiple(cost, flow, hubs, room):
+def _multiple(cost, flow, hubs, capacity):
     by_first = cost[:, :, hubs][..., hubs].min(3).reshape(flow.size, -1)
-    if room is None:
+    if capacity is None:
         return flow.ravel() @ by_first.min(1)
     unit, pairs, sinks = by_first.max() or 1, np.eye(flow.size), np.eye(len(hubs))
     loads, once = np.kron(np.ones(flow.size), sinks), np.kron(pairs, np.ones(len(hubs)))
-    found = linprog(by_first.ravel() / unit, loads, room[hubs], once, flow.ravel())
+    found = linprog(by_first.ravel() / unit, loads, capacity[hubs], once, flow.ravel())
     return found.fun * unit if found.status == 0 else np.inf
 
 
-def _single(cost, flow, hubs, room):
+def _single(cost, flow, hubs, capacity):
     nodes, best = np.arange(len(flow)), np.inf
     for to in map(np.array, itertools.product(*([k] if k in hubs else hubs for k in nodes))):
-        if room is None or (np.bincount(to, flow.sum(1), len(flow)) <= room).all():
+        if capacity is None or (np.bincount(to, flow.sum(1), len(flow)) <= capacity).all():
             best = min(best, (flow * cost[nodes[:, None], nodes, to[:, None], to]).sum())
     return best
 

@@ -26,8 +26,8 @@ def small(allocation, *handlers, **model):
 
 def costs(allocation):
     """The cost of every design in each scenario."""
-    toll, nodes = PRICE * (REGION[:, None] != REGION), np.arange(N)
-    spoke, trunk = DISTANCE + toll, 0.5 * DISTANCE + toll
+    surcharge, nodes = PRICE * (REGION[:, None] != REGION), np.arange(N)
+    spoke, trunk = DISTANCE + surcharge, 0.5 * DISTANCE + surcharge
     route = spoke[:, None, :, None] + trunk + spoke.T[None, :, None, :]
     units = []
     for hubs in map(list, itertools.combinations(nodes, 2)):

@@ -268,11 +268,11 @@ def _checked(family: Family, members: slice, z: np.ndarray) -> np.ndarray:
     if len(full):
         level[:, full] = np.add.reduceat(terms, rows.indptr[full], axis=1)
         size[:, full] = np.add.reduceat(np.abs(terms), rows.indptr[full], axis=1)
-    room = 1e-6 * np.maximum(size, np.where(rows.largest() > 0, rows.largest(), 1.0))
+    tolerance = 1e-6 * np.maximum(size, np.where(rows.largest() > 0, rows.largest(), 1.0))
     for good, cause in (
         ((z >= lower - slack) & (z <= upper + slack), "a recourse variable is outside its bounds"),
         (np.abs(z - np.round(z))[:, integer] <= 1e-6, "a recourse variable is not a whole number"),
-        ((level >= low - room) & (level <= high + room), "a recourse row is broken"),
+        ((level >= low - tolerance) & (level <= high + tolerance), "a recourse row is broken"),
     ):
         if not good.all():
             raise AuditError(f"{cause} in scenario {members.start + int(good.all(1).argmin()) + 1}")

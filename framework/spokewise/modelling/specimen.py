@@ -16,7 +16,7 @@ def specimen() -> Problem:
     """Open some of four plants, and make 10 units in them. The second and third alone are best, at a cost of 43."""
     plants, recourse = DesignBuilder(), Builder(4)
     opened, made = plants.variables("open", 4), recourse.columns(4)
-    room = np.stack([np.ones(4), -np.array([10.0, 6, 5, 3])], 1)
-    recourse.add(Rows.of(np.stack([made, opened], 1), room, upper=0), Rows.of(made, lower=10))
+    capacity = np.stack([np.ones(4), -np.array([10.0, 6, 5, 3])], 1)
+    recourse.add(Rows.of(np.stack([made, opened], 1), capacity, upper=0), Rows.of(made, lower=10))
     block = MatrixBlock(Recourse.of(recourse, {"cost": Linear.of(made, [3, 1, 2, 4])}), 4)
     return Problem(plants.design(), {"cost": Objective(OnDesign.of(opened, [30, 17, 12, 9]) + Output(block, "cost"))})

@@ -28,7 +28,7 @@ def implied_bounds(design: Design) -> tuple[np.ndarray, np.ndarray]:
         for sign, side in ((1, rows.upper), (-1, rows.lower)):
             values = sign * rows.values
             with np.errstate(invalid="ignore", divide="ignore"):
-                ends = _room(rows, values, sign * side, lower, upper) / values
+                ends = _slack(rows, values, sign * side, lower, upper) / values
             np.minimum.at(high, rows.indices[values > 0], ends[values > 0])
             np.maximum.at(low, rows.indices[values < 0], ends[values < 0])
         low, high = np.where(design.integer, [np.ceil(low - 1e-6), np.floor(high + 1e-6)], [low, high])
@@ -40,7 +40,7 @@ def implied_bounds(design: Design) -> tuple[np.ndarray, np.ndarray]:
     return lower + 0.0, upper + 0.0
 
 
-def _room(rows: Rows, values: np.ndarray, side: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def _slack(rows: Rows, values: np.ndarray, side: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """For each entry of the rows `values · x <= side`, the most that its term can be."""
     least = np.where(values == 0, 0.0, values * np.where(values > 0, lower[rows.indices], upper[rows.indices]))
     endless = np.isinf(least)

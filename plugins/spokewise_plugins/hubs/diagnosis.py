@@ -60,7 +60,7 @@ def why_infeasible(model: RoutingModel, instance: Instance, given: Mapping[str, 
     if network.hub_steps and network.hub_steps[0].throughput:
         return "the hubs cannot hold their throughput, in which flow between two hubs counts at both"
     if network.hub_steps and network.single:
-        return "the hubs have room for the total flow, but the nodes cannot be packed into them with one hub each"
+        return "the hubs have the capacity for all the flow, but the nodes cannot be packed into them with one hub each"
     if network.removed is not None or any(feature.name == "access" for feature in model.features):
         hubs = "the given hubs are not" if given else "no choice of so many hubs is"
         return f"{hubs} within reach of every node; allow more hubs, or a longer max_access"

@@ -1,6 +1,6 @@
 """The transportation problem with few sinks: how flows share capacitated hubs, and how two allocations are joined.
 
-    min Σ cost[k, q] · sent[k, q]   subject to   Σ_k sent[k, q] = amount[q],   Σ_q sent[k, q] ≤ room[k]
+    min Σ cost[k, q] · sent[k, q]   subject to   Σ_k sent[k, q] = amount[q],   Σ_q sent[k, q] ≤ capacity[k]
 
 The method is successive shortest paths. Every item starts at its cheapest sink, and the excess then moves along
 shortest paths in the graph of sinks, whose arc k → l is the item at k that is cheapest to move to l. `transport` finds
@@ -19,36 +19,36 @@ FEW = 1000
 """Up to this many items, a scan is quicker than the trees."""
 
 
-def load(cost: np.ndarray, amount: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Send `amount[q]` of each item to sinks at `cost[k, q]` a unit, with at most `room[k]` in each.
+def load(cost: np.ndarray, amount: np.ndarray, capacity: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Send `amount[q]` of each item to sinks at `cost[k, q]` a unit, with at most `capacity[k]` in each.
 
     Returns what each sink gets of each item, and whether all fits. Raises Stopped if the watched clock expires.
     """
-    return _solve(cost, amount, room)[:2]
+    return _solve(cost, amount, capacity)[:2]
 
 
-def _solve(cost: np.ndarray, amount: np.ndarray, room: np.ndarray) -> tuple[np.ndarray, bool, np.ndarray]:
+def _solve(cost: np.ndarray, amount: np.ndarray, capacity: np.ndarray) -> tuple[np.ndarray, bool, np.ndarray]:
     """What `load` returns, and the sinks' duals."""
     sinks, items = cost.shape
     if items > FEW and (total := float(amount.sum())) > 0:
-        return _solve_many(cost, amount, room, total)
+        return _solve_many(cost, amount, capacity, total)
     sent, numbers, marks = np.empty(cost.shape), np.empty((sinks + 2, sinks)), np.empty((sinks + 1, sinks), np.int64)
-    return sent, transport(sinks, items, cost, amount, room, sent, numbers, marks), numbers[-1]
+    return sent, transport(sinks, items, cost, amount, capacity, sent, numbers, marks), numbers[-1]
 
 
 def _solve_many(
-    cost: np.ndarray, amount: np.ndarray, room: np.ndarray, total: float
+    cost: np.ndarray, amount: np.ndarray, capacity: np.ndarray, total: float
 ) -> tuple[np.ndarray, bool, np.ndarray]:
-    """A free item takes up the spare room, so that every sink ends full and any duals are a valid start."""
+    """A free item takes up the spare capacity, so that every sink ends full and any duals are a valid start."""
     (sinks, items), size = cost.shape, len(amount) // 16
     sample = np.searchsorted(np.cumsum(amount), (np.arange(size) + 0.5) * (total / size))
-    duals = _solve(cost.take(sample, 1), np.full(size, total / size), room)[2]
+    duals = _solve(cost.take(sample, 1), np.full(size, total / size), capacity)[2]
     typical = float(np.abs(cost.min(0)) @ amount) / total
     duals = np.clip(duals, -100 * typical, 0)  # larger ones would round away the differences between costs
-    cost, amount = np.hstack([cost, np.zeros((sinks, 1))]), np.append(amount, max(room.sum() - total, 0))
+    cost, amount = np.hstack([cost, np.zeros((sinks, 1))]), np.append(amount, max(capacity.sum() - total, 0))
     span = max(64, 4 * sinks)
     shape = 2 * (items // span + 1), sinks, sinks
-    least, which, sent, excess = np.full(shape, _FAR), np.full(shape, -1), np.zeros(cost.shape), -room.astype(float)
+    least, which, sent, excess = np.full(shape, _FAR), np.full(shape, -1), np.zeros(cost.shape), -capacity.astype(float)
     _start(cost, amount, duals, sent, excess, span, least, which)
     label, before = np.empty(sinks), np.empty(sinks, np.int64)
     noise, steps = _noise(typical, float(max(cost.max(), -cost.min()))), max(1, 250_000 // sinks**2)
@@ -63,7 +63,7 @@ def transport(
     items: int,
     cost: np.ndarray,
     amount: np.ndarray,
-    room: np.ndarray,
+    capacity: np.ndarray,
     sent: np.ndarray,
     numbers: np.ndarray,
     marks: np.ndarray,
@@ -75,7 +75,7 @@ def transport(
     excess, label, before = numbers[-2], numbers[-1], marks[-1]
     total = largest = paid = 0.0
     for k in range(sinks):
-        excess[k] = -room[k]
+        excess[k] = -capacity[k]
         for l in range(sinks):
             marks[k, l] = _UNKNOWN
     for q in range(items):
@@ -142,7 +142,7 @@ def _next_path(
     label: np.ndarray,
     before: np.ndarray,
 ) -> tuple[int, int, float]:
-    """Bellman and Ford's shortest path from the fullest sink to one with room: its ends, and the amount to move.
+    """Bellman and Ford's shortest path from the fullest sink to one that is not full: its ends, and the amount to move.
 
     The path is left in `before`, and `excess` is updated. With nothing to move the end is -1, and `label` has duals.
     """

@@ -47,11 +47,11 @@ class SiteValue(CutGenerator):
 
 @attrs.frozen(eq=False)
 class Sites:
-    """The rows `y[k] <= x[site[k]]` and `Σ load[k] · y[k] <= room[j] · x[j]` of a block. The others are `shared`."""
+    """The rows `y[k] <= x[site[k]]` and `Σ load[k] · y[k] <= capacity[j] · x[j]`. All others are `shared`."""
 
     site: np.ndarray
     load: np.ndarray
-    room: np.ndarray
+    capacity: np.ndarray
     shared: np.ndarray
 
     @classmethod
@@ -68,11 +68,11 @@ class Sites:
         own, x, limit = own.take(np.flatnonzero(tied)), links.indices, -links.values
         switch = (own.lengths == 1) & (own.largest() == limit)
         on, loaded = switch[own.owner], ~switch[own.owner]
-        site, load, room = np.full(count, -1), np.zeros(count), np.zeros(width)
+        site, load, capacity = np.full(count, -1), np.zeros(count), np.zeros(width)
         site[own.indices[on]] = x[own.owner[on]]
-        load[own.indices[loaded]], room[x[~switch]] = own.values[loaded], limit[~switch]
+        load[own.indices[loaded]], capacity[x[~switch]] = own.values[loaded], limit[~switch]
         alike = (site >= 0).all() and (site[own.indices] == x[own.owner]).all() and (own.values > 0).all()
-        return cls(site, load, room, ~tied) if alike and np.bincount(x[~switch]).max(initial=0) <= 1 else None
+        return cls(site, load, capacity, ~tied) if alike and np.bincount(x[~switch]).max(initial=0) <= 1 else None
 
     def values(self, cost: np.ndarray) -> np.ndarray:
         """The least cost of each site when open: it takes the best bargains per unit of load until it is full."""
@@ -80,9 +80,9 @@ class Sites:
         good = good[np.lexsort((self.load[good] / -cost[good], self.site[good]))]
         site, load = self.site[good], self.load[good]
         before = np.cumsum(load) - load
-        left = self.room[site] - (before - before[np.searchsorted(site, site)])
+        left = self.capacity[site] - (before - before[np.searchsorted(site, site)])
         taken = np.clip(np.divide(left, load, out=np.ones(len(load)), where=load > 0), 0, 1)
-        return np.bincount(site, cost[good] * taken, len(self.room))
+        return np.bincount(site, cost[good] * taken, len(self.capacity))
 
 
 @attrs.frozen(eq=False)

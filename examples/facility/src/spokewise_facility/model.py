@@ -54,7 +54,7 @@ class Facility(MipModel):
         return {"transport_cost": transport, "site_count": mip.xsum(opened)}
 
     def diagnose(self, instance: Instance) -> str | None:
-        room = sum(sorted(instance.array("capacity", (instance.n,)), reverse=True)[: self.most])
-        if (total := instance.array("demand").sum()) > room:
-            return f"the demand is {total:g}, and the sites that may open hold {room:g} at most"
+        capacity = sum(sorted(instance.array("capacity", (instance.n,)), reverse=True)[: self.most])
+        if (total := instance.array("demand").sum()) > capacity:
+            return f"the demand is {total:g}, and the sites that may open hold {capacity:g} at most"
         return None

@@ -11,6 +11,6 @@ def test_it_keeps_the_contract_under_both_allocations() -> None:
         check_model(RECIPE.set("model.hubs", 2).set("model.allocation", allocation))
 
 
-def test_the_toll_is_paid_on_long_legs() -> None:
+def test_the_surcharge_is_paid_on_long_legs() -> None:
     # Only Dunth lies further than 45 from Belby. It sends 12 units and receives 13.
     assert round(solve(RECIPE.set("model.open", ["Belby"])).parts["my-plugin"]) == 20 * (12 + 13)

@@ -77,14 +77,14 @@ class Relaxation:
 
     def fix(self, point: Point, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """Fix, in place, the variables whose other value would lift the bound past the cutoff, and return them."""
-        room = self.cutoff - point.bound
-        if self.options.fixing == "none" or not 0 < room < INF:
+        gap = self.cutoff - point.bound
+        if self.options.fixing == "none" or not 0 < gap < INF:
             return np.empty(0, np.int64)
         penalty = np.maximum(point.up, point.down)
-        fixed = np.flatnonzero((penalty >= room) & self.binary & (lower < upper))
+        fixed = np.flatnonzero((penalty >= gap) & self.binary & (lower < upper))
         if len(fixed):
             self.frontier.discard(max(self.search.cutoff, (point.bound + penalty[fixed].min()) / self.scale))
-            low = point.up[fixed] >= room
+            low = point.up[fixed] >= gap
             upper[fixed[low]] = lower[fixed[low]]
             lower[fixed[~low]] = upper[fixed[~low]]
             self.design.propagate(lower, upper)

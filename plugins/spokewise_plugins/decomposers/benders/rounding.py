@@ -60,11 +60,11 @@ class Knapsacks:
         down[np.arange(len(loose)), loose] ^= True
         down[-1], down[-2] = x > low + 1e-6, x > high - 1e-6
         sign, origin = np.where(down, -1.0, 1.0), np.where(down, high, low)
-        # With z = sign · (x - origin) >= 0 the row is Σ -a · sign · z <= room, widened by the round-off it allows.
-        room = origin @ a - row.lower[0] + 1e-7 * (1 + np.abs(a) @ np.maximum(np.abs(low), np.abs(high)))
+        # With z = sign · (x - origin) >= 0 the row is Σ -a · sign · z <= slack, widened by the round-off it allows.
+        slack = origin @ a - row.lower[0] + 1e-7 * (1 + np.abs(a) @ np.maximum(np.abs(low), np.abs(high)))
         divisors = np.append(np.abs(a[loose]), 1.0)
         divisors = np.maximum(np.concatenate([divisors, divisors / 2, divisors / 4]), 1e-3)
-        sides = room[:, None] / divisors
+        sides = slack[:, None] / divisors
         whole, excess = np.floor(sides), sides % 1
         used, weights = np.flatnonzero(x > low + 1e-6), -a * sign
         entries = _floor(weights[:, None, used] / divisors[:, None], excess[..., None])

@@ -1,7 +1,7 @@
 """Linear underestimators of the loss, and the choice of their multipliers by Kelley's cutting planes.
 
 Within a box of shortfalls, McCormick's underestimators of their product are `a·b >= b₀·a + a₀·b − a₀·b₀` at the box's
-lowest and highest corner (a₀, b₀). The printed risk lies above one such plane, whose corner is the two thresholds.
+lowest and highest corner (a₀, b₀). The printed risk has one such underestimator, at the corner of the two thresholds.
 """
 
 from __future__ import annotations
@@ -89,10 +89,10 @@ class Underestimator:
 
 
 class McCormick:
-    """The planes for the solutions whose totals of scores lie within the ranges that `score_ranges` gives.
+    """The underestimators for solutions whose totals of scores lie within the ranges that `score_ranges` gives.
 
     Attributes:
-        a, b: the corners, for each plane and scenario.
+        a, b: the corners, for each underestimator and scenario.
         floor: the least risk of each scenario.
         least: a bound on the loss, from those risks at no cost.
         ceiling: above the loss of every feasible solution.
@@ -126,14 +126,14 @@ class McCormick:
         self.ceiling = float(top + 1e-3 * (self.unit + abs(top)))
 
     def heights(self, hubs: np.ndarray, links: np.ndarray) -> np.ndarray:
-        """Each plane of each scenario, at these totals of scores."""
+        """Each underestimator of each scenario, at these totals of scores."""
         data = self.data
         return (self.b * (data.hub_threshold - hubs) + self.a * (data.link_threshold - links - self.b)) / data.sigma
 
     def underestimator(
         self,
         shares: tuple[np.ndarray | None, np.ndarray | None] = (None, None),
-        planes: np.ndarray | None = None,
+        corners: np.ndarray | None = None,
         caps: np.ndarray | float = 0.0,
         on_limits: tuple[float, float] = (0.0, 0.0),
         on_rows: np.ndarray | float = 0.0,
@@ -142,7 +142,7 @@ class McCormick:
 
         Args:
             shares: of the scenarios in the measures of cost and of risk.
-            planes: the weight of each plane. By default the lowest corner's has all, and else the floor gets the rest.
+            corners: each corner's weight. By default the lowest corner has all, and else the floor gets the rest.
             caps, on_limits, on_rows: the multipliers of the scenarios' caps, the two limits and the further rows.
         """
         data, (on_cost, on_risk) = self.data, on_limits
@@ -150,44 +150,44 @@ class McCormick:
         constant = data.constant - caps[caps > 0] @ data.cap[caps > 0] + on_risks @ data.risks.offset
         constant -= (on_cost and on_cost * data.most_cost) + (on_risk and on_risk * data.most_risk)
         weight = on_risks * data.risks.slope + caps
-        if planes is None:
-            planes = np.eye(len(self.a))[0][:, None] * weight
-        planes = planes * (weight / np.maximum(np.maximum(planes.sum(0), weight), 1e-300))
-        constant += (weight - planes.sum(0)) @ self.floor + (planes * self.heights(0 * weight, 0 * weight)).sum()
-        on_hubs, on_links = ((planes * corner).sum(0) / data.sigma for corner in (self.b, self.a))
+        if corners is None:
+            corners = np.eye(len(self.a))[0][:, None] * weight
+        corners = corners * (weight / np.maximum(np.maximum(corners.sum(0), weight), 1e-300))
+        constant += (weight - corners.sum(0)) @ self.floor + (corners * self.heights(0 * weight, 0 * weight)).sum()
+        on_hubs, on_links = ((corners * corner).sum(0) / data.sigma for corner in (self.b, self.a))
         on_costs = (data.on_cost + on_cost) * data.costs.weights(shares[0])
         return Underestimator(data, float(constant), on_costs, on_hubs, on_links, on_rows + 0 * data.sides, weight)
 
 
 class Master:
-    """The best mix of the solutions seen so far, with each risk above its planes. Limits may be broken at a price.
+    """The best mix of the solutions so far, with each risk above its underestimators. Limits are soft.
 
-    Its rows are: the mix's total of 1, the costs, the planes, the further rows, the risks, the caps and the two limits.
+    Its rows are the mix's sum of 1, the costs, the corners, the further rows, the risks, the caps and the two limits.
     """
 
-    def __init__(self, planes: McCormick, solver: str) -> None:
+    def __init__(self, mccormick: McCormick, solver: str) -> None:
         from spokewise.solver import LinearProgram
 
-        self.planes, data, builder = planes, planes.data, Builder()
-        (kinds, count), units, risks = planes.a.shape, planes.risk_unit, data.risks
+        self.mccormick, data, builder = mccormick, mccormick.data, Builder()
+        (kinds, count), units, risks = mccormick.a.shape, mccormick.risk_unit, data.risks
         risk, over = (
             builder.columns(count),
             builder.columns(count + 2 + len(data.sides)),
         )  # each risk is measured from its floor
-        slopes, lowest = risks.slope * units / planes.sum_unit, risks.slope * planes.floor + risks.offset
+        slopes, lowest = risks.slope * units / mccormick.sum_unit, risks.slope * mccormick.floor + risks.offset
         self.shift = risks.of(lowest)
         builder.add(Rows.triplets(1, lower=1, upper=1))
         cost = _epigraph(builder, data.costs, (), 0.0)
         builder.add(Rows.of(np.tile(risk, kinds)[:, None], -1, upper=0))
         builder.add(Rows.of(over[count:-2, None], -1, upper=0))
         entry = 0 if risks.summed else np.arange(count), risk, slopes
-        total = _epigraph(builder, risks, [entry], 0.0 if risks.summed else (self.shift - lowest) / planes.sum_unit)
-        builder.add(Rows.of(np.stack([risk, over[:count]], 1), [1, -1], upper=(data.cap - planes.floor) / units))
-        limits = data.most_cost / planes.cost_unit, (data.most_risk - self.shift) / planes.sum_unit
+        total = _epigraph(builder, risks, [entry], 0.0 if risks.summed else (self.shift - lowest) / mccormick.sum_unit)
+        builder.add(Rows.of(np.stack([risk, over[:count]], 1), [1, -1], upper=(data.cap - mccormick.floor) / units))
+        limits = data.most_cost / mccormick.cost_unit, (data.most_risk - self.shift) / mccormick.sum_unit
         builder.add(form_rows([cost, total], upper=limits).beside(Rows.of(over[-2:, None], -1)))
         sides = (
-            (data.on_cost * planes.cost_unit / planes.unit, cost),
-            (data.on_risk * planes.sum_unit / planes.unit, total),
+            (data.on_cost * mccormick.cost_unit / mccormick.unit, cost),
+            (data.on_risk * mccormick.sum_unit / mccormick.unit, total),
         )
         program = builder.program(Linear.combine([*sides, (PENALTY, Linear.of(over))]))
         self.lp = LinearProgram(solver, 100.0)
@@ -196,26 +196,28 @@ class Master:
 
     def add(self, cost: np.ndarray, hubs: np.ndarray, links: np.ndarray, excess: np.ndarray) -> None:
         """Add a solution by its totals."""
-        planes = self.planes
-        heights = (planes.heights(hubs, links) - planes.floor) / planes.risk_unit
-        cost = cost.sum(keepdims=True) if planes.data.costs.summed else cost
-        column = np.concatenate([[1.0], cost / planes.cost_unit, np.maximum(heights.ravel(), -1e3), excess])
+        mccormick = self.mccormick
+        heights = (mccormick.heights(hubs, links) - mccormick.floor) / mccormick.risk_unit
+        cost = cost.sum(keepdims=True) if mccormick.data.costs.summed else cost
+        column = np.concatenate([[1.0], cost / mccormick.cost_unit, np.maximum(heights.ravel(), -1e3), excess])
         column[np.abs(column) < 1e-10] = 0
         self.lp.add_columns([0.0], entries=Rows.of(np.arange(len(column)), column))
 
     def solve(self, clock: Clock) -> tuple[float, Underestimator] | None:
         """A value that no underestimator's least can exceed, and the underestimator to try next."""
-        planes, found = self.planes, self.lp.solve(clock)
+        mccormick, found = self.mccormick, self.lp.solve(clock)
         if found.status != "optimal":
             return None
-        data, (kinds, count), units = planes.data, planes.a.shape, planes.risk_unit
-        duals = np.maximum(-found.duals, 0) * planes.unit
+        data, (kinds, count), units = mccormick.data, mccormick.a.shape, mccormick.risk_unit
+        duals = np.maximum(-found.duals, 0) * mccormick.unit
         sizes = [1 if data.costs.summed else count, kinds * count, len(data.sides), 1 if data.risks.summed else count]
-        costs, on_planes, on_rows, risks, caps = np.split(duals[1:-2], np.cumsum(sizes))
-        on_limits = duals[-2:] / [planes.cost_unit, planes.sum_unit] * np.isfinite([data.most_cost, data.most_risk])
-        on_planes = on_planes.reshape(kinds, count) / units
-        made = planes.underestimator((costs, risks), on_planes, caps / units, tuple(on_limits), on_rows)
-        return data.constant + data.on_risk * self.shift + found.value * planes.unit, made
+        costs, on_corners, on_rows, risks, caps = np.split(duals[1:-2], np.cumsum(sizes))
+        on_limits = (
+            duals[-2:] / [mccormick.cost_unit, mccormick.sum_unit] * np.isfinite([data.most_cost, data.most_risk])
+        )
+        on_corners = on_corners.reshape(kinds, count) / units
+        made = mccormick.underestimator((costs, risks), on_corners, caps / units, tuple(on_limits), on_rows)
+        return data.constant + data.on_risk * self.shift + found.value * mccormick.unit, made
 
 
 def _epigraph(builder: Builder, measure: Measure, entries: Sequence[Any], upper: Any) -> Linear:

@@ -119,44 +119,46 @@ class Method:
         problem = attrs.evolve(search.problem, objectives={"risk": Objective(limit.term)}, limits=())
         other = Method(Search(problem, search.context.within("tightening", listeners=()), 0.0, search.solver))
         other.ceiling, other.probing, other.hubs = limit.value + 1e-7 * limit.extent + 1e-9, True, self.hubs
-        while (planes := other.planes()) and other.tighten(other.multipliers(planes)[0], planes, first=False):
+        while (mccormick := other.mccormick()) and other.tighten(
+            other.multipliers(mccormick)[0], mccormick, first=False
+        ):
             pass
         if not other.closed:
             self.bounds[0] |= other.bounds[0]
             self.bounds[1] &= other.bounds[1]
             self.ranges = other.ranges if other.problem.blocks == self.problem.blocks else self.ranges
 
-    def planes(self) -> McCormick | None:
-        """McCormick's planes for the node as it is now, or None if it has no design."""
+    def mccormick(self) -> McCormick | None:
+        """The McCormick underestimators of the node as it is now, or None if it has no design."""
         own = linking.score_ranges(self.data, self.bounds)
         self.ranges = np.stack([np.minimum(own, self.ranges)[:, 0], np.maximum(own, self.ranges)[:, 1]], 1)
         if not np.isfinite(own).all() or (self.ranges[:, 0] < self.ranges[:, 1] - 1e-9 * own[:, 0]).any():
             self.prove(INF)
             return None
-        planes = McCormick(self.data, *self.ranges)
-        self.ceiling = min(self.ceiling, planes.ceiling)
-        self.prove(planes.least)
-        return planes
+        mccormick = McCormick(self.data, *self.ranges)
+        self.ceiling = min(self.ceiling, mccormick.ceiling)
+        self.prove(mccormick.least)
+        return mccormick
 
     def process(self) -> None:
         """Bound and tighten the node while that pays. Then search it, or decide to branch."""
         first = not self.branching
-        while planes := self.planes():
-            found = self.multipliers(planes)
+        while mccormick := self.mccormick():
+            found = self.multipliers(mccormick)
             if first and not self.closed and self._quick():  # small problems need no tightening
-                self.explore(found, planes, briefly=True)
-            if self.closed or not self.tighten(found[0], planes, first):
+                self.explore(found, mccormick, briefly=True)
+            if self.closed or not self.tighten(found[0], mccormick, first):
                 break
             first = False
-        if self.closed or not planes:
+        if self.closed or not mccormick:
             return
         if Sets.count(self.bounds) <= MOST_SETS:
-            self.explore(found, planes, self.branching)
+            self.explore(found, mccormick, self.branching)
         elif (self.bounds[0] < self.bounds[1]).sum() <= MOST_FREE:
             self.branching = True
         else:
             self.search.reason = "there are too many sets of hubs to search"
-            self.anneal(found[0], planes, 1000)
+            self.anneal(found[0], mccormick, 1000)
 
     def _quick(self) -> bool:
         return Sets.count(self.bounds) <= min(MOST_SETS, QUICK / len(self.routes))
@@ -190,13 +192,13 @@ class Method:
             return not thinned and found <= loss + ROUND_OFF * search.size
         return not thinned
 
-    def multipliers(self, planes: McCormick) -> list[Underestimator]:
+    def multipliers(self, mccormick: McCormick) -> list[Underestimator]:
         """The underestimators that Kelley's method tries, the strongest first. Only tables give their exact least."""
         search, data, sets = self.search, self.data, Sets(self.bounds) if self._quick() else None
         limited = data.most_cost < INF or data.most_risk < INF or (data.cap < INF).any()
-        plain = not limited and (not data.on_risk or (not data.on_cost and len(data.cap) == 1 and planes.floor[0]))
+        plain = not limited and (not data.on_risk or (not data.on_cost and len(data.cap) == 1 and mccormick.floor[0]))
         plain = plain and data.costs.summed and not len(data.sides)
-        under, master, tried = planes.underestimator(), None, []
+        under, master, tried = mccormick.underestimator(), None, []
         hubs, half = self.hubs, search.clock.share(0.5)
         for _ in range(150):
             if sets:
@@ -213,18 +215,18 @@ class Method:
             if plain or self.closed or (not sets and half.expired):
                 break
             if master is None:
-                master = Master(planes, search.solver)
+                master = Master(mccormick, search.solver)
                 if self.totals:
                     master.add(*self.totals)
             master.add(*totals)
             found = master.solve(search.clock)
-            enough = (0.15 if self.branching else 0.02) * np.clip((self.cutoff - best) / planes.unit, 1e-7, 1e-2)
-            if not found or found[0] - best <= enough * planes.unit:
+            enough = (0.15 if self.branching else 0.02) * np.clip((self.cutoff - best) / mccormick.unit, 1e-7, 1e-2)
+            if not found or found[0] - best <= enough * mccormick.unit:
                 break
             under = found[1]
         return [under for _, under in sorted(tried, key=lambda pair: -pair[0])]
 
-    def tighten(self, under: Underestimator, planes: McCormick, first: bool) -> bool:
+    def tighten(self, under: Underestimator, mccormick: McCormick, first: bool) -> bool:
         """Prove a bound by the linking duals, and fix hubs and narrow ranges by them. Say if it pays to go again."""
         search, bounds, pairs = self.search, self.bounds, under.pairs()
         shape, hubs = pairs.shape[:3], linking.descend(under.lease, pairs, bounds, self.hubs)
@@ -254,7 +256,7 @@ class Method:
             search.clock.check()
         search.counts["steps"] += step
         if first and not self.closed and self.cutoff - ascent.best > 0.1 * under.typical:
-            self.anneal(under, planes, 100)
+            self.anneal(under, mccormick, 100)
         if self.closed or self.cutoff <= ascent.best:
             self.prove(ascent.best)
             return False
@@ -263,24 +265,26 @@ class Method:
         every = np.zeros(self.data.score.shape)
         every[under.routed] = duals
         weights = under.lease, under.on_cost, under.on_links
-        linking.tighten_ranges(self.data, *weights, bounds, every, gap + 1e-9 * planes.unit, self.ranges)
+        linking.tighten_ranges(self.data, *weights, bounds, every, gap + 1e-9 * mccormick.unit, self.ranges)
         bounds[0] |= self.rise[0] >= gap
         bounds[1] &= self.rise[1] < gap
         return bool((self._size() < [0.8, 0.9 if self.provable else 0.5] * before).any())
 
     def _size(self) -> np.ndarray:
-        """The number of free hubs, and the area of the boxes in which McCormick's planes are off."""
+        """The number of free hubs, and the area of the boxes in which the underestimators are not exact."""
         area = (self.ranges[:, 0] - self.ranges[:, 1]).prod(0).sum()
         return np.array([(self.bounds[0] < self.bounds[1]).sum(), area * self.data.risks.slope.any()])
 
-    def anneal(self, under: Underestimator, planes: McCormick, sweeps: int) -> None:
+    def anneal(self, under: Underestimator, mccormick: McCormick, sweeps: int) -> None:
         """Anneal from the best design at three temperatures, with about this many moves for each hub and period."""
         data, problem, search = self.data, self.problem, self.search
         short = data.hub_threshold - (0 if data.printed else data.score[:, leases.openings(self.hubs)].sum(1))
         on_cost = np.maximum(under.on_cost, under.on_cost.mean())
         on_links = under.on_risk * np.maximum(short, 0) / data.sigma if on_cost.any() else np.ones(len(short))
         on_risk = under.on_risk.sum()
-        rates = np.append(planes.unit / planes.risk_unit, planes.unit / np.array([planes.cost_unit, planes.sum_unit]))
+        rates = np.append(
+            mccormick.unit / mccormick.risk_unit, mccormick.unit / np.array([mccormick.cost_unit, mccormick.sum_unit])
+        )
         used = np.append(np.full(len(short), on_risk), [under.on_cost.max(), on_risk / (data.risks.slope.sum() or 1)])
         penalties = np.insert(np.maximum(rates, used), len(short), np.maximum(under.on_rows, under.typical))
         annealing = Annealing(data, problem.lower < problem.upper, on_cost, on_links, 3 * penalties)
@@ -290,7 +294,7 @@ class Method:
                 annealing.run(self.hubs, temperature * under.typical, sweeps * self.hubs.size, self.rng, search.clock)
             )
 
-    def explore(self, found: list[Underestimator], planes: McCormick, briefly: bool) -> None:
+    def explore(self, found: list[Underestimator], mccormick: McCormick, briefly: bool) -> None:
         """Search all designs below a threshold, which rises until it meets the incumbent. Each pass proves a bound."""
         search, sets = self.search, Sets(self.bounds)
         count = int(min(len(found), 32, 5e6 // sets.start[-1]))
@@ -311,7 +315,7 @@ class Method:
 
         if sweep(INF, min(self.effort, BRIEF))[0] > -INF or briefly:
             return
-        self.anneal(found[0], planes, 300)
+        self.anneal(found[0], mccormick, 300)
         low, last = float(lows.max()), 0.0
         step = (self.cutoff - low) / 32
         while not self.closed and low < self.cutoff:
