@@ -1,5 +1,6 @@
-"""Whole covering fronts: `python benchmarks/covering.py [--full] [--augmecon-python PYTHON] [grid baselines ap]`.
+"""Whole covering fronts: `python benchmarks/covering.py [--full] [--augmecon-python PYTHON] [baselines ap]`.
 
+`spokewise reproduce covering` has the paper's tables.
 pyaugmecon 2 needs Python 3.12, so it may live in another environment: `pip install "pyaugmecon[highs]"`.
 Every time is that of a solve on one core, without start-up and with compiled kernels.
 """
@@ -20,27 +21,10 @@ from harness import DATA, measured, table, timed
 
 import spokewise
 from spokewise import Context, Instance, Recipe, Result, Study
-
-RADII = {
-    (10, 0.2): (1425, 1117, 811, 736),
-    (10, 0.6): (1671, 1387, 1148, 1079),
-    (15, 0.2): (2004, 1638, 1324, 1149),
-    (15, 0.6): (2103, 1844, 1756, 1560),
-}
-"""The paper's, for 2 to 5 hubs. It gives none above 15 nodes, where those for 15 are used."""
+from spokewise_plugins.commands._papers.covering import front as cab
 
 START_UP = 5
 """The seconds that pyaugmecon gets on top of its limit, to start and to build its model."""
-
-
-def recipe_for(data: dict[str, Any], hubs: int, transfer: float, radius: float) -> Recipe:
-    model = {"use": "hub-covering", "hubs": hubs, "transfer": transfer, "radius": radius, "generate": {}}
-    return Recipe(data, model | {"collection": 1, "distribution": 1}, objectives="epsilon-constraint", seed=1)
-
-
-def cab(nodes: int, hubs: int, transfer: float) -> Recipe:
-    data = {"file": str(DATA / "cab" / "CAB25.txt"), "first_nodes": nodes}
-    return recipe_for(data, hubs, transfer, RADII[min(nodes, 15), transfer][hubs - 2])
 
 
 def solve(recipe: Recipe, limit: float | None = None, repeats: int = 1) -> tuple[Result, float]:
@@ -60,19 +44,11 @@ def summary(result: Result, seconds: float) -> list[Any]:
 COLUMNS = ["status", "points", "proven", "most flow", "covered %", "seconds"]
 
 
-def grid(options: argparse.Namespace) -> None:
-    def rows() -> Iterator[Sequence[Any]]:
-        for nodes, transfer, hubs in itertools.product((10, 15, 20, 25), (0.2, 0.6), (2, 3, 4, 5)):
-            recipe = cab(nodes, hubs, transfer)
-            yield [nodes, hubs, transfer, recipe.model["radius"], *summary(*solve(recipe))]
-
-    table(["CAB nodes", "hubs", "transfer", "radius", *COLUMNS], rows())
-
-
 def ap(options: argparse.Namespace) -> None:
     def rows() -> Iterator[Sequence[Any]]:
         for hubs, radius in [(2, 40), (3, 35), (4, 35), (5, 35)] + [(4, 30), (5, 30)] * options.full:
-            recipe = recipe_for({"file": str(DATA / "ap" / "50.3")}, hubs, 0.6, radius)
+            recipe = cab(DATA, 10, hubs, 0.6).set("data", {"file": str(DATA / "ap" / "50.3")})
+            recipe = attrs.evolve(recipe, model={**recipe.model, "radius": radius, "collection": 1, "distribution": 1})
             result, seconds = solve(recipe, 600 if options.full else 60)
             yield [hubs, radius, *summary(result, seconds), f"{100 * result.gap:.2f}"]
 
@@ -90,7 +66,7 @@ def baselines(options: argparse.Namespace) -> None:
         for hubs, transfer in (
             itertools.product((2, 3, 4, 5), (0.2, 0.6)) if options.full else [(2, 0.2), (3, 0.6), (5, 0.6)]
         ):
-            recipe = cab(10, hubs, transfer)
+            recipe = cab(DATA, 10, hubs, transfer)
             drawn = Study.of(recipe, Context(seed=recipe.seed)).instance
             arrays = {**drawn.arrays, **{name: drawn.arrays[name].round() for name in ("open_cost", "close_cost")}}
             recipe = attrs.evolve(recipe, data=Instance(drawn.names, arrays))
@@ -122,13 +98,13 @@ def augmecon(arrays: dict[str, Any], model: Any, limit: float, options: argparse
 
 
 if __name__ == "__main__":
-    parts = {"grid": grid, "baselines": baselines, "ap": ap}
+    parts = {"baselines": baselines, "ap": ap}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--full", action="store_true")
     parser.add_argument("--limit", type=float, help="seconds for each baseline")
     parser.add_argument("--augmecon-python", default=sys.executable)
     options = parser.parse_args()
-    solve(cab(20, 4, 0.6))  # loads the kernels
+    solve(cab(DATA, 20, 4, 0.6))  # loads the kernels
     for part in options.parts:
         parts[part](options)

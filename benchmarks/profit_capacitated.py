@@ -1,7 +1,6 @@
-"""The capacitated profit model: `python benchmarks/profit_capacitated.py [--full] [milp ap many large studies reuse]`.
+"""The capacitated profit model: `python benchmarks/profit_capacitated.py [--full] [milp many large reuse]`.
 
-The studies run on every core and the rest on one, with warm kernels. The thesis's times are CPLEX 12.7 on an i7-3930K,
-with other draws.
+Everything runs on one worker with warm kernels. `spokewise reproduce profit` has the thesis's tables.
 """
 
 import argparse
@@ -11,7 +10,6 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,36 +18,15 @@ from harness import DATA, measured, table, timed
 
 import spokewise
 from spokewise import Instance, Recipe, Result
+from spokewise_plugins.commands._papers import profit
 
 KINDS = ("LL", "LT", "TL", "TT")
-THESIS = {
-    "deterministic": {25: (1.9, 6.3), 50: (5.2, 40), 100: (77, 684), 200: (673, 7120)},
-    "stochastic": {25: (1128, 3832), 50: (5595, 15738)},
-    "max-min": {25: (321, 6567), 50: (2403, 16732)},
-    "regret": {},
-}
-"""The least and the most seconds over the four kinds. The regret study here is smaller than the thesis's."""
-
-PRICES = {
-    "revenue": [[50, 60], [40, 50], [30, 40]],
-    "revenue_deviation": 0.5,
-    "revenue_scenarios": {"count": 5, "low": 0.75},
-}
-MODEL = {"use": "profit-capacitated", "class_shares": [0.2, 0.3, 0.5], "collection": 2.0, "distribution": 3.0}
-MODEL |= {"transfer": 0.75, "generate": {"revenue": PRICES["revenue"]}}
-INNER = {
-    "stochastic": [],
-    "max-min": [
-        {"use": "budget", "on": "revenue", "deviation": "revenue_deviation", "gamma_fraction": 0.25, "compare": False}
-    ],
-    "regret": [{"use": "regret", "scenarios": "revenue_scenarios", "recourse": False}],
-}
+STUDIES = {"stochastic": {}, "max-min": {"deviation": 0.5, "budget": 0.25}, "regret": {"low": 0.75}}
 
 
 def ap(n: int, kind: str, fixed: float = 1.0) -> Recipe:
-    costs = fixed * np.loadtxt(DATA / "ap" / f"Fcost{kind[0]}.{n}").ravel()
-    data = {"file": str(DATA / "ap" / f"{n}.3"), "capacity": str(DATA / "ap" / f"Cap{kind[1]}.{n}")}
-    return Recipe({**data, "fixed_cost": costs.tolist()}, MODEL)
+    recipe = profit.capacitated(DATA, n, kind)
+    return recipe.set("data.fixed_cost", (fixed * np.loadtxt(recipe.data["fixed_cost"])).ravel().tolist())
 
 
 def generated(n: int) -> Recipe:
@@ -59,14 +36,14 @@ def generated(n: int) -> Recipe:
     flow = np.outer(size, size) * rng.lognormal(0, 0.5, (n, n))
     arrays = {"flow": 4000 * flow / flow.sum(), "distance": np.linalg.norm(places[:, None] - places, axis=2)}
     arrays |= {"fixed_cost": rng.uniform(2e4, 4e4, n), "capacity": rng.uniform(200, 2000, n)}
-    return Recipe(Instance(range(1, n + 1), arrays), MODEL)
+    return Recipe(Instance(range(1, n + 1), arrays), ap(10, "LT").model)
 
 
 def study(model: str, n: int, kind: str, samples: int, replications: int, reference: int, reuse: bool = True) -> Recipe:
-    saa = {"use": "saa", "samples": samples, "replications": replications, "reference": reference, "reuse": reuse}
-    recipe = ap(n, kind).set("model.generate", PRICES).set("uncertainty", [saa, *INNER[model]])
-    recipe = recipe.set("decomposer", {"use": "benders", "cuts": [{"use": "knapsack", "reuse": reuse}]})
-    return recipe.set("random.flow", {"distribution": "normal", "cv": 0.5})
+    recipe = profit.study(DATA, n, kind, reuse="yes" if reuse else "no", **STUDIES[model])
+    for key, size in {"samples": samples, "replications": replications, "reference": reference}.items():
+        recipe = recipe.set(f"uncertainty.saa.{key}", size)
+    return recipe
 
 
 def solve(recipe: Recipe, limit: float | None = None, repeats: int = 1) -> tuple[Result, float]:
@@ -80,10 +57,6 @@ def alone(recipe: Recipe, limit: float) -> tuple[dict[str, Any], float]:
         path.write_bytes(pickle.dumps(recipe))
         output, _, megabytes = measured([sys.executable, __file__, "--solve", path, "--limit", limit], 2 * limit + 60)
     return json.loads(output), megabytes
-
-
-def thesis(model: str, n: int) -> str | None:
-    return "{:,g} to {:,g}".format(*THESIS[model][n]) if n in THESIS[model] else None
 
 
 def against_milp(options: argparse.Namespace) -> None:
@@ -106,22 +79,6 @@ def against_milp(options: argparse.Namespace) -> None:
             yield f"20{kind}", ours.objective, seconds, matching[1], *cells, ratio
 
     table(["instance", "profit", "knapsack s", "matching s", *(f"MILP on {s} s" for s in solvers), "ratio"], rows())
-
-
-def deterministic(options: argparse.Namespace) -> None:
-    def rows() -> Iterator[Sequence[Any]]:
-        for n in (25, 50, 100, 200):
-            for kind in KINDS:
-                if n < 200:
-                    (found, seconds), megabytes = solve(ap(n, kind)), None
-                else:
-                    found, megabytes = alone(ap(n, kind), 300)
-                    seconds = found["seconds"]
-                assert found["status"] == "optimal"
-                cells = found["objective"], " ".join(found["hubs"]), found["counts"]["rounds"], seconds, megabytes
-                yield f"{n}{kind}", *cells, thesis("deterministic", n)
-
-    table(["instance", "proven profit", "hubs", "rounds", "seconds", "peak MB", "thesis, seconds"], rows())
 
 
 def many_hubs(options: argparse.Namespace) -> None:
@@ -147,26 +104,13 @@ def many_hubs(options: argparse.Namespace) -> None:
 
 
 def large(options: argparse.Namespace) -> None:
-    if options.full:
-        found, megabytes = alone(generated(500), 600)
-        cells = found["status"], found["objective"], f"{found['gap']:.1e}", len(found["hubs"]), found["seconds"]
-        table(["generated nodes", "status", "profit", "gap", "hubs", "seconds", "peak MB"], [[500, *cells, megabytes]])
-
-
-def studies(options: argparse.Namespace) -> None:
-    whole, small = (50, 60, 10_000), (10, 5, 200)
-    sizes = [("stochastic", 25, whole), ("stochastic", 50, whole), ("max-min", 25, whole), ("regret", 25, small)]
-    cases = [(model, n, kind, size) for model, n, size in sizes for kind in (KINDS if options.full else ["LT"])]
-
     def rows() -> Iterator[Sequence[Any]]:
-        for model, n, kind, sizes in cases:
-            found, seconds = timed(partial(spokewise.solve, study(model, n, kind, *sizes)))
-            assert all(one["status"] == "optimal" for one in found.saa["replications"])
-            cells = found.objective, found.bound, found.saa["gap_error"], " ".join(found.hubs), seconds
-            yield model, f"{n}{kind}", "{} × {}, {:,}".format(*sizes), *cells, thesis(model, n)
+        for name, recipe in [("200LT", ap(200, "LT"))] + [("500, generated", generated(500))] * options.full:
+            found, megabytes = alone(recipe, 600)
+            cells = found["status"], found["objective"], f"{found['gap']:.1e}", len(found["hubs"]), found["seconds"]
+            yield name, *cells, megabytes
 
-    columns = ["model", "instance", "scenarios × replications, evaluation", "estimate", "bound", "error of the gap"]
-    table([*columns, "hubs", "seconds", "thesis, seconds"], rows())
+    table(["instance", "status", "profit", "gap", "hubs", "seconds", "peak MB"], rows())
 
 
 def cut_reuse(options: argparse.Namespace) -> None:
@@ -182,13 +126,12 @@ def cut_reuse(options: argparse.Namespace) -> None:
     table(["model", "instance", "scenarios × replications, evaluation", "seconds", "without reuse", "ratio"], rows())
 
 
-PARTS = {"milp": against_milp, "ap": deterministic, "many": many_hubs, "large": large}
-PARTS |= {"studies": studies, "reuse": cut_reuse}
+PARTS = {"milp": against_milp, "many": many_hubs, "large": large, "reuse": cut_reuse}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
-    parser.add_argument("--full", action="store_true", help="every kind and study, 500 nodes, and whole MILP solves")
+    parser.add_argument("--full", action="store_true", help="every kind, 500 nodes, and whole MILP solves")
     parser.add_argument("--solve", help=argparse.SUPPRESS)
     parser.add_argument("--limit", type=float, help=argparse.SUPPRESS)
     arguments = parser.parse_args()

@@ -1,8 +1,9 @@
-"""The risk model: `period-search` against `direct`, the paper's sizes under a time limit, and the Lagrangian bounds.
+"""The risk model: `period-search` against `direct`, larger sizes under a time limit, and the Lagrangian bounds.
 
     python benchmarks/risk.py [--full]
 
 The generator draws every instance on the first nodes of CAB. The objective is the paper's weighted sum.
+`spokewise reproduce risk` has the paper's tables.
 """
 
 from __future__ import annotations
@@ -10,7 +11,6 @@ from __future__ import annotations
 import argparse
 import sys
 import threading
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -23,19 +23,16 @@ from spokewise.registry import installed
 from spokewise.running import interrupt
 from spokewise.solver import LinearProgram
 from spokewise.subproblem import Extensive
+from spokewise_plugins.commands._papers import risk
 
-EXAMPLES = Path(__file__).parents[1] / "examples" / "risk"
-SIZES = [*((n, n) for n in (6, *range(10, 21, 2))), *((20, periods) for periods in (80, 100, *range(120, 201, 10)))]
-"""The nodes and periods of the paper's table 2."""
+EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def solve(
     nodes: int, periods: int, limit: float | None = None, seed: int = 1, scenarios: int = 25, **tables: Any
 ) -> tuple[spokewise.Result, float]:
     """The result and the seconds, with everything that the weighted sum needs."""
-    data = {"file": str(DATA / "cab" / "CAB25.txt"), "first_nodes": nodes}
-    model = {"use": "risk-hub", "transfer": 0.8, "generate": {"periods": periods, "scenarios": scenarios}}
-    recipe = {"seed": seed, "data": data, "model": model, **tables}
+    recipe = attrs.evolve(risk.recipe(DATA, nodes, periods, scenarios, seed), **tables)
     return timed(lambda: spokewise.solve(recipe, time_limit=limit, workers=1))
 
 
@@ -75,9 +72,8 @@ def lagrangian(nodes: int, periods: int, scenarios: int, limit: float | None = N
     """Each variant's bound, beside the LP bound, and its plan."""
     methods = {"period-search": {}, "lagrangian": {"use": "lagrangian"}}
     methods['lagrangian, relax = "worst-case"'] = {"use": "lagrangian", "relax": "worst-case"}
-    for name in ("single", "multi", "pareto", "multi-pareto"):
-        methods[f"{name}.toml"] = tomllib.loads((EXAMPLES / f"{name}.toml").read_text())["decomposer"]
-    methods['multi-pareto.toml, start = "lp"'] = {**methods["multi-pareto.toml"], "start": "lp"}
+    methods |= {cuts: risk.lagrangian(cuts, "zero") for cuts in ("single", "multi", "pareto", "multi-pareto")}
+    methods['multi-pareto, start = "lp"'] = risk.lagrangian("multi-pareto")
     for name, decomposer in methods.items():
         found, seconds = solve(nodes, periods, limit, scenarios=scenarios, decomposer=decomposer)
         values = found.get("lp_bound"), found.bound, found.objective
@@ -91,7 +87,7 @@ def lagrangian(nodes: int, periods: int, scenarios: int, limit: float | None = N
 
 def facility() -> Iterator[list[Any]]:
     """The Lagrangian bound of the facility location example, beside its LP bound and its optimum."""
-    folder = EXAMPLES.parent / "facility"
+    folder = EXAMPLES / "facility"
     sys.path.append(str(folder / "src"))
     registry = installed([str(folder / "src" / "spokewise_facility" / "__init__.py")])
     recipe, context = spokewise.Recipe.load(folder / "recipe.toml"), spokewise.Context(registry)
@@ -105,13 +101,14 @@ def facility() -> Iterator[list[Any]]:
 def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--full", action="store_true", help="three seeds, and every size of the paper for 120 s")
+    parser.add_argument("--full", action="store_true", help="three seeds, and 120 s for each size")
     full = parser.parse_args().full
     solve(18, 4, 60, scenarios=3), solve(6, 6, seed=2)  # compiles and loads the kernels
     table(
         ["seed", "weighted sum", "period-search (s)", "direct (s)", "ratio"], against_direct(range(1, 4 if full else 2))
     )
-    shapes = [(*size, 120) for size in SIZES] if full else [(10, 10, 8), (14, 14, 8), (20, 20, 8), (20, 200, 35)]
+    shapes = [(10, 10, 8), (14, 14, 8), (20, 20, 8), (20, 200, 35)]
+    shapes = [(nodes, periods, 120 if full else limit) for nodes, periods, limit in shapes]
     table(["nodes", "periods", "limit (s)", "status", "weighted sum", "bound", "open by", "seconds"], sizes(shapes))
     for shape in [(3, 2, 3), (6, 6, 25, 120)][: 1 + full]:  # the examples, and the paper's smallest size
         table(["method", "LP bound", "bound", "weighted sum", "rounds", "seconds"], lagrangian(*shape))

@@ -1,7 +1,8 @@
-"""Hub failures and scenarios: `python benchmarks/uncertainty.py [--full] [table ap saa sppy scaling coverage]`.
+"""Hub failures and scenarios: `python benchmarks/uncertainty.py [--full] [cab ap saa sppy scaling coverage]`.
 
 Everything runs on one worker with warm kernels. The part `sppy` needs mpi-sppy and highspy, in this environment or in
 that of `--sppy-python`. With `--full` it adds mpi-sppy's L-shaped method, which also needs mpi4py and an MPI library.
+`spokewise reproduce reliable` has the paper's tables.
 """
 
 import argparse
@@ -21,17 +22,8 @@ from harness import DATA, measured, table, timed
 import spokewise
 from spokewise import Context, Instance, Recipe, Result, Study
 from spokewise.sampling import draw, with_sample
+from spokewise_plugins.commands._papers import reliable
 from spokewise_plugins.uncertainty._reference import Samples
-
-PUBLISHED = {
-    (0.05, 0.2): ("6,12", "4,12,17,24"),
-    (0.05, 0.5): ("12,20", "2,4,7,12"),
-    (0.05, 0.8): ("8,25", "1,4,12,17"),
-    (0.1, 0.2): ("6,22", "1,4,12,17"),
-    (0.1, 0.5): ("12,20", "1,4,12,17"),
-    (0.1, 0.8): ("11,25", "1,4,12,17"),
-}
-"""The designs of the paper's Table 3 with 2 and 4 hubs, by failure probability and transfer factor."""
 
 STUDY = {"use": "saa", "samples": 15, "replications": 15, "reference": 250}
 
@@ -46,8 +38,7 @@ def failing(data: Any, q: float, handler: Any = "expected", **model: Any) -> Rec
 
 
 def cab(q: float = 0.05, transfer: float = 0.5, hubs: int = 4, handler: Any = "expected") -> Recipe:
-    data = {"file": str(DATA / "cab" / "CAB25.txt")}
-    return failing(data, q, handler, hubs=hubs, transfer=transfer, unserved_cost=4088.6850585)
+    return attrs.evolve(reliable.study(DATA, q, hubs, transfer), uncertainty=[handler])
 
 
 def replication(k: int) -> Recipe:
@@ -58,18 +49,16 @@ def replication(k: int) -> Recipe:
     return Recipe(instance, recipe.model, uncertainty=[{"use": "expected", "merge": True}])
 
 
-def paper_table(options: argparse.Namespace) -> None:
+def exact(options: argparse.Namespace) -> None:
     def rows() -> Iterator[Sequence[Any]]:
-        for (q, transfer), designs in PUBLISHED.items():
-            for hubs, published in zip((2, 4), designs, strict=True):
-                recipe = cab(q, transfer, hubs)
-                ours, seconds = timed(lambda recipe=recipe: solve(recipe), 3)
-                general, slower = timed(lambda recipe=recipe: solve(recipe.set("decomposer.use", "benders")))
-                assert ours.status == general.status == "optimal" and abs(general.objective / ours.objective - 1) < 2e-6
-                excess = 100 * (spokewise.evaluate(recipe, {"hubs": published}).objective / ours.objective - 1)
-                yield q, transfer, " ".join(ours.hubs), ours.objective, f"{excess:.2f}", seconds, slower
+        for hubs in (2, 4):
+            recipe = cab(hubs=hubs)
+            ours, seconds = timed(lambda recipe=recipe: solve(recipe), 3)
+            general, slower = timed(lambda recipe=recipe: solve(recipe.set("decomposer.use", "benders")))
+            assert ours.status == general.status == "optimal" and abs(general.objective / ours.objective - 1) < 2e-6
+            yield " ".join(ours.hubs), ours.objective, seconds, slower
 
-    table(["failure", "transfer", "hubs", "proven optimum", "paper's design, % more", "seconds", "benders"], rows())
+    table(["CAB25 hubs, each works with 0.95", "proven optimum", "seconds", "benders"], rows())
 
 
 def larger(options: argparse.Namespace) -> None:
@@ -193,7 +182,7 @@ def coverage(options: argparse.Namespace) -> None:
     table(["random", "seeds", "interval covers the design's value, %", "span covers the optimum, %"], rows())
 
 
-PARTS = {"table": paper_table, "ap": larger, "saa": saa_study, "sppy": against_sppy, "scaling": scaling}
+PARTS = {"cab": exact, "ap": larger, "saa": saa_study, "sppy": against_sppy, "scaling": scaling}
 PARTS["coverage"] = coverage
 
 if __name__ == "__main__":
