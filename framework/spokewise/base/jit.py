@@ -48,18 +48,27 @@ class Kernel:
 
     @property
     def _numba_type_(self) -> Any:
-        return self.dispatcher._numba_type_
+        return self._callee._numba_type_
 
     @functools.cached_property
     def dispatcher(self) -> Any:
         """The numba dispatcher."""
+        return self._dispatch("")
+
+    @functools.cached_property
+    def _callee(self) -> Any:
+        """The dispatcher that other kernels call. They need no code to unpack Python's arguments."""
+        return self._dispatch("-callee", no_cpython_wrapper=True)
+
+    def _dispatch(self, suffix: str, **options: Any) -> Any:
         import numba
 
         _stop_between_passes()
-        dispatcher = numba.njit(nogil=True, error_model="numpy", **self.targetoptions)(self.py_func)
+        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options | self.targetoptions
+        dispatcher = numba.njit(**options)(self.py_func)
         if hasattr(dispatcher, "_cache"):  # not under NUMBA_DISABLE_JIT
             try:
-                dispatcher._cache = _cache_class()(self)
+                dispatcher._cache = _cache_class()(self, suffix)
             except RuntimeError:  # no folder can be written, so every run compiles
                 _announce(self.py_func.__name__)
         return dispatcher
@@ -112,10 +121,10 @@ def _cache_class() -> type:
     class Cache(FunctionCache):
         """Loads machine code without first importing the compiler's library, which takes longer than a small solve."""
 
-        def __init__(self, kernel: Kernel) -> None:
+        def __init__(self, kernel: Kernel, suffix: str) -> None:
             """Name the files by content. numba's own stamp is that of the kernel's file, and misses its callees."""
             super().__init__(kernel.py_func)
-            name = f"{kernel.py_func.__name__}-{fingerprint(kernel)}.{sys.implementation.cache_tag}"
+            name = f"{kernel.py_func.__name__}-{fingerprint(kernel)}{suffix}.{sys.implementation.cache_tag}"
             self._cache_path = config.CACHE_DIR or self._impl.locator.get_cache_path()
             self._cache_file = IndexDataCacheFile(self._cache_path, name, source_stamp=None)
 

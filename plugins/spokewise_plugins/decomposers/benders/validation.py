@@ -144,7 +144,10 @@ def _refuting(
                 joint = max(joint, level)
             else:
                 claims[place, part[r]] = max(claims[place, part[r]], level)
-        claim = max(joint, claims[place].sum())
+        total = 0.0
+        for best in claims[place]:  # an array's `sum` would make every run import scipy.linalg
+            total += best
+        claim = max(joint, total)
         if claim > values[place] + 1e-6 * abs(values[place]):
             return place, claim
     return -1, 0.0
