@@ -102,12 +102,13 @@ class Truth:
         return undominated(points)
 
     def measured(self, handlers):
-        """The undominated pairs of cost and risk, each under its own handler. CVaR has alpha = 0.4."""
+        """The undominated pairs of cost and risk, each under its own handler. CVaR and ambiguity take 0.4."""
         values = np.concatenate([list(itertools.product(*lists)) for lists in self.lists.values()])
         sides = []
         for handler, v in zip(handlers, values.transpose(2, 0, 1), strict=True):
             tail = (v + (v[:, None] - v[:, :, None]).clip(0) @ self.chances / 0.6).min(1)
             ways = {"expected": v @ self.chances, "worst-case": v.max(1), "regret": (v - v.min(0)).max(1), "cvar": tail}
+            ways["ambiguity"] = 0.4 * v.max(1) + 0.6 * tail
             sides.append(ways[handler])
         return undominated(zip(*sides, strict=True))
 

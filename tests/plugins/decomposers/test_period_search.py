@@ -8,7 +8,7 @@ import pytest
 import spokewise
 from spokewise import Context, Limit, Maximum, Objective, OnDesign, Recipe, Refusal, Rows, Study
 from spokewise_plugins.decomposers.period_search import PeriodSearch, method, routes
-from spokewise_plugins.decomposers.period_search.problem import CostRiskProblem
+from spokewise_plugins.decomposers.period_search.problem import CostRiskProblem, Measure, combine
 from spokewise_plugins.decomposers.period_search.sets import Sets
 from spokewise_plugins.hubs.blocks import leases
 from support import risk
@@ -49,6 +49,8 @@ def test_front_and_weighted_sum_match_exhaustive_search(seed, path):
 
 
 MEASURES = list(itertools.product(["expected", "worst-case", "regret", "cvar"], repeat=2))
+MEASURES += [("ambiguity", "ambiguity")] * 3 + [("ambiguity", "regret"), ("expected", "ambiguity")] * 2
+OPTIONS = {"cvar": {"alpha": 0.4}, "ambiguity": {"radius": 0.4}}
 
 
 @pytest.mark.parametrize("seed", range(len(MEASURES)))
@@ -58,11 +60,23 @@ def test_every_pair_of_handlers_matches_exhaustive_search(seed, monkeypatch):
         monkeypatch.setattr(method, "MOST_SETS", 6)
     data, form = risk.instance(seed, 3, 2, 3), "printed" if seed % 5 == 2 else "product"
     front, uses = risk.Truth(data, form).measured(MEASURES[seed]), zip(MEASURES[seed], ("cost", "risk"), strict=True)
-    handlers = [{"use": use, "objective": name} | ({"alpha": 0.4} if use == "cvar" else {}) for use, name in uses]
+    handlers = [{"use": use, "objective": name} | OPTIONS.get(use, {}) for use, name in uses]
     found, best = (solve(risk.recipe(data, form, uncertainty=handlers, objectives=way)) for way in (FRONT, None))
     assert (found.status, best.status, best.method) == ("optimal", "optimal", "period-search")
     np.testing.assert_allclose(risk.pairs(found), front, atol=1e-7)
     assert best.objective == pytest.approx(risk.weighted(front), abs=1e-6)
+
+
+@pytest.mark.parametrize("top", [0.0, 0.3])
+def test_the_weights_of_a_measure_never_exceed_it_and_keep_its_tangent(top):
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        chances = rng.dirichlet(np.full(4, 0.5)) * [1, 1, 1, 0]
+        measure = Measure(np.ones(4), np.zeros(4), np.minimum(chances / chances.sum() / 0.7, 1), False, False, top)
+        values, tangent = rng.normal(size=4), np.empty(4)
+        value, weights = combine(measure, values, tangent), measure.weights(rng.dirichlet(np.full(4, 0.3)))
+        assert weights.sum() == pytest.approx(1) and weights @ values <= value + 1e-12
+        assert measure.weights(tangent) @ values == pytest.approx(value)
 
 
 @pytest.mark.parametrize("seed", range(4))

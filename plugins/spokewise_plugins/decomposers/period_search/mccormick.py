@@ -163,6 +163,7 @@ class Master:
     """The best mix of the solutions so far, with each risk above its underestimators. Limits are soft.
 
     Its rows are the mix's sum of 1, the costs, the corners, the further rows, the risks, the caps and the two limits.
+    After those come the rows of the measures' worst cases, whose duals are not needed.
     """
 
     def __init__(self, mccormick: McCormick, solver: str) -> None:
@@ -177,14 +178,17 @@ class Master:
         slopes, lowest = risks.slope * units / mccormick.sum_unit, risks.slope * mccormick.floor + risks.offset
         self.shift = risks.of(lowest)
         builder.add(Rows.triplets(1, lower=1, upper=1))
-        cost = _epigraph(builder, data.costs, (), 0.0)
+        cost, cost_top = _epigraph(builder, data.costs, (), 0.0)
         builder.add(Rows.of(np.tile(risk, kinds)[:, None], -1, upper=0))
         builder.add(Rows.of(over[count:-2, None], -1, upper=0))
         entry = 0 if risks.summed else np.arange(count), risk, slopes
-        total = _epigraph(builder, risks, [entry], 0.0 if risks.summed else (self.shift - lowest) / mccormick.sum_unit)
+        upper = 0.0 if risks.summed else (self.shift - lowest) / mccormick.sum_unit
+        total, risk_top = _epigraph(builder, risks, [entry], upper)
         builder.add(Rows.of(np.stack([risk, over[:count]], 1), [1, -1], upper=(data.cap - mccormick.floor) / units))
         limits = data.most_cost / mccormick.cost_unit, (data.most_risk - self.shift) / mccormick.sum_unit
         builder.add(form_rows([cost, total], upper=limits).beside(Rows.of(over[-2:, None], -1)))
+        builder.add(cost_top, risk_top)
+        self.last = len(cost_top) + len(risk_top)
         sides = (
             (data.on_cost * mccormick.cost_unit / mccormick.unit, cost),
             (data.on_risk * mccormick.sum_unit / mccormick.unit, total),
@@ -209,7 +213,7 @@ class Master:
         if found.status != "optimal":
             return None
         data, (kinds, count), units = mccormick.data, mccormick.a.shape, mccormick.risk_unit
-        duals = np.maximum(-found.duals, 0) * mccormick.unit
+        duals = np.maximum(-found.duals[: len(found.duals) - self.last], 0) * mccormick.unit
         sizes = [1 if data.costs.summed else count, kinds * count, len(data.sides), 1 if data.risks.summed else count]
         costs, on_corners, on_rows, risks, caps = np.split(duals[1:-2], np.cumsum(sizes))
         on_limits = (
@@ -220,9 +224,16 @@ class Master:
         return data.constant + data.on_risk * self.shift + found.value * mccormick.unit, made
 
 
-def _epigraph(builder: Builder, measure: Measure, entries: Sequence[Any], upper: Any) -> Linear:
-    """The measure as level + Σ cap · excess, with a row `value <= level + excess` for each scenario. A sum has one."""
+def _epigraph(builder: Builder, measure: Measure, entries: Sequence[Any], upper: Any) -> tuple[Linear, Rows]:
+    """The measure as level + Σ cap · excess, with a row `value <= level + excess` for each scenario. A sum has one.
+
+    The share `top` is on the largest excess instead. The rows that bound that are returned, and not added.
+    """
     cap, level = np.ones(1) if measure.summed else measure.cap, builder.columns(1, -INF)
-    row, excess = np.arange(len(cap)), builder.columns(len(cap))
+    row, excess, largest = np.arange(len(cap)), builder.columns(len(cap)), builder.columns(int(measure.top > 0))
     builder.add(Rows.triplets(len(cap), *entries, (row, level, -1), (row, excess, -1), upper=upper))
-    return Linear.of(np.append(level, excess), np.append(1.0, cap / min(1.0, cap.sum())))
+    weights = [1.0], (1 - measure.top) * cap / min(1.0, cap.sum()), [measure.top] * len(largest)
+    pairs = np.array([(one, other) for other in largest for one in excess[cap > 0]], np.int64).reshape(-1, 2)
+    return Linear.of(np.concatenate([level, excess, largest]), np.concatenate(weights)), Rows.of(
+        pairs, [1, -1], upper=0
+    )

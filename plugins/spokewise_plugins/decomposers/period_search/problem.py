@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ class Measure(NamedTuple):
 
     That is Σ v if `summed`, and else the largest Σ w·v with Σ w = 1 and 0 <= w <= cap. With caps of 1 this is the
     `worst` case, and with caps of probability / (1 − α) it is CVaR. A scenario that plays no part has a cap of 0.
+    The share `top` of the measure is the worst case instead, as under a ball of total variation.
     """
 
     slope: np.ndarray
@@ -32,6 +34,7 @@ class Measure(NamedTuple):
     cap: np.ndarray
     summed: bool
     worst: bool
+    top: float
 
     def of(self, values: np.ndarray) -> float:
         """The measure of these values."""
@@ -41,14 +44,18 @@ class Measure(NamedTuple):
         """Weights w near these, at which Σ w·v is at most the measure whatever the values."""
         if self.summed:
             return self.cap
-        weights = np.minimum(near / near.sum(), self.cap) if near is not None and near.any() else 0 * self.cap
-        return weights + (self.cap - weights) * min(max(1 - weights.sum(), 0) / ((self.cap - weights).sum() or 1), 1)
+        cap, some = (1 - self.top) * self.cap, self.cap > 0
+        near = near / near.sum() if near is not None and near.any() else 0 * cap
+        within, beyond = np.minimum(near, cap), np.maximum(near - cap, 0) * some  # `beyond` may sum to `top`
+        beyond *= min(self.top / (beyond.sum() or 1), 1)
+        weights, spare = within + beyond, cap - within + max(self.top - beyond.sum(), 0) * some / (some.sum() or 1)
+        return weights + spare * min(max(1 - weights.sum(), 0) / (spare.sum() or 1), 1)
 
 
 @kernel(_nrt=False)
 def combine(measure: Measure, values: np.ndarray, weights: np.ndarray) -> float:
     """The measure of the values. `weights` gets the w that attains it."""
-    total, left = 0.0, 1.0
+    total, left, rest, worst = 0.0, 1.0, 1.0 - measure.top, -1
     for s in range(len(values)):
         weights[s] = measure.summed
     for s in range(len(values) * measure.summed):
@@ -60,8 +67,13 @@ def combine(measure: Measure, values: np.ndarray, weights: np.ndarray) -> float:
                 top, largest = s, values[s]
         if top < 0:
             break
-        weights[top] = min(measure.cap[top], left)
+        weights[top], worst = min(measure.cap[top], left), top if worst < 0 else worst
         total, left = total + weights[top] * values[top], left - weights[top]
+    if measure.top and worst >= 0:
+        for s in range(len(values)):
+            weights[s] *= rest
+        weights[worst] += measure.top
+        total = rest * total + measure.top * values[worst]
     return total
 
 
@@ -103,6 +115,7 @@ class _Side:
     weights: np.ndarray
     offset: np.ndarray
     cap: np.ndarray | None = None
+    top: float = 0.0
 
     def __bool__(self) -> bool:
         return bool(self.weights.any())
@@ -113,15 +126,23 @@ class _Side:
 
     def measure(self, slope: np.ndarray) -> Measure:
         cap = np.ones(len(slope)) if self.cap is None else self.cap
-        return Measure(np.ascontiguousarray(slope), self.offset, cap, self.cap is None, self.worst)
+        return Measure(np.ascontiguousarray(slope), self.offset, cap, self.cap is None, self.worst, self.top)
 
     def multiple_of(self, unit: _Side) -> float:
         factor = float(self.weights.sum() / unit.weights.sum())
         pairs = (self.weights, unit.weights), (self.offset, unit.offset)
         alike = all(np.allclose(ours, factor * theirs, rtol=1e-12, atol=0) for ours, theirs in pairs)
-        if not alike or not np.array_equal(self.cap, unit.cap):  # type: ignore[arg-type]
+        if not alike or abs(self.top - unit.top) > 1e-13 or not np.array_equal(self.cap, unit.cap):  # type: ignore[arg-type]
             raise Declined("a limit weighs the scenarios or the openings differently from the objective")
         return factor
+
+    def plus(self, tail: _Side) -> _Side:
+        """This worst case plus a CVaR of the same values."""
+        if self.worst and tail and not self.top and np.array_equal(self.cap, np.sign(tail.cap)):  # type: ignore[arg-type]
+            with contextlib.suppress(Declined):
+                factor = attrs.evolve(self, cap=tail.cap).multiple_of(tail)
+                return _Side(self.weights + tail.weights, self.offset + tail.offset, tail.cap, factor / (1 + factor))
+        raise Declined("the cost or the risk is measured in two ways")
 
 
 @attrs.define(eq=False, slots=False)
@@ -271,7 +292,7 @@ def _sides(term: Term, blocks: list[Shipments]) -> tuple[_Side, _Side]:
             side.weights[s] = weight * (most > 0) * (outputs[1, s] if is_risk else np.append(openings, outputs[0, s]))
             side.offset[s], cap[s] = weight * child.flat.design.constant, min(most, 1.0)
         each = side.weights[:, :-1]
-        if sides[is_risk] or not np.allclose(each * each.sum(), np.outer(each.sum(1), each.sum(0)), 1e-12, 0):
-            raise Declined("the cost or the risk is measured in two ways, or the scenarios' openings differ in cost")
-        sides[is_risk] = side
+        if not np.allclose(each * each.sum(), np.outer(each.sum(1), each.sum(0)), 1e-12, 0):
+            raise Declined("the scenarios' openings differ in cost")
+        sides[is_risk] = sides[is_risk].plus(side) if sides[is_risk] else side
     return sides[0], sides[1]
