@@ -171,3 +171,10 @@ def test_prove_without_the_time_for_it_does_not_pass(solved, tmp_path, capsys):
     assert cli.run(["verify", path, "--prove", "--time-limit", "0"]) == 1
     assert cli.run(["verify", path, "--prove", "--workers", "1"]) == 0
     assert "The front is proven again" in capsys.readouterr().out
+
+
+def test_a_large_objective_is_written_out_as_in_the_summary(tmp_path, capsys):
+    data = Instance("AB", {"flow": [[0, 4e10], [0, 0]], "distance": [[0, 1], [1, 0]]})
+    spokewise.solve(Recipe(data, {"use": "hub-median", "hubs": 1}), workers=1, out=tmp_path / "result.json")
+    assert cli.run(["verify", str(tmp_path / "result.json")]) == 0
+    assert "The objective is 40,000,000,000," in capsys.readouterr().out

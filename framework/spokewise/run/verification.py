@@ -113,7 +113,7 @@ def _check(
     feasible = f"Each of the {count} points is feasible, and none beats another."
     return [
         feasible if count else "The design and its recourse are feasible.",
-        f"The objective is {result.objective:,.10g}, and the other figures follow from the solution.",
+        f"The objective is {show(result.objective)}, and the other figures follow from the solution.",
     ]
 
 
