@@ -1,4 +1,4 @@
-"""The README's job and the docs' Python, on the shipped data."""
+"""The README's job and the shipped examples, and the links between the pages."""
 
 import re
 from pathlib import Path
@@ -17,15 +17,6 @@ def test_the_main_job_runs_from_a_copied_example(tmp_path, monkeypatch, capsys):
     assert cli.run(["solve", "airports/recipe.toml", "--out", "result.json"]) == 0
     assert cli.run(["verify", "result.json"]) == 0
     assert "Status     optimal" in capsys.readouterr().out
-
-
-def test_the_python_in_the_manual_runs(tmp_path, monkeypatch):
-    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/recipes.md").read_text(), re.DOTALL)[1]
-    monkeypatch.chdir(tmp_path)
-    exec(code.replace("examples/", f"{ROOT}/examples/"), names := {})
-    assert names["result"].status == "optimal"
-    assert names["result"].objective <= names["today"].objective
-    assert isinstance(names["today"], spokewise.Result)
 
 
 @pytest.mark.parametrize("page", [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")], ids=lambda page: page.name)

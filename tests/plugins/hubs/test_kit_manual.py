@@ -1,4 +1,4 @@
-"""The Python of docs/hub-features.md, run as a plugin file."""
+"""The Python of docs/plugin-authors/hub-kit.md, run as a plugin file."""
 
 import re
 from pathlib import Path
@@ -12,7 +12,8 @@ from spokewise import Recipe
 from spokewise.registry import Registry
 
 ROOT = Path(__file__).parents[3]
-CODE = re.findall(r"```python\n(.*?)```", (ROOT / "docs/hub-features.md").read_text(encoding="utf-8"), re.DOTALL)
+PAGE = (ROOT / "docs/plugin-authors/hub-kit.md").read_text(encoding="utf-8")
+CODE = re.findall(r"```python[^\n]*\n(.*?)```", PAGE, re.DOTALL)
 PLACES = np.array([0.0, 1, 3, 7])
 DATA = {"names": list("ABCD"), "distance": np.abs(PLACES[:, None] - PLACES).tolist(), "flow": 1}
 

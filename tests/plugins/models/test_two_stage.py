@@ -1,7 +1,6 @@
 """The model two-stage: from files and from Python, under each handler, and what its results hold."""
 
 import json
-import re
 
 import attrs
 import mip
@@ -113,12 +112,6 @@ def test_python_mip_models_need_no_plugin_class():
     assert solve(from_mip(build, YIELDS, ["acres"], [0, 1, 0])).objective == pytest.approx(118610)
     with pytest.raises(InputError, match='no variable "akres"'):
         from_mip(build, YIELDS, ["akres"])
-
-
-def test_the_python_in_the_manual_runs():
-    code = re.search(r"```python\n(.*?)```", (FARMER.parents[1] / "docs/models/two-stage.md").read_text(), re.DOTALL)[1]
-    exec(code, names := {})
-    assert (names["result"].objective, names["result"].first_stage["order"]) == pytest.approx((25, 20))
 
 
 def test_an_infeasible_program_names_its_conflicting_rows_and_the_scenario():

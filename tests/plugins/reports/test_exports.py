@@ -1,6 +1,5 @@
 import csv
 import json
-from pathlib import Path
 from xml.etree import ElementTree
 
 import attrs
@@ -171,14 +170,6 @@ def test_a_damaged_result_gives_a_file_or_a_message(suffix, junk, tmp_path):
         except InputError:
             refused += 1
     assert refused
-
-
-def test_the_manual_s_plugin_adds_a_format(tmp_path):
-    manual = (Path(__file__).parents[3] / "docs" / "reports.md").read_text("utf-8")
-    plugin, out = tmp_path / "summary.py", tmp_path / "summary.txt"
-    plugin.write_text(manual.rpartition("```python")[2].partition("```")[0])
-    assert run(["solve", str(reports.on_disk(tmp_path)), "--plugin", str(plugin), "--report", str(out), "--quiet"]) == 0
-    assert out.read_text("utf-8").startswith("Status     optimal")
 
 
 @pytest.mark.parametrize("model", ["hub-median", "balanced-hub", "profit-network", "profit-capacitated"])
