@@ -153,6 +153,28 @@ def test_the_bundle_keeps_to_a_simplex_and_forgets_planes(monkeypatch):
     assert ascent.best == pytest.approx(-game.solve().value, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("model", "capacity"),
+    [
+        ({"use": "hub-median", "hubs": 2}, 45),
+        ({"use": "hub-median", "hubs": 2, "allocation": "single"}, 48),
+        ({"use": "balanced-hub", "penalty": 0.5}, None),
+        ({"use": "profit-capacitated"}, 20),
+        ({"use": "profit-network"}, 4),
+    ],
+)
+def test_coupling_rows_of_the_hub_models_are_priced_out(model, capacity):
+    rng = np.random.default_rng(1)
+    arrays = {"flow": rng.uniform(1, 9, (4, 4)), "distance": rng.uniform(2, 9, (4, 4)) * (1 - np.eye(4))}
+    arrays |= {"fixed_cost": rng.uniform(20, 40, 4)} | ({"capacity": np.full(4, capacity)} if capacity else {})
+    arrays |= {"revenue": np.full((4, 4), 14)} if "profit" in model["use"] else {}
+    recipe, sign = Recipe(Instance("abcd", arrays), {**model, "transfer": 0.3}), -1 if "profit" in model["use"] else 1
+    best, found = spokewise.solve(recipe.set("decomposer.use", "direct"), workers=1), solve(recipe)
+    values = sign * np.array([found.lp_bound, found.bound, best.objective, found.objective])
+    assert best.status == "optimal" and found.method == "lagrangian" and spokewise.verify(found)
+    assert (np.diff(values) >= -1e-5 * abs(best.objective)).all(), values
+
+
 def test_a_model_without_marked_rows_is_refused():
     data = Instance("abc", {"flow": np.ones((3, 3)), "distance": 1 - np.eye(3)})
     with pytest.raises(Refusal, match=r"marks no rows to relax\. What would work: .*benders"):

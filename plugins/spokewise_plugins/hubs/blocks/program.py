@@ -44,7 +44,7 @@ def further_outputs(
             (rows.design.owner, rows.design.indices, rows.design.values / unit),
         ]
         entries, charge = excess_columns(builder, rows.penalty * unit, rows.budgeted, rows.gamma)
-        builder.add(Rows.triplets(len(rows), *stated, *entries, upper=rows.loads.upper / unit))
+        builder.add(Rows.triplets(len(rows), *stated, *entries, upper=rows.loads.upper / unit, relaxable=True))
         outputs[block.main_output] = Linear.combine([(1.0, cost), (1.0, charge)])
     if block.flow_budget:
         outputs[block.main_output] = Linear.combine([(1.0, cost), (1.0, _further_flow(block, builder, routes, share))])

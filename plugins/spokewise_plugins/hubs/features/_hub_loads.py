@@ -38,7 +38,7 @@ def limit_loads(network: Network, period: int, steps: HubSteps) -> None:
             alone = np.where(np.eye(n, dtype=bool), 0, amount[:, None]) + amount
             network.forbid(allocation[(alone > capacity.max(1) * MARGIN) & (capacity.max(1) < total)])
             held = (row, allocation.T[tight], amount), (row, columns[tight], -capacity[tight])
-            network.require(Rows.triplets(len(tight), *held, upper=0).scaled(n / total))
+            network.require(Rows.triplets(len(tight), *held, upper=0, relaxable=True).scaled(n / total))
     if len(tight) and (steps.throughput or not by_design):
         loads = [(site, arc_loads(COLLECTION, n), np.ones((n, n)))]
         loads += [(site, arc_loads(TRANSFER, n), 1 - np.eye(n))] * steps.throughput

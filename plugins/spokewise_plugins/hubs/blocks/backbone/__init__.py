@@ -265,7 +265,8 @@ class Backbone(Block):
         if self.capacity is not None:
             hub, rides = np.arange(n), ~enters & ~leaves
             sent = tail[rides], y[rides], self.flow.ravel()[pair[rides]]
-            builder.add(Rows.triplets(n, sent, (hub, hub, -self.limit), upper=0).scaled(100 / self.flow.sum()))
+            loads = Rows.triplets(n, sent, (hub, hub, -self.limit), upper=0, relaxable=True)
+            builder.add(loads.scaled(100 / self.flow.sum()))
         return y, Linear.of(y, self.flow.ravel()[pair] * (enters * self.revenue.ravel()[pair] - cost))
 
     def recourse(self) -> Recourse:

@@ -212,7 +212,8 @@ class Balanced(Block):
         n, hub = self.width, np.arange(self.width)
         inflow, (k, l) = builder.columns(n), np.triu_indices(n, 1)
         apart = builder.columns(len(k))
-        builder.add(Rows.triplets(n, (shares[0], shares[1], 100 * shares[2]), (hub, inflow, -1), lower=0, upper=0))
+        entries = (shares[0], shares[1], 100 * shares[2]), (hub, inflow, -1)
+        builder.add(Rows.triplets(n, *entries, lower=0, upper=0, relaxable=True))
         for more, less in ((k, l), (l, k)):
             builder.add(Rows.of(np.stack([inflow[more], inflow[less], less, apart], 1), [1, -1, 100, -1], upper=100))
         if self.count:  # the sum over pairs is at least p/2 times the inflows' distance from their mean

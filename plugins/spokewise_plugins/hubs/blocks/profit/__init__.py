@@ -289,7 +289,8 @@ class ProfitRouting(Block):
                 Rows.triplets(len(visits), (visit, share, 1), (np.arange(len(visits)), column[at], -1), upper=0)
             )
         if len(tight := np.flatnonzero(self.capacity < (total := self.demand.sum()))):
-            loads = Rows.triplets(n, (hub, x[route], amount[route]), (tight, tight, -self.capacity[tight]), upper=0)
+            entries = (hub, x[route], amount[route]), (tight, tight, -self.capacity[tight])
+            loads = Rows.triplets(n, *entries, upper=0, relaxable=True)
             builder.add(loads.take(tight).scaled(100 / total))
         losses = [
             Linear.of(x, amount * (unit - price.ravel()[item]), offset)
