@@ -37,11 +37,13 @@ class Extensible(Model):
     Attributes:
         family: the class of the features that it takes.
         preset: the features that are always in use, and that do nothing without their data.
+        refusals: for the options and arrays of other models or of features that have no meaning in it, why not.
         features: those that the recipe asks for.
     """
 
     family: ClassVar[type[Feature]] = Feature
     preset: ClassVar[tuple[type[Feature], ...]] = ()
+    refusals: ClassVar[Mapping[str, str]] = {}
 
     features: tuple[Feature, ...] = inline()
 
@@ -57,7 +59,7 @@ class Extensible(Model):
 
     def refusal(self, key: str) -> str | None:
         """Why a feature's option or array has no meaning in this model, or None if it has one."""
-        return None
+        return self.refusals.get(key)
 
 
 def make_model(recipe: Recipe, registry: Registry) -> Model:
@@ -71,12 +73,16 @@ def make_model(recipe: Recipe, registry: Registry) -> Model:
     offered, own = _offered(cls, registry), {"use", *option_fields(cls)}
     known = own.union(*map(option_fields, offered))
     for key in table.keys() - known:
+        if cause := cls.refusals.get(key):
+            raise Refusal(f"{cls.name} does not take {key}: {cause}", place=f"model.{key}")
         raise InputError(f"unknown option; {suggest(str(key), known)}", place=f"model.{key}")
     model = registry.make("models", {key: table[key] for key in table if key in own}, "model")
     if isinstance(recipe.data, Instance):
         named = {name for name in recipe.data.arrays if not model.refusal(name)}
     else:
         named = {name for name, value in recipe.data.items() if value is not None}
+    for name in recipe.random.keys() & cls.refusals.keys() - model.reads.keys():
+        raise Refusal(f"{model.name} does not take {name}: {cls.refusals[name]}", place=f"random.{name}")
     named |= {name for name in recipe.random if not model.refusal(name)}
     features, named = [], named - set(model.reads)
     for feature in offered:

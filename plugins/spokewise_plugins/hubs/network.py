@@ -28,12 +28,10 @@ class HubModel(Extensible):
 
     Attributes:
         supports: the effects of features that it builds on. Any other is refused.
-        refusals: for the keys of features that have no meaning in it, why not.
     """
 
     family: ClassVar[type[Feature]] = HubFeature
     supports: ClassVar[frozenset[Effect]] = frozenset()
-    refusals: ClassVar[Mapping[str, str]] = {}
 
     candidates: tuple[str | int, ...] | None = option(None, help="The nodes where a hub may be. Without it, all.")
     open: tuple[str | int, ...] = option((), help="Nodes that must be hubs.")

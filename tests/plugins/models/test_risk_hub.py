@@ -208,3 +208,15 @@ def test_an_acceptance_case_by_the_milp(cases):
     expected = json.loads((cases / "risk" / "expected.json").read_text())[name]
     found = solve(attrs.evolve(Recipe.load(cases / "risk" / f"{name}.toml"), decomposer=DIRECT))
     assert found.objective == pytest.approx(expected["objective"], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "cause"),
+    [
+        ("model.allocation", "single", "no node is allocated to a hub"),
+        ("random.available", {"distribution": "bernoulli", "p": 0.9}, "it simulates failures afterwards"),
+    ],
+)
+def test_what_has_no_meaning_is_refused_with_the_reason(key, value, cause):
+    with pytest.raises(spokewise.Refusal, match=f"{key}: risk-hub does not take .*{cause}"):
+        spokewise.solve(risk.recipe(risk.instance(0)).set(key, value))

@@ -60,6 +60,7 @@ class RiskHub(RoutedModel):
             ("direct", "unserved_cost"), "every shipment uses a link between hubs, whose score is its safety"
         ),
         **dict.fromkeys(("available", "link_available"), "it simulates failures afterwards; use [model.failures]"),
+        "allocation": "each period has one shipment, whose route is chosen freely, so no node is allocated to a hub",
         "close_cost": "keeping and ending a lease are free, and only open_cost is paid",
         "emissions": "it trades cost against risk alone; add a price on emissions to unit_cost",
     }
