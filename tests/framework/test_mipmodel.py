@@ -201,3 +201,19 @@ def test_an_unsupported_call_is_named(call, name):
 
     with pytest.raises(InputError, match=f"python-mip's {name} is not available"):
         spokewise.solve({"data": PLACES, "model": Calling()}, workers=1)
+
+
+@pytest.mark.parametrize(("rows", "method"), [(1, "direct"), (30, "benders")])
+def test_a_small_recourse_under_a_wide_design_is_not_decomposed_unasked(rows, method):
+    def design(m):
+        x = [m.add_var(var_type="B") for _ in range(100)]
+        m += mip.xsum(x) == 1
+        return {"x": x}
+
+    def recourse(m, x):
+        m.objective = mip.minimize(top := m.add_var())
+        for row in range(rows):
+            m += top >= mip.xsum((7 + abs(k - 40) + row) * one for k, one in enumerate(x))
+
+    result = spokewise.solve(Recipe(NOTHING, stated(design, recourse)), workers=1)
+    assert (result.method, result.status, result.objective) == (method, "optimal", pytest.approx(6 + rows))

@@ -14,6 +14,9 @@ from spokewise.subproblem import LARGEST, size_of, too_large
 BATCHED, SCENARIOS = 40, 4
 """The rank of cuts whose blocks solve their MILPs in a batch. From so many scenarios on, that beats one large MILP."""
 
+GENERIC, WIDE, FEW_CUTS = 20, 100, 20
+"""The rank of cuts from an LP. Over a wide design, blocks smaller than a few such cuts are not worth cutting."""
+
 
 @attrs.frozen
 class Benders(Decomposer):
@@ -65,6 +68,8 @@ class Benders(Decomposer):
         weak = problem.coupled or any(block.integer for block in problem.directions)
         if weak and BATCHED <= worst.rank < 50 and design.binary.all() and not problem.coupled:
             return Fit(15 if sum(block.parts for block in problem.directions) >= SCENARIOS else 5)
+        if worst.rank <= GENERIC and design.integer.sum() >= WIDE:
+            weak = weak or sum(block.size() for block in problem.directions) < FEW_CUTS * len(design)
         return Fit(5 if weak else min(max(worst.rank, 5), 50))
 
     def fallback(self, problem: Problem, context: Context) -> Fit:
