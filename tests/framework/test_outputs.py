@@ -81,3 +81,10 @@ def test_one_path_for_two_outputs_is_refused_before_solving(flags, capsys):
     assert cli.run(["solve", "front.toml", *flags.split()]) == 2
     assert "one would replace the other" in capsys.readouterr().err
     assert not list(Path().glob("a.*"))
+
+
+def test_each_report_that_is_asked_for_is_written(capsys):
+    assert cli.run(["solve", "recipe.toml", "--report", "a.html", "--report", "a.html"]) == 2
+    assert "one would replace the other" in capsys.readouterr().err
+    assert cli.run(["solve", "recipe.toml", "--report", "a.html", "--report", "a.xlsx"]) == 0
+    assert sorted(path.name for path in Path().glob("a.*")) == ["a.html", "a.xlsx"]

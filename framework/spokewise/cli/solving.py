@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -37,10 +38,16 @@ def _command(name: str, help: str, registry: Registry) -> click.Command:
     @click.option("--paranoid", is_flag=True, help="Test cuts on further designs, and fail at any false bound.")
     @click.option("--quiet", is_flag=True, help="Show no progress.")
     def command(**values: Any) -> int:
-        given = {flag: value for key, flag in flags.items() if (value := values.pop(key)) is not None}
+        given: dict[Flag, str] = {}
+        for key, flag in flags.items():
+            words = values.pop(key)
+            given |= {copy.copy(flag): word for word in (words if flag.writes else words[-1:])}
         return _run(name, registry, given, **values)
 
-    command.params += [click.Option([f.name, key], metavar=f.metavar, help=f.help) for key, f in flags.items()]
+    command.params += [
+        click.Option([flag.name, key], metavar=flag.metavar, help=flag.help, multiple=True)
+        for key, flag in flags.items()
+    ]
     return command
 
 
@@ -57,7 +64,10 @@ def _run(name: str, registry: Registry, flags: dict[Flag, str], **values: Any) -
     if name == "evaluate" and not recipe.given:
         ways = [flag.name for flag in registry.flags if name in flag.commands and str(flag.key).startswith("given.")]
         raise click.UsageError(f"Give the design with {' or '.join([*ways, 'a [given] table in the recipe'])}.")
-    outputs = {"--out": values["out"], **{flag.name: value for flag, value in flags.items() if flag.writes}}
+    outputs = {"--out": values["out"]}
+    for flag, path in flags.items():
+        if flag.writes:
+            outputs[f"{flag.name} {path}" if flag.name in outputs else flag.name] = path
     check_distinct(outputs)
     for flag, value in flags.items():
         if flag.before:

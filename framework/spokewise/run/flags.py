@@ -25,7 +25,8 @@ class Flag:
         check: called with the value, the study and the context once the data is read, to refuse a bad value.
         after: called with the value, the result and the context. It may return a result to use instead.
         order: flags of lower order have their `after` called first.
-        writes: whether the value is the path of a file to write, which no other output may then have.
+        writes: whether the value is the path of a file to write, which no other output may then have. Such a flag may
+            be repeated.
     """
 
     name: str
