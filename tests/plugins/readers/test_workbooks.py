@@ -92,3 +92,10 @@ def test_an_error_cell_in_xls_is_not_a_blank(tmp_path):
     book.save(tmp_path / "b.xls")
     with pytest.raises(InputError, match='row 3, column C: "#DIV/0!" is not a number'):
         load(flows=tmp_path / "b.xls", distance=1)
+
+
+def test_a_parser_that_does_not_load_is_not_blamed_on_the_workbook(book, monkeypatch):
+    (book.parent / "python_calamine.py").write_text("raise ImportError('DLL load failed')")
+    monkeypatch.syspath_prepend(book.parent)
+    with pytest.raises(InputError, match=r"python-calamine does not load \(DLL load failed\)"):
+        load(flows=book)

@@ -49,5 +49,7 @@ def _unpack(file: DataFile, wanted: str) -> dict[str, Any]:
         if "memory" in said.lower() or "cell limit" in said.lower():
             raise file.error("is too large to unpack; look for a stray cell far from the table, or save it as CSV")
         detail = said.rpartition("\n")[2].partition(": ")[2][:100]
+        if said.rpartition("\n")[2].startswith(("ImportError", "ModuleNotFoundError")):
+            raise file.error(f"cannot be read, as python-calamine does not load ({detail}); save it as CSV")
         raise file.error(f"is damaged, has a password, or is not a workbook{f' ({detail})' * bool(detail)}")
     return marshal.loads(child.stdout)
