@@ -7,7 +7,7 @@ exclude_docs: "*.py"
 theme:
   name: material
   font: false
-  features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy, search.highlight]
+  features: [navigation.tabs, navigation.sections, navigation.footer, search.highlight]
 
 plugins: [search]
 
