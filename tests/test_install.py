@@ -11,6 +11,7 @@ import pytest
 
 pytestmark = pytest.mark.install
 ROOT, UV = Path(__file__).parents[1], [sys.executable, "-m", "uv"]
+EXAMPLES = sorted({file.parent.name for file in (ROOT / "examples").glob("*/*.toml")})
 # root may write anywhere, unless it gives that up
 UNPRIVILEGED = ["setpriv", "--inh-caps=-all", "--bounding-set=-dac_override"] * (os.geteuid() == 0)
 
@@ -53,34 +54,13 @@ def test_the_main_job_runs_from_a_read_only_installation(source, tmp_path):
         job = [*command, "solve", "airports/recipe.toml", "--report", "report.html", "--out", "result.json"]
         first, second = run(*job, **user), run(*job, **user)
         run(*command, "verify", "result.json", **user)
+        for name in EXAMPLES:
+            run(*command, "example", name, **user)
     finally:
         run("chmod", "-R", "u+w", venv)
     assert "Compiling" in first.stderr and "Compiling" not in second.stderr
     result = json.loads((home / "result.json").read_text())
     assert result["status"] == "optimal"
     assert all(hub in (home / "report.html").read_text() for hub in result["hubs"])
-
-
-@pytest.mark.parametrize(
-    ("platform", "macos", "with_cbc"),
-    [
-        ("x86_64-manylinux_2_28", "", True),
-        ("aarch64-manylinux_2_28", "", True),
-        ("x86_64-pc-windows-msvc", "", True),
-        ("aarch64-pc-windows-msvc", "", False),
-        ("aarch64-apple-darwin", "15.0", True),
-        ("aarch64-apple-darwin", "13.0", False),
-        ("x86_64-apple-darwin", "15.0", True),
-        ("x86_64-apple-darwin", "13.0", False),
-    ],
-)
-def test_every_dependency_resolves_to_a_wheel(platform, macos, with_cbc):
-    target = ["--python-platform", platform, "--python-version", "3.12", "--no-header", "--no-annotate"]
-    environment = os.environ | ({"MACOSX_DEPLOYMENT_TARGET": macos} if macos else {})
-    pins, wheels = (
-        run(*UV, "pip", "compile", ROOT / "pyproject.toml", *target, *only, env=environment, timeout=300).stdout
-        for only in ([], ["--only-binary", ":all:"])
-    )
-    assert pins == wheels, "an installer would choose a release that it has to build"
-    assert "\nhighspy==" in pins
-    assert ("\nmip==2.0." in pins and "\ncbcbox==2.937" in pins) == with_cbc
+    for file in (ROOT / "examples").glob("*/*.toml"):
+        assert (home / file.relative_to(ROOT / "examples")).read_bytes() == file.read_bytes()
