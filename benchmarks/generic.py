@@ -61,7 +61,9 @@ def master(instance: Instance) -> Any:
     model, most = Model(), max(case.arrays["demand"].sum() for _, case in cases(instance))
     model.hideOutput()
     x = [model.addVar(f"x{j}", vtype="B", obj=cost) for j, cost in enumerate(instance.arrays["fixed_cost"].tolist())]
-    model.addCons(quicksum(room * v for room, v in zip(instance.arrays["capacity"].tolist(), x, strict=True)) >= most)
+    model.addCons(
+        quicksum(capacity * v for capacity, v in zip(instance.arrays["capacity"].tolist(), x, strict=True)) >= most
+    )
     return model
 
 
@@ -78,8 +80,10 @@ def recourse(case: Instance, weight: float, for_scip: bool) -> Any:
         model.addCons(quicksum(shares) == 1 if for_scip else quicksum(shares) >= 1)
         for share, opened in zip(shares, x, strict=True):
             model.addCons(share - opened <= 0)
-    for j, room in enumerate(case.arrays["capacity"].tolist()):
-        model.addCons(quicksum(amount * shares[j] for amount, shares in zip(demand, y, strict=True)) - room * x[j] <= 0)
+    for j, capacity in enumerate(case.arrays["capacity"].tolist()):
+        model.addCons(
+            quicksum(amount * shares[j] for amount, shares in zip(demand, y, strict=True)) - capacity * x[j] <= 0
+        )
     return model
 
 

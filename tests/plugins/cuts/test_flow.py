@@ -32,8 +32,8 @@ def allocation(rng, n, hubs):
 @pytest.mark.parametrize("seed", range(6))
 def test_cuts_hold_at_every_design_and_are_tight_at_their_own(seed, kind, capacity):
     recipe = draw(seed, kind, n=4)
-    room = {"capacity": recipe.data.arrays["flow"].sum() * np.array([0.3, 0.4, 0.5, 0.6])} if capacity else {}
-    check_cuts("flow", recipe.set("data", recipe.data.replace(**room)).set("model.hubs", 2 + capacity))
+    limited = {"capacity": recipe.data.arrays["flow"].sum() * np.array([0.3, 0.4, 0.5, 0.6])} if capacity else {}
+    check_cuts("flow", recipe.set("data", recipe.data.replace(**limited)).set("model.hubs", 2 + capacity))
 
 
 @pytest.mark.parametrize(("kind", "capacity"), [("multiple", False), ("multiple", True), ("single", False)])
