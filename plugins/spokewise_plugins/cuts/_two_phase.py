@@ -26,8 +26,8 @@ class TwoPhase(CutGenerator):
 
     @property
     def rank(self) -> float:
-        """How well the generator fits such a block."""
-        return 50
+        """How well the generator fits such a block. From 50 on, Benders cuts at points with few hubs in use."""
+        return 51
 
     @property
     def closing(self) -> tuple[bool, bool]:

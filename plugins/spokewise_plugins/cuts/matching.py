@@ -22,7 +22,7 @@ class Matching(TwoPhase):
 
     @property
     def rank(self) -> float:
-        return 45
+        return 50
 
     @property
     def closing(self) -> tuple[bool, bool]:

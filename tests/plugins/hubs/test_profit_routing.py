@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from scipy.optimize import linear_sum_assignment, linprog
 
 from spokewise import AuditError, Budget, Pricer
 from spokewise_plugins.hubs.blocks.profit.lagrangian import Restricted
 from spokewise_plugins.hubs.kernels.bundle import SEARCHING, SOLVED, Bundle
-from spokewise_plugins.hubs.kernels.cost_curves import match
+from spokewise_plugins.hubs.kernels.hungarian import heaviest_matching, match
 from spokewise_plugins.hubs.kernels.serving import knapsacks
 from support.profit import STACKS, draw, margin, problem_of
 
@@ -149,3 +149,15 @@ def test_the_matching_gives_the_least_cover(seed):
     i, j = np.nonzero(~np.eye(n, dtype=bool))
     assert (charge[0, i] + charge[0, j] + transfer[i, j] >= 6 - 1e-12).all() and (charge >= 0).all()
     assert charge.sum() == pytest.approx(linprog(np.ones(n), -np.eye(n)[i] - np.eye(n)[j], transfer[i, j] - 6).fun)
+
+
+@pytest.mark.parametrize("ties", [False, True])
+def test_the_duals_cover_every_edge_and_sum_to_the_heaviest_matching(ties):
+    rng = np.random.default_rng(0)
+    for size in rng.integers(0, 12, 500):
+        weight = rng.random((12, 12)) * (rng.random((12, 12)) < rng.random())
+        weight, duals = np.round(3 * weight) if ties else weight, np.empty((4, 12))
+        heaviest_matching(weight, size, duals, np.empty((4, 12), np.int64))
+        (u, v), weight = duals[:2, :size], weight[:size, :size]
+        assert (duals[:2, :size] >= 0).all() and (u[:, None] + v >= weight - 1e-12).all()
+        assert u.sum() + v.sum() == pytest.approx(weight[linear_sum_assignment(weight, maximize=True)].sum())

@@ -230,32 +230,3 @@ def least_cover(edge: np.ndarray, flows: np.ndarray, edges: int, labels: np.ndar
     cost, length, ends = np.empty(3 * hubs + 4), np.empty(3 * hubs + 4), np.empty((3 * hubs + 4, 2), np.int32)
     _augment(edge, flows, edges, labels, np.empty((hubs + 1, 2), np.int64), hubs, level, _FAR, cost, length, ends, 0)
     _linking_duals(edge, flows, edges, labels, hubs, level)
-
-
-@kernel
-def match(
-    origin: np.ndarray,
-    destination: np.ndarray,
-    level: np.ndarray,
-    collect: np.ndarray,
-    transfer: np.ndarray,
-    distribute: np.ndarray,
-    charge: np.ndarray,
-) -> None:
-    """Raise `charge[k]` by the least sum that lifts every route through two of these hubs to `level[k]`."""
-    hubs = len(transfer)
-    most = hubs * hubs // 2 + 1
-    edge, flows, labels = np.empty((most, 3), np.int64), np.empty((most, 2)), np.empty((hubs + 1, 3))
-    for k in range(len(origin)):
-        o, d, edges = origin[k], destination[k], 0
-        for i in range(hubs):
-            labels[i, 2] = 1.0
-            for j in range(i):
-                forth = collect[o, i] + transfer[i, j] + distribute[d, j]
-                through = min(forth, collect[o, j] + transfer[j, i] + distribute[d, i]) + charge[k, i] + charge[k, j]
-                edge[edges, 0], edge[edges, 1], flows[edges, 0] = i, j, through
-                edges += through < level[k]
-        if edges:
-            least_cover(edge, flows, edges, labels, level[k])
-            for i in range(hubs):
-                charge[k, i] += labels[i, 0]

@@ -9,7 +9,8 @@ import numpy as np
 
 from spokewise import kernel
 from spokewise_plugins.hubs.blocks.profit.lagrangian import Restricted
-from spokewise_plugins.hubs.kernels.cost_curves import curves, match, most_segments
+from spokewise_plugins.hubs.kernels.cost_curves import curves, most_segments
+from spokewise_plugins.hubs.kernels.hungarian import match
 from spokewise_plugins.hubs.kernels.serving import knapsacks
 from spokewise_plugins.hubs.legs import FAR, min_plus
 
