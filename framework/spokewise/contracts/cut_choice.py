@@ -26,6 +26,7 @@ class CutChoice:
     def __init__(self, specs: Sequence[Any], context: Context) -> None:
         registry, self.context, self.listed = context.registry, context, bool(specs)
         self.generators: list[CutGenerator] = [registry.make("cuts", spec, "decomposer.cuts") for spec in specs]
+        self._chosen: dict[Block, tuple[Fit, list[CutGenerator]]] = {}
         if not specs:
             for cls in (cls for cls in registry.all("cuts").values() if not _needs_options(cls)):
                 try:
@@ -64,6 +65,11 @@ class CutChoice:
         self.context.emit("note", text=text)
 
     def _choose(self, block: Block) -> tuple[Fit, list[CutGenerator]]:
+        if block not in self._chosen:
+            self._chosen[block] = self._best(block)
+        return self._chosen[block]
+
+    def _best(self, block: Block) -> tuple[Fit, list[CutGenerator]]:
         report = None if self.listed else self._report
         fits = sorted(((fit_of(g, block, report=report), g) for g in self.generators), key=lambda pair: -pair[0].rank)
         best = fits[0][0] if fits else Fit.no("no cut generator is installed")
