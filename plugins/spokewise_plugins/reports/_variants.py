@@ -61,7 +61,7 @@ def _record(design: Choice) -> dict[str, Any]:
         record[units.heading(word, kind_of(goal))] = design.gain
         record[f"{word} %"] = rivals.percent(design.gain, design.baseline.fields["objective"])
         if design.reassigned:
-            record[units.heading("with no new hub", kind_of(goal))] = design.reassigned.gain
+            record[units.heading(f"{word} with no new hub", kind_of(goal))] = design.reassigned.gain
     if design.service:
         record[f"{design.service[0]} %"] = 100 * design.service[1]
     if "mean_time" in design.times:

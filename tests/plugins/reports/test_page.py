@@ -40,7 +40,8 @@ def test_every_model_has_a_map_and_names_stay_text(model, tmp_path):
 
 def test_a_model_without_hubs_has_its_tables_and_no_map(tmp_path):
     page = page_of(solved("facility"), tmp_path)
-    assert {"Result of facility", "Design", "Convergence", "Proven optimal"} <= set(page.texts)
+    heading = f"The chosen design: cost {solved('facility').objective:,.0f}"
+    assert {heading, "Model: facility", "Design", "Convergence", "Proven optimal"} <= set(page.texts)
     assert not page.having("class", "map")
 
 
@@ -249,3 +250,9 @@ def test_a_notebook_shows_the_page_in_a_frame(tmp_path):
     (tmp_path / "cell.html").write_text(solved("hub-median")._repr_html_(), "utf-8")
     ((tag, frame),) = Page(tmp_path / "cell.html").elements
     assert (tag, frame["sandbox"]) == ("iframe", "allow-scripts") and 'class="map"' in frame["srcdoc"]
+
+
+def test_the_heading_names_no_period_where_the_hubs_never_change(tmp_path):
+    recipe = reports.recipe("hub-covering", names="ABCD", options={"hubs": 4}, objectives={})
+    texts = page_of(solve(recipe), tmp_path).texts
+    assert {"Open hubs at A, B, C and D", "The hubs stay the same in every period."} <= set(texts)

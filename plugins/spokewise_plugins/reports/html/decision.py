@@ -62,9 +62,18 @@ def scope(design: Choice) -> str:
     return size + f", in the case “{case}”" * (case not in (None, BASE))
 
 
-def decision(design: Choice, first: Changes) -> str:
-    """The heading: what to do, or what a given network is."""
-    hubs, when = first.network.hubs, f" in {first.network.when}" * (len(design.networks) > 1)
+def outcome(design: Choice) -> str:
+    """The heading for a model without hubs: whose figure it is, and the figure."""
+    whose = "The given design" if design.result.get("recipe", {}).get("given") else "The chosen design"
+    figures = ", ".join(f"{design.measure(name)} {design.say(name, value)}" for name, value in design.values.items())
+    return f"{whose}: {figures}" if figures else whose
+
+
+def decision(design: Choice, changes: Sequence[Changes]) -> str:
+    """The heading: what to do, or what a given network is. Where hubs change at some time, it names the period."""
+    first = changes[0]
+    dated = len(changes) > 1 and bool(first.since or any(one.opened or one.closed for one in changes[1:]))
+    hubs, when = first.network.hubs, f" in {first.network.when}" * dated
     rival = design.kind == "baseline" or (design.kind == "reassigned" and design.baseline is None)
     if rival or (design.result.get("recipe", {}).get("given") and not first.since):
         return f"{'The baseline' if rival else 'The given design'} has {_named(hubs, 'at') if hubs else 'no hub'}{when}"

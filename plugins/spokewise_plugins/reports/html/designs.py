@@ -104,8 +104,8 @@ def shown(design: Choice, usual: list[str], sheets: Sheets) -> Shown:
     return Shown(
         design,
         label=f"{design.name}: {figures}",
-        scope=decision.scope(design) if changes else "",
-        decision=decision.decision(design, changes[0]) if changes else f"Result of {result['recipe']['model']['use']}",
+        scope=decision.scope(design) if changes else f"Model: {result['recipe']['model']['use']}",
+        decision=decision.decision(design, changes) if changes else decision.outcome(design),
         lead=decision.lead(design, changes) if changes else "",
         cards=list(decision.cards(design)),
         sheet=sheet,
