@@ -67,6 +67,7 @@ def without_road(*pairs):
             {"rules": [{"sites": ["A", "B"], "min": 3}]},
             "rules.0: asks for at least 3 hubs, but it has only 2 sites",
         ),
+        ({"available": [0, 1, 1, 1]}, {"allocation": "single"}, "so no hub can fail or be closed in a scenario"),
         ({}, {"sizes": [{"name": "shed", "capacity": 0}]}, 'model.sizes: the size "shed" holds nothing'),
         ({}, {"sizes": SIZES[:1] * 2}, 'two sizes are named "small"'),
         ({"capacity": 20}, {"sizes": SIZES}, "model.sizes: cannot stand beside the data's capacity"),
@@ -268,3 +269,9 @@ def test_a_budget_on_distance_leaves_times_and_radii_nominal(allocation, road):
 def test_a_budget_on_flow_is_refused_where_flow_enters_a_limit(data, model):
     with pytest.raises(InputError, match='does not have "flow" only in its objective'):
         solve(data, {"uncertainty": [{"use": "budget", "on": "flow", "deviation": 1, "gamma": 2}]}, **model)
+
+
+def test_without_a_promise_the_service_has_only_times():
+    tables = {table.title: table for table in solve({"time": ROAD}, open=["B"]).tables}
+    assert list(tables["Service"].columns) == ["period", "mean time", "worst time"]
+    assert list(tables["Slowest pairs"].rows[0])[2:] == [8]

@@ -59,7 +59,8 @@ class Failures(HubFeature):
         hubs, links = _switch(instance, "available", (n,)), _switch(instance, "link_available", (n, n))
         failing = [name for name, works in zip(self.arrays, (hubs, links), strict=True) if not works.all()]
         for name in [*self.varied(instance), *failing] if network.single else ():
-            cause = f'single allocation cannot reroute flow, so it takes no {name}; use allocation = "multiple"'
+            what = "hub can fail or be closed in a scenario" if name == "available" else "link can fail"
+            cause = f'single allocation cannot reroute flow, so no {what} ({name}); use allocation = "multiple"'
             raise Refusal(cause, place="model.allocation")
         if "available" in instance:
             network.note(Effect.FAILED_HUBS)

@@ -41,7 +41,8 @@ class Rules(HubFeature):
             sites = np.unique(network.instance.nodes(rule.sites, f"{place}.sites"))
             most = len(sites) if rule.max is None else min(rule.max, len(sites))
             if rule.min > most:
-                cause = f"its max is {rule.max}" if most == rule.max else f"it has only {len(sites)} sites"
+                few = f"it has only {len(sites)} site{'s' * (len(sites) != 1)}"
+                cause = f"its max is {rule.max}" if most == rule.max else few
                 raise InputError(f"asks for at least {rule.min} hubs, but {cause}", place=place)
             names = [network.instance.names[k] for k in sites]
             bounds = (

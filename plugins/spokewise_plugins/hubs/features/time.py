@@ -64,12 +64,18 @@ class Time(HubFeature):
             for period in periods
             for share, late, mean, worst in [map(period["service"].get, _SHOWN)]
         ]
-        table = Table("Service", ["period", "on time %", "late flow", "mean time", "worst time"], rows)
+        table = _filled("Service", ["period", "on time %", "late flow", "mean time", "worst time"], rows)
         slowest = sorted(
             (pair for period in periods for pair in period["service"]["slowest"]), key=lambda p: -p["time"]
         )
         rows = [[pair[key] for key in ("from", "to", "time", "promise")] for pair in slowest[:SLOWEST]]
-        return [table, Table("Slowest pairs", ["from", "to", "time", "promise"], rows)]
+        return [table, _filled("Slowest pairs", ["from", "to", "time", "promise"], rows)]
+
+
+def _filled(title: str, columns: list[str], rows: list[list[Any]]) -> Table:
+    """A table without the columns that are empty, as those on promises are where there is none."""
+    kept = [k for k in range(len(columns)) if not rows or any(row[k] is not None for row in rows)]
+    return Table(title, [columns[k] for k in kept], [[row[k] for k in kept] for row in rows])
 
 
 _SHOWN = "on_time_share", "late_flow", "mean_time", "worst_time"
