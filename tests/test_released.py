@@ -3,56 +3,25 @@
 import importlib
 import inspect
 import json
+import re
 import shutil
 from pathlib import Path
 
 import attrs
-import click
 import numpy as np
 import pytest
 
 import spokewise
-from spokewise import Registry, Result, Rows, cli, hookimpl, testing
-from spokewise.options import option_fields
-from spokewise.registry import KINDS, installed
+import spokewise_plugins
+from spokewise import Registry, Result, Rows, cli, hookimpl
 from spokewise.running import recipe_in
+from support.surface import FIXTURES, broken, surface
 
-FIXTURES = Path(__file__).parent / "fixtures"
 RESULTS = sorted(path.stem for path in (FIXTURES / "format-1" / "results").glob("*.json"))
 
 
-def surface():
-    """Each public name, with its arguments, members, options or flags."""
-    found = {}
-    for module in (spokewise, testing):
-        for name in module.__all__:
-            item, key = getattr(module, name), f"{module.__name__}.{name}"
-            found[key] = list(inspect.signature(item).parameters) if inspect.isfunction(item) else []
-            for member, value in vars(item).items() if inspect.isclass(item) else ():
-                if not member.startswith("_") or (member == "__init__" and inspect.isfunction(value)):
-                    function = getattr(value, "__func__", value)
-                    found[f"{key}.{member}"] = (
-                        list(inspect.signature(function).parameters) if inspect.isfunction(function) else []
-                    )
-    registry = installed()
-    for kind in KINDS.keys() - {"commands"}:
-        found |= {f"{kind} {name}": sorted(option_fields(cls)) for name, cls in registry.all(kind).items()}
-    context = click.Context(cli._group, obj=registry)
-    for name in cli._group.list_commands(context):
-        found[f"command {name}"] = sorted(
-            flag for one in cli._group.get_command(context, name).params for flag in one.opts
-        )
-    return found
-
-
 def test_every_released_name_is_still_there():
-    now = surface()
-    for name, released in json.loads((FIXTURES / "public.json").read_text()).items():
-        assert name in now
-        if name.startswith("spokewise."):
-            assert now[name][: len(released)] == released, name
-        else:
-            assert set(released) <= set(now[name]), name
+    assert broken(surface()) == []
 
 
 def released(path):
@@ -166,19 +135,42 @@ def test_a_saved_result_of_each_kind_verifies_and_is_reported(saved, name):
 def test_a_saved_recipe_gives_what_it_gave_under_the_same_keys(saved, name):
     result = Result.load(f"results/{name}.json")
     again = spokewise.solve(recipe_in(result), workers=1)
-    assert (again.status, again.hubs) == (result.status, result.hubs)
+    assert (again.status, again.get("hubs")) == (result.status, result.get("hubs"))
     assert again.objective == pytest.approx(result.objective, rel=1e-5)
     assert set(result) - {"baseline", "alternatives"} <= set(again)
-    assert set(result.parts) <= set(again.parts)
+    assert set(result.get("parts", ())) <= set(again.get("parts", ()))
 
 
-def test_a_saved_checkpoint_is_resumed(saved):
+@pytest.mark.parametrize("out", ["saa.json", "saa-with-roles.json"])
+def test_a_saved_checkpoint_is_resumed(saved, out):
     def solves(**options):
         labels = set()
         result = spokewise.solve("saa.toml", workers=1, listeners=[lambda _, f: labels.add(f["label"])], **options)
         return result, {label for label in labels if "replication" in label}
 
-    (resumed, some), (whole, every) = solves(out="saa.json", resume=True), solves()
+    (resumed, some), (whole, every) = solves(out=out, resume=True), solves()
     assert some < every
     assert (resumed.objective, resumed.bound) == pytest.approx((whole.objective, whole.bound))
-    assert not Path("saa.json.checkpoint").exists()
+    assert not Path(f"{out}.checkpoint").exists()
+
+
+def test_a_comparison_out_of_sample_is_written_as_it_was(saved):
+    words = ["result.json", "saa-result.json", "--recipe", "saa.toml", "--samples", "5", "--out", "again.json"]
+    assert cli.run(["out-of-sample", *words]) == 0
+    before, now = (
+        json.loads(Path(name).read_text(), parse_float=lambda text: f"{float(text):.6g}")
+        for name in ("out-of-sample.json", "again.json")
+    )
+    assert {key: now[key] for key in before} == before
+
+
+def test_a_recipe_that_names_its_format_is_read(saved):
+    assert spokewise.solve("features.toml").objective == pytest.approx(Result.load("results/features.json").objective)
+
+
+def test_there_is_a_saved_file_of_each_format():
+    def formats(paths):
+        return {name for path in paths for name in re.findall(r'"(spokewise-[a-z-]+/\d+)"', path.read_text("utf-8"))}
+
+    sources = [path for package in (spokewise, spokewise_plugins) for path in Path(package.__path__[0]).rglob("*.py")]
+    assert formats(sources) == formats(FIXTURES.glob("format-*/*.*"))
