@@ -45,6 +45,9 @@ def _read(recipe: Recipe, arrays: Mapping[str, Array], registry: Registry) -> In
         for key in table:
             if key not in keys and key not in named:
                 raise InputError(f"unknown key; {suggest(key, [*arrays, *keys, *shared])}", place=f"data.{key}")
+        if isinstance(table.get("scenarios"), str | os.PathLike):
+            cause = "must be a list, written [[data.scenarios]]. A table that holds scenarios is named as data.flows"
+            raise InputError(cause, place="data.scenarios")
         faults: list[str] = []
         readers = readers_for(list(classes), table, faults)
         inputs = Inputs(recipe, {**shared, **arrays})

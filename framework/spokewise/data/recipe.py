@@ -93,6 +93,7 @@ class Recipe:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Recipe:
         """Read a TOML file."""
+        hint = ". If it is data, name it in a recipe or with --data" * (Path(path).suffix.lower() != ".toml")
         try:
             with open(path, "rb") as stream:
                 content = stream.read(LARGEST + 1)
@@ -106,9 +107,9 @@ class Recipe:
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", path) from None
         except UnicodeError:
-            raise InputError("is not UTF-8 text, as a recipe must be", path) from None
+            raise InputError(f"is not UTF-8 text, as a recipe must be{hint}", path) from None
         except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid TOML: {error}", path) from None
+            raise InputError(f"is not valid TOML: {error}{hint}", path) from None
         return cls.of(table, file=os.fspath(path), folder=str(Path(path).absolute().parent))
 
     @classmethod

@@ -35,6 +35,8 @@ def suspicions(instance: Instance, measured: bool) -> Iterator[str]:
             f"{idle:,} of the {n:,} sites have no flow, and count as places for a hub. "
             "If they come from a sites table, used_sites_only = true under [data] leaves them out."
         )
+    if flow is not None:
+        yield from _totals(names, flow)
     if distance is not None:
         yield from _free_links(names, distance)
     for name in ("distance", "time") if measured else ("time",):
@@ -45,6 +47,22 @@ def suspicions(instance: Instance, measured: bool) -> Iterator[str]:
         yield from _misplaced(names, latitude, longitude, distance)
     elif x is not None and y is not None and distance is not None and not measured:
         yield from _degrees(x, y)
+
+
+def _totals(names: tuple[str, ...], flow: np.ndarray) -> Iterator[str]:
+    """A site such as "World" or "Outbound", whose flow with each other site is that of all the rest together."""
+    for side, verb in ((flow, "receives from"), (flow.T, "sends to")):
+        sums = side.sum(1)
+        lines = np.flatnonzero(sums)
+        for k in np.flatnonzero(side.sum(0) > 0.3 * sums.sum()):
+            others = lines[lines != k]
+            column = side[others, k]
+            if len(np.unique(column)) > 2 and np.allclose(2 * column, sums[others], rtol=1e-3, atol=0):
+                yield (
+                    f'"{names[k]}" {verb} each site as much as all the others together. '
+                    "It counts as a site; if it is a total, delete it."
+                )
+                return
 
 
 def _free_links(names: tuple[str, ...], distance: np.ndarray) -> Iterator[str]:

@@ -416,3 +416,19 @@ def test_sites_with_names_like_headings_do_not_turn_a_table(tmp_path):
     assert instance.arrays["capacity"].tolist() == [7, 6, 5]
     sites = text([["City", *names], ["Capacity", *"567"]])
     assert load_files(tmp_path, {"sites": sites}, flow=1, distance=1).arrays["capacity"].tolist() == [5, 6, 7]
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_site_that_is_the_sum_of_the_others_is_pointed_out(tmp_path, turned):
+    totals = [[name, "World", amount] for name, amount in zip(NAMES, FLOW.sum(1).tolist(), strict=True)]
+    rows = [LONG[0], *([b, a, v] if turned else [a, b, v] for a, b, v in [*PAIRS, *totals])]
+    instance = load_files(tmp_path, {"flows": text(rows, number=str)}, distance=1)
+    assert noted(instance, f'"World" {"sends to" if turned else "receives from"} each site as much as all the others')
+    assert not noted(load_files(tmp_path, {"flows": CLEAN}, distance=1), "all the others")
+
+
+def test_a_table_in_the_place_of_a_recipe_or_of_the_scenarios_is_told_where_it_belongs(tmp_path):
+    with pytest.raises(InputError, match=r"data\.scenarios: must be a list.*named as data\.flows"):
+        load_files(tmp_path, {"flows": CLEAN, "scenarios": CLEAN}, distance=1)
+    with pytest.raises(InputError, match="If it is data, name it in a recipe or with --data"):
+        spokewise.solve(tmp_path / "flows.csv")
