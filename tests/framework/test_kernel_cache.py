@@ -56,3 +56,15 @@ def test_the_fingerprint_changes_when_an_argument_s_named_tuple_moves():
         return fingerprint(function)
 
     assert made("old") == made("old") != made("new")
+
+
+def test_a_cached_callee_serves_a_new_caller_and_python_too(tmp_path):
+    def run(code):
+        (tmp_path / "caller.py").write_text(code)
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.check_output([sys.executable, "-B", tmp_path / "caller.py"], env=environment, text=True)
+
+    (tmp_path / "callee.py").write_text(CALLEE.format(factor=2, step=1))
+    assert run(CALLER.format(call="inner")).split() == ["21", "True"]
+    again = CALLER.format(call="1 + inner") + "print('inner' in compiled, inner(3))"
+    assert run(again).split() == ["22", "True", "False", "7"]
