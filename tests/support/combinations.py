@@ -1,6 +1,6 @@
 """Walks every model × handler × objective method × decomposer × cut generator on tiny instances.
 
-To write docs/combinations.md, or only some models' sections of it:
+To write the models' sections of docs/combinations.md, or only some of them:
 
     PYTHONPATH=tests python -m support.combinations [MODEL ...]
 """
@@ -22,17 +22,6 @@ from support import programs, risk
 from support.facility import facility_registry, generate
 
 PAGE = Path(__file__).parents[2] / "docs" / "combinations.md"
-HEAD = """# What works with what
-
-Every model was solved on a tiny instance under every handler and objective method, by every decomposer and cut
-generator, and compared with exhaustive search. `pytest -m matrix` repeats that, and
-`PYTHONPATH=tests python -m support.combinations` writes this page.
-
-A row lists a decomposer or a cut generator only if it was seen to run. Exact methods reached the same optimum, and
-methods that need not prove one bracketed it. On each instance the designs differ in value and the objectives conflict.
-Any method that a row does not list is refused before solving, with the reason and with what would work. The rows show
-the options of the test; others can change what fits. `facility` and `site-value` are from the example package.
-"""
 REGISTRY = facility_registry()
 
 
@@ -221,7 +210,7 @@ def walk(section):
             faults.append(f"{place}, enumerate: {type(error).__name__}: {error}")
         else:
             cells.setdefault((handler or "none", *found), []).append(method or "none")
-    lines = [f"## {section}", "", "| handler | objective methods | exact | brackets |", "|---|---|---|---|"]
+    lines = [f"### {section}", "", "| handler | objective methods | exact | brackets |", "|---|---|---|---|"]
     for (handler, exact, brackets), names in cells.items():
         which = "all" if len(names) > len(REGISTRY.all("objectives")) else ", ".join(names)
         lines.append(f"| {handler} | {which} | {exact} | {brackets} |")
@@ -230,13 +219,13 @@ def walk(section):
 
 def sections():
     """The page's sections as they stand."""
-    text = PAGE.read_text("utf-8") if PAGE.exists() else ""
-    return {found[1]: found[0] for found in re.finditer(r"^## (.*)\n\n(?:\|.*\n)+", text, re.M)}
+    text = PAGE.read_text("utf-8")
+    return {found[1]: found[0] for found in re.finditer(r"^### (.*)\n\n(?:\|.*\n)+", text, re.M)}
 
 
 if __name__ == "__main__":
     for chosen in sys.argv[1:] or MODELS:
         written, wrong = walk(chosen)
         print(f"{chosen}: {len(wrong)} faults", *wrong, sep="\n  ", flush=True)
-        known = sections() | {chosen: written}
-        PAGE.write_text("\n".join([HEAD, *(known[name] for name in MODELS if name in known)]), encoding="utf-8")
+        known, head = sections() | {chosen: written}, PAGE.read_text("utf-8").partition("\n### ")[0]
+        PAGE.write_text("\n".join([head, *(known[name] for name in MODELS if name in known)]), encoding="utf-8")
