@@ -66,7 +66,8 @@ def study(
     return recipe.set("uncertainty", stack).set("random.flow", {"distribution": "normal", "cv": cv})
 
 
-_SAME, _SCALE = same_data(0.5, -1), other_data("other draws, on another scale")
+_SAME = same_data(1, -1)  # the profits are printed whole, some rounded and some cut off
+_SCALE = other_data("other draws, on another scale")
 _CAB = "Many printed profits with three or more hubs cannot be attained under the thesis's own model."
 _AP = "The hub costs are a tenth of the files', which the thesis does not state. It prints the times in hours."
 _DRAWS = "The draws are not published, and the stated price formula gives larger profits on fewer hubs."
