@@ -210,6 +210,19 @@ def test_saa_on_random_demand_agrees_with_exhaustive_search(allocation):
     assert solve(recipe(listed, uncertainty=[{"use": "expected"}], **options)).objective == pytest.approx(best)
 
 
+@pytest.mark.parametrize("capacity", [None, 3.0])
+@pytest.mark.parametrize("allocation", SLOTS)
+def test_merging_demand_scenarios_changes_no_optimum(allocation, capacity):
+    instance, rng = network(4, 5, **({"capacity": np.full(4, capacity)} if capacity else {})), np.random.default_rng(0)
+    days = [Scenario(p, {"flow": instance.arrays["flow"] * rng.integers(0, 3, (4, 4))}) for p in (0.3, 0.7)]
+    listed, options = instance.with_scenarios("scenarios", days), {"allocation": allocation, "direct_links": True}
+    merged, apart = (
+        solve(recipe(listed, uncertainty=[{"use": "expected", "merge": merge}], **options)) for merge in (True, False)
+    )
+    assert merged.objective == pytest.approx(apart.objective) and spokewise.verify(merged)
+    assert len(spokewise.restore(merged)[0].cases) == (2 if capacity else 1)
+
+
 def test_saa_on_a_distribution_finds_the_design_for_the_mean():
     """Profit is linear in the demand, so that design is the best in expectation."""
     instance = network(5, 5)

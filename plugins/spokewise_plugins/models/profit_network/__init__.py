@@ -98,6 +98,10 @@ class ProfitNetwork(ProfitModel):
             network.forbid(direct[np.isinf(network.instance.array("distance", (n, n), infinite=True))])
         return network.design()
 
+    def linear_in(self, instance: Instance) -> tuple[str, ...]:
+        """Flows, unless they load capacities or set the discount that is reported."""
+        return () if "capacity" in instance or self.limits_flow(instance) or self.flow_discount else ("flow",)
+
     def uncertain(self, instance: Instance, array: str) -> np.ndarray | None:
         """Revenues and flows, which hurt by falling, and distances and fixed costs. Not flows that load capacities."""
         n = instance.n
