@@ -126,6 +126,19 @@ def least_sum(values: np.ndarray, hubs: np.ndarray, is_open: np.ndarray, count: 
     return values[..., hubs[is_open]].sum(-1) + free.sum(-1)
 
 
+def screened(rough: Scan, exact: Scan, keep: int = 3) -> Scan:
+    """A scan that prices exactly only the few nodes that a rough one finds best, and gives the others inf."""
+
+    def scan(hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
+        if len(others) <= keep:
+            return exact(hubs, others)
+        best, costs = np.argsort(rough(hubs, others), kind="stable")[:keep], np.full(len(others), INF)
+        costs[best] = exact(hubs, others[best])
+        return costs
+
+    return scan
+
+
 def offer_hubs(search: Search, hubs: np.ndarray) -> float:
     """Offer the design that is nothing but these hubs, and return its loss."""
     return search.offer(np.bincount(hubs, minlength=len(search.problem.design)).astype(float))

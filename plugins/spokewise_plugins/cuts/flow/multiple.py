@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from spokewise import FEASIBILITY, Context, Cuts, Query, Weights
@@ -34,6 +36,12 @@ class MultipleCuts(PairCuts[MultipleRouting]):
         legs = np.empty(0) if block.coupling is None else block.coupling.loads.indices // block.flow.size
         self.wanted = WITH_LAST_LEGS if (legs == DISTRIBUTION).any() else LANES_ONLY
 
+    @cached_property
+    def flow_by_part(self) -> np.ndarray:
+        """The flow from each origin, with that of the pairs which the block counts as their mirror images."""
+        flow, owned = self.block.flow, self.block.owned
+        return flow if owned is None else np.where(owned, flow + flow.T - np.diag(flow.diagonal()), 0.0)
+
     def separate(self, query: Query) -> Cuts:
         block = self.block
         if not (block.optional or block.non_stop) and block.available @ query.point[block.hub].clip(0, 1) < 1 - 1e-7:
@@ -41,7 +49,7 @@ class MultipleCuts(PairCuts[MultipleRouting]):
         return super().separate(query)
 
     def by_part(self, measure: Measure, point: np.ndarray, live: np.ndarray) -> Cuts:
-        found = self._duals(self.block.flow, measure, point, live, NO_LOADS)
+        found = self._duals(self.flow_by_part, measure, point, live, NO_LOADS)
         return Cuts.dense(found.constant, -found.prices, columns=self.block.hub[found.hubs])
 
     def route(self, measure: Measure, point: np.ndarray, flow: np.ndarray) -> tuple[float, np.ndarray]:

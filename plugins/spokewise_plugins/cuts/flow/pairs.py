@@ -15,6 +15,7 @@ import attrs
 import numpy as np
 
 from spokewise import FEASIBILITY, JOINT, Context, Cuts, Query, Separator, Weights
+from spokewise_plugins.hubs.aggregation import merged_hubs
 from spokewise_plugins.hubs.blocks.columns import coupled_routing
 from spokewise_plugins.hubs.blocks.duals import Lagrangian, active_rows, dearest
 from spokewise_plugins.hubs.blocks.loads import Coupling, Measure
@@ -28,6 +29,9 @@ STEPS, PAIRS = 12, 10_000
 
 LARGE, SAMPLE, SAMPLED = 2000, 700, 25
 """From so many pairs, duals at a fractional point come from a sample of about this size, in so many steps."""
+
+MERGING, HUBS = 50_000, 40
+"""From so many pairs, rough cuts are made at a point with at most so many hubs in use."""
 
 FEW, RAYS = 12, 8
 """At a design, more coupling rows than this take an LP. The most rows that get a feasibility cut of their own."""
@@ -55,16 +59,24 @@ class PairCuts(Separator, Generic[B]):
     def route(self, measure: Measure, point: np.ndarray, flow: np.ndarray) -> tuple[float, np.ndarray]:
         """The least total of a measure with the pairs on their own, and its loads. `flow` may be a sample."""
 
+    def roughly(self, point: np.ndarray, live: np.ndarray) -> Cuts:
+        """A cut for each part. With many pairs it is made at a point nearby with few hubs, which is much cheaper."""
+        near = merged_hubs(point, self.block.distance, HUBS) if len(self.block.pairs) >= MERGING else point
+        if near is point:
+            return self.by_part(self.measure, point, live)
+        near = np.where(near < 0.03 * near.max(-1, keepdims=True), 0, near.clip(0, 1))
+        return attrs.evolve(self.by_part(self.measure, near, live), exact=False)
+
     def separate(self, query: Query) -> Cuts:
         block, rows = self.block, self.block.coupling
         point = np.clip(query.point[self.columns], 0, 1) * block.available
         live = query.live[self.columns] & (block.available > 0)
         covers = self.covers(point, live)
         if rows is None:
-            cuts = self.by_part(self.measure, point, live)
+            cuts = self.roughly(point, live) if query.rough else self.by_part(self.measure, point, live)
             if block.flow_budget:
-                cuts = Cuts.join([cuts, self._further_flow(query.point, point, live)])
-            return Cuts.join([covers, cuts]) if len(covers) else cuts
+                cuts = attrs.evolve(Cuts.join([cuts, self._further_flow(query.point, point, live)]), exact=cuts.exact)
+            return attrs.evolve(Cuts.join([covers, cuts]), exact=cuts.exact) if len(covers) else cuts
         usual = self.weight * rows.usual
         apart, rest = self._under(self.measure, usual, point, live)
         found = [covers, apart, Cuts.dense([rest[0]], rest[1], len(apart))]

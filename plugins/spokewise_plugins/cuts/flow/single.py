@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
+import attrs
 import numpy as np
 
 from spokewise import FEASIBILITY, Context, Cuts, Weights, spread
 from spokewise_plugins.cuts.flow.pairs import PairCuts
+from spokewise_plugins.hubs.aggregation import like_nodes, summed
 from spokewise_plugins.hubs.blocks.loads import (
     COLLECTION,
     DISTRIBUTION,
@@ -20,10 +24,14 @@ from spokewise_plugins.hubs.blocks.loads import (
 )
 from spokewise_plugins.hubs.blocks.single import SingleRouting
 from spokewise_plugins.hubs.kernels.allocation_duals import Lists, allocation_loads, cluster_cuts
+from spokewise_plugins.hubs.kernels.group_duals import Groups, group_cuts
 from spokewise_plugins.hubs.legs import FAR, min_plus, shorten
 
 MOST_EXACT = 60_000
 """Without the triangle inequality a round takes the square of the allocations left. Past this, it uses `shortest`."""
+
+GROUPING, GROUPS = 2e7, 100
+"""From so many allocations times nodes, rough cuts are made between so many groups of nodes."""
 
 
 class SingleCuts(PairCuts[SingleRouting]):
@@ -54,8 +62,7 @@ class SingleCuts(PairCuts[SingleRouting]):
         return Cuts.join([cuts, Cuts.dense([0.0], np.ones(barred.sum()), FEASIBILITY, self.columns[barred])])
 
     def by_part(self, measure: Measure, point: np.ndarray, live: np.ndarray) -> Cuts:
-        block, context = self.block, self.context
-        hubs, shares, may = _among_live(point, live)
+        block, (hubs, shares, may) = self.block, _among_live(point, live)
         there, choices, metric = measure.on(TRANSFER, block.distance)[np.ix_(hubs, hubs)], None, False
         if block.non_stop or measure.late:
             choices = block.choices(measure, hubs)
@@ -63,16 +70,61 @@ class SingleCuts(PairCuts[SingleRouting]):
             metric = self.metric if measure is self.measure else _metric(there)
         if may.sum() > MOST_EXACT and measure is self.measure and not (metric or choices) and there.min() >= 0:
             there, metric = self.shortest[np.ix_(hubs, hubs)], True
-        start, nodes = self.clusters
-        columns = np.split(self.columns[nodes][:, hubs][may[nodes]], np.cumsum(may.sum(1)[nodes])[start[1:-1] - 1])
+        return self._cuts(
+            cluster_cuts, (block.flow, there, np.ascontiguousarray(there.T), choices, metric), hubs, shares, may
+        )
+
+    def roughly(self, point: np.ndarray, live: np.ndarray) -> Cuts:
+        """With many hubs left, nodes with like shares are taken together."""
+        block, (hubs, shares, may) = self.block, _among_live(point, live)
+        there = self.measure.on(TRANSFER, block.distance)
+        if block.n * may.sum() < GROUPING or block.non_stop or self.measure.late or there.min() < 0:
+            return super().roughly(point, live)
+        there = self.shortest[np.ix_(hubs, hubs)]
+        costs = self._groups(shares, there), there, np.ascontiguousarray(there.T)
+        return attrs.evolve(self._cuts(group_cuts, costs, hubs, shares, may), exact=False)
+
+    def _groups(self, shares: np.ndarray, there: np.ndarray) -> Groups:
+        """Nodes are alike if their hubs are, on average, equally far from each of the hubs that are used most."""
+        block, flow, used = self.block, self.block.flow, np.flatnonzero(shares.any(0))
+        weight, landmarks = (
+            flow.sum(0) + flow.sum(1) + 1e-300,
+            np.argsort(-shares.sum(0), kind="stable")[: min(len(used), 32)],
+        )
+        profile = shares[:, used] @ there[np.ix_(used, landmarks)]
+        groups = like_nodes(profile, weight, np.split(self.clusters.hubs, self.clusters.start[1:-1]), GROUPS)
+        members = Lists(np.cumsum([0, *map(len, groups)]), np.concatenate(groups))
+        group = np.repeat(np.arange(len(groups)), np.diff(members.start))[np.argsort(members.hubs)]
+        means = summed(weight[:, None] * shares, groups)
+        means[means < 0.02 * means.max(1, keepdims=True)] = 0
+        into, out_of, below = summed(flow.T, groups), summed(flow, groups), np.tri(len(groups), k=-1)
+        if np.allclose(there, there.T, 1e-14, 0):
+            unit, flows = below[None], (into + out_of)[None]
+        else:
+            down = below[group].T > 0
+            unit, flows = (
+                np.array([below, below.T]),
+                np.array([np.where(down, into, out_of), np.where(down, out_of, into)]),
+            )
+        start = np.searchsorted(block.cluster[members.hubs[members.start[:-1]]], np.arange(len(self.clusters.start)))
+        return Groups(start, members, means / means.sum(1, keepdims=True), Lists.of(means > 0), unit, flows)
+
+    def _cuts(
+        self, kernel: Callable[..., None], costs: tuple[Any, ...], hubs: np.ndarray, shares: np.ndarray, may: np.ndarray
+    ) -> Cuts:
+        """The cuts that a kernel writes for each pair of clusters."""
+        context, (start, nodes) = self.context, self.clusters
+        columns = np.split(
+            self.columns[nodes][:, hubs][may[nodes]].astype(np.int32), np.cumsum(may.sum(1)[nodes])[start[1:-1] - 1]
+        )
         each = [columns[one] if one == other else np.append(columns[one], columns[other]) for one, other in self.pairs]
         indptr = np.cumsum([0, *map(len, each)])
         constant, values = np.zeros(len(each)), np.empty(indptr[-1])
-        costs = block.flow, there, np.ascontiguousarray(there.T), choices, metric
         lists = shares, Lists.of(shares > 0), Lists.of(may), self.pairs, self.clusters
-        out = indptr, constant, values
-        spread(cluster_cuts, len(each), *costs, *lists, *out, workers=context.workers, clock=context.clock)
-        cuts = Cuts.sparse(constant, indptr, np.concatenate(each, dtype=np.int32), values)
+        spread(
+            kernel, len(each), *costs, *lists, indptr, constant, values, workers=context.workers, clock=context.clock
+        )
+        cuts = Cuts.sparse(constant, indptr, np.concatenate(each), values)
         return Cuts(cuts.constant, cuts.slopes.only(values != 0), cuts.part)
 
     def route(self, measure: Measure, point: np.ndarray, flow: np.ndarray) -> tuple[float, np.ndarray]:

@@ -20,6 +20,9 @@ from spokewise_plugins.hubs.traffic import Traffic
 SHORTEST_PATHS = frozenset({Effect.SURCHARGES, Effect.REMOVED_LINKS, Effect.FAILED_HUBS, Effect.UNSERVED})
 """With no other effects than these, every pair takes a shortest path of three legs, and one always exists."""
 
+MIRRORED = 120
+"""From so many nodes, a symmetric network keeps both directions of a pair in one part."""
+
 
 @attrs.frozen(eq=False, slots=False)
 class MultipleRouting(Routing):
@@ -34,6 +37,21 @@ class MultipleRouting(Routing):
     @property
     def parts(self) -> int:
         return self.n + bool(self.couplings or self.budget)
+
+    @cached_property
+    def owned(self) -> np.ndarray | None:
+        """Marks the pairs that belong to their origin's part, if the others belong to their destination's.
+
+        In a large network where each pair's way back costs the same, one dual then serves both directions. A node owns
+        the half of the tour that follows it.
+        """
+        mirrored = all(one.factors[0] == one.factors[2] and one.arcs is None for one in self.measures.values())
+        plain = self.effects <= {Effect.FAILED_HUBS, Effect.UNSERVED} and not (self.couplings or self.budget)
+        if self.n < MIRRORED or not (mirrored and plain and np.array_equal(self.distance, self.distance.T)):
+            return None
+        place = np.argsort(self.legs.order)
+        ahead = place - place[:, None]
+        return (2 * (ahead % self.n) < self.n) | (2 * ahead == self.n)
 
     @property
     def integer(self) -> bool:
@@ -134,7 +152,8 @@ class MultipleRouting(Routing):
             builder.add(Rows.of(self.hub, self.available, lower=1))
         outputs = program.outputs_of(self, builder, routes, share)
         apart = self.parts > 1 and builder.width == self.width + len(routes) and not self.couplings
-        return Recourse.of(builder, outputs, pair // n if apart else None)
+        part = pair // n if self.owned is None else np.where(self.owned.take(pair), pair // n, pair % n)
+        return Recourse.of(builder, outputs, part if apart else None)
 
     def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
         return self.plan_over(self.candidates(), x, y)

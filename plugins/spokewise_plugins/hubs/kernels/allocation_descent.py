@@ -47,12 +47,15 @@ def allocate(
 ) -> float:
     """Complete and improve `to`, each node's position in `hubs` or -1. Return the cost, with a penalty on overloads.
 
-    `marginal[k, i]` is what node i would cost at hub k with all other nodes where they are.
+    `marginal[k, i]` is what node i would cost at hub k with all other nodes where they are. With fewer nodes than
+    `distance` has, they are groups of its nodes, and no hub has to serve itself.
     """
     n, p = len(to), len(hubs)
     spare, pinned = np.empty(p), np.zeros(n, np.bool_)
     for k in range(p):
-        to[hubs[k]], pinned[hubs[k]], spare[k] = k, True, capacity[hubs[k]]
+        spare[k] = capacity[hubs[k]]
+        if n == len(distance):
+            to[hubs[k]], pinned[hubs[k]] = k, True
     leaving, arriving, marginal = np.zeros((p, n)), np.zeros((p, n)), np.empty((p, n))
     for i in range(n):
         if to[i] < 0:

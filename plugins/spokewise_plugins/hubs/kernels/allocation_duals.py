@@ -66,7 +66,8 @@ def _cell(
 
 
 @kernel
-def _workspace(used: Lists) -> tuple[np.ndarray, ...]:
+def workspace(used: Lists) -> tuple[np.ndarray, ...]:
+    """Arrays that are large enough for the transportation problem of any two nodes."""
     s = 1
     for i in range(len(used.start) - 1):
         s = max(s, used.start[i + 1] - used.start[i])
@@ -119,7 +120,7 @@ def allocation_loads(
 
     It adds up the flow on `lanes`, what is `flown` non-stop, and what that has `spared` each node's access legs.
     """
-    space, total, late = _workspace(used), 0.0, 0.0
+    space, total, late = workspace(used), 0.0, 0.0
     for i in range(len(flow)):
         for j in range(i):
             if flow[i, j] + flow[j, i] == 0:
@@ -167,16 +168,13 @@ def cluster_cuts(
     It is the mean of the two extreme extensions. If the costs are `metric`, those take h steps and not h². Each node's
     slopes are shifted to 0 at its main hub, as its shares sum to 1.
     """
-    n, h, space = len(flow), len(there), _workspace(used)
+    n, h, space = len(flow), len(there), workspace(used)
     slopes, reach, duals = np.empty((n, h)), np.empty((3, h)), space[2]
     for part in range(first, last):
         one, other = pairs[part, 0], pairs[part, 1]
         ours = clusters.hubs[clusters.start[one] : clusters.start[one + 1]]
         theirs = clusters.hubs[clusters.start[other] : clusters.start[other + 1]]
-        for nodes in (ours, theirs):
-            for i in nodes:
-                for k in range(h):
-                    slopes[i, k] = 0.0
+        clear_slopes(slopes, ours, theirs)
         for i in ours:
             rows, may_i = used.hubs[used.start[i] : used.start[i + 1]], may.hubs[may.start[i] : may.start[i + 1]]
             for j in theirs:
@@ -185,36 +183,62 @@ def cluster_cuts(
                 columns, may_j = used.hubs[used.start[j] : used.start[j + 1]], may.hubs[may.start[j] : may.start[j + 1]]
                 _solve(i, j, rows, columns, flow, there, back, choices, shares, space)
                 if metric and len(may_i) * len(may_j) > 8 * h:
-                    _extend_metric(i, j, rows, duals[0], flow, there, back, reach[0], slopes)
-                    _extend_metric(j, i, columns, duals[1], flow, there, back, reach[0], slopes)
+                    forth, ret = float(flow[i, j]), float(flow[j, i])
+                    extend_metric(forth, ret, rows, duals[0], there, back, reach[0], slopes, i, j)
+                    extend_metric(ret, forth, columns, duals[1], there, back, reach[0], slopes, j, i)
                 else:
                     _extend(i, j, rows, columns, may_i, may_j, duals, flow, there, back, choices, reach, slopes)
-        entry = indptr[part]
-        for side in range(1 if one == other else 2):
-            for i in theirs if side else ours:
-                main = used.hubs[used.start[i]]
-                for k in used.hubs[used.start[i] : used.start[i + 1]]:
-                    main = k if shares[i, k] > shares[i, main] else main
-                constant[part] += slopes[i, main] / 2
-                for k in may.hubs[may.start[i] : may.start[i + 1]]:
-                    values[entry] = (slopes[i, k] - slopes[i, main]) / 2
-                    entry += 1
+        constant[part] = write_slopes(ours, theirs, one == other, slopes, shares, used, may, values[indptr[part] :])
 
 
 @kernel(fastmath=True, _nrt=False)
-def _extend_metric(
-    i: int,
-    j: int,
+def clear_slopes(slopes: np.ndarray, ours: np.ndarray, theirs: np.ndarray) -> None:
+    """Set the slopes of two clusters' nodes to 0."""
+    for nodes in (ours, theirs):
+        for i in nodes:
+            for k in range(slopes.shape[1]):
+                slopes[i, k] = 0.0
+
+
+@kernel(fastmath=True, _nrt=False)
+def write_slopes(
+    ours: np.ndarray,
+    theirs: np.ndarray,
+    same: bool,
+    slopes: np.ndarray,
+    shares: np.ndarray,
+    used: Lists,
+    may: Lists,
+    values: np.ndarray,
+) -> float:
+    """Write half of each node's slopes, less that at its main hub, and return the constant that this leaves."""
+    entry, constant = 0, 0.0
+    for side in range(1 if same else 2):
+        for i in theirs if side else ours:
+            main = used.hubs[used.start[i]]
+            for k in used.hubs[used.start[i] : used.start[i + 1]]:
+                main = k if shares[i, k] > shares[i, main] else main
+            constant += slopes[i, main] / 2
+            for k in may.hubs[may.start[i] : may.start[i + 1]]:
+                values[entry] = (slopes[i, k] - slopes[i, main]) / 2
+                entry += 1
+    return constant
+
+
+@kernel(fastmath=True, _nrt=False)
+def extend_metric(
+    forth: float,
+    ret: float,
     own: np.ndarray,
     duals: np.ndarray,
-    flow: np.ndarray,
     there: np.ndarray,
     back: np.ndarray,
     reach: np.ndarray,
     slopes: np.ndarray,
+    i: int,
+    j: int,
 ) -> None:
     """v is the least cost from i's hubs less their duals, and by the triangle inequality u = −v is feasible."""
-    forth, ret = flow[i, j], flow[j, i]
     for l in range(len(reach)):
         reach[l] = FAR
     for a in range(len(own)):

@@ -7,19 +7,15 @@ exactly that, so a cut is valid however the simplex method fared.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from spokewise import Clock, kernel, spread
+from spokewise_plugins.hubs.kernels.lifting import BATCH, MARGIN, RUN, Index, Times, lift, single
 from spokewise_plugins.hubs.kernels.timed_routes import surcharge
 from spokewise_plugins.hubs.legs import FAR, Legs, min_plus
 
-BATCH, MARGIN = 64, 2e-6
-"""Hubs that are not in use are priced for this many destinations at once, in single precision. To cover its
-round-off, they are priced for a λ that is higher by this share."""
-
-Index: Any = np.uint64  # unsigned indices spare numba a test for negative ones
 ONE, TAG = Index(1), 2**24 - 1
 
 
@@ -45,17 +41,6 @@ class PairDuals(NamedTuple):
     late: np.ndarray
 
 
-class _Times(NamedTuple):
-    """The time of each leg, with `leave` by node and then hub, and what it costs to be late."""
-
-    collect: np.ndarray
-    transfer: np.ndarray
-    leave: np.ndarray
-    promise: np.ndarray
-    deadline: np.ndarray
-    late: float
-
-
 def pair_duals(
     flow: np.ndarray,
     legs: Legs,
@@ -74,7 +59,7 @@ def pair_duals(
     being late.
     """
     used, n = z > 1e-9, len(flow)
-    hubs, s = np.concatenate([np.flatnonzero(used), np.flatnonzero(live & ~used)]), int(used.sum())
+    hubs, s = np.concatenate([np.flatnonzero(used), order[(live & ~used)[order]]]), int(used.sum())
     (collect, transfer, distribute), shift = legs.among(hubs), 0.0
     for side in (collect, transfer, distribute) if legs.extra is not None else ():
         if (least := side.min(initial=0)) < 0:  # the kernels need costs of at least 0
@@ -86,10 +71,11 @@ def pair_duals(
     reach = min_plus(own[0], own[1], FAR), min_plus(own[2], np.ascontiguousarray(own[1].T), FAR)
     unit = legs.dearest - shift + float(most.max(where=most < FAR, initial=0)) or 1.0
     rough = [np.minimum(side / unit, 1e9).astype(np.float32) for side in (collect, transfer, back, distribute)]
+    rough.append(np.minimum.reduceat(rough[1], np.arange(s, len(hubs), RUN), 1))
     times = None
     if timing is not None:
         start, across, end = timing[0].among(hubs)
-        times = _Times(start, across, np.ascontiguousarray(end.T), timing[1], timing[2], float(timing[3]))
+        times = Times(start, across, np.ascontiguousarray(end.T), timing[1], timing[2], float(timing[3]))
     some = n * (loads > NO_LOADS)
     tallies = np.zeros((some, s, s)), np.zeros((n * (loads == WITH_LAST_LEGS), n, s)), np.zeros((some, n)), np.zeros(n)
     found = PairDuals(hubs, shift * flow.sum(1) if shift else np.zeros(n), np.zeros((n, len(hubs))), *tallies)
@@ -111,12 +97,13 @@ def _origins(
     from_first: np.ndarray,
     z: np.ndarray,
     fallback: np.ndarray,
-    times: _Times | None,
+    times: Times | None,
     unit: float,
     rough_collect: np.ndarray,
     rough_transfer: np.ndarray,
     rough_back: np.ndarray,
     rough_distribute: np.ndarray,
+    nearest: np.ndarray,
     found: PairDuals,
 ) -> None:
     """The hubs in use come first, and the exact costs hold only those. The rough ones are in `unit`s."""
@@ -125,8 +112,9 @@ def _origins(
     basis, ends, cost = np.empty((3, s + 1), np.uint32), np.empty((5, size), np.uint32), np.empty(size)
     inverse, numbers, targets = np.empty((s + 2, s + 2)), np.zeros((5, s + 2)), np.empty(n, np.int64)
     lams, amounts, u = np.empty(BATCH, np.float32), np.empty(BATCH, np.float32), np.empty(BATCH, np.float32)
-    room, rest, top = np.empty((h, BATCH), np.float32), np.empty((h, BATCH), np.float32), np.empty(h, np.float32)
-    spare, rough = np.empty((2, h, BATCH), np.float32), (rough_collect, rough_transfer, rough_back)
+    room, rest, top = np.empty((h, BATCH), np.float32), np.empty((h, BATCH), np.float32), np.empty(2 * h, np.float32)
+    spare, rough = np.empty((2, h, BATCH), np.float32), (rough_collect, rough_transfer, rough_back, nearest)
+    batch = np.empty(BATCH, np.uint32)
     for i in range(first, last):
         count, largest = 0, 0.0
         for j in order:
@@ -156,22 +144,27 @@ def _origins(
                     for k in range(s):
                         rest[k, slot] = numbers[0, k] / unit
             if h > s:
-                for slot in range(slots, BATCH):
-                    lams[slot] = amounts[slot] = 0
+                for slot in range(BATCH):  # spare slots repeat the last destination, without flow
+                    own = min(slot, slots - 1)
+                    batch[slot], lams[slot], amounts[slot] = (
+                        targets[start + own],
+                        lams[own],
+                        amounts[own] * (slot == own),
+                    )
                     for k in range(s):
-                        rest[k, slot] = 0
+                        rest[k, slot] = rest[k, own]
                 for k in range(h):
                     for slot in range(BATCH):
-                        j = targets[start + min(slot, slots - 1)]
-                        room[k, slot] = rough_distribute[k, j]
+                        room[k, slot] = rough_distribute[k, batch[slot]]
                         if times is not None:
-                            spare[0, k, slot] = _rough(times.promise[i, j] * (1 + MARGIN) - times.leave[j, k])
-                            spare[1, k, slot] = _rough(times.deadline[i, j] * (1 + MARGIN) - times.leave[j, k])
-                _lift(i, s, lams, amounts, largest * unit, rough, times, unit, spare, room, rest, top, u, prices)
+                            j = np.int64(batch[slot])
+                            spare[0, k, slot] = single(times.promise[i, j] * (1 + MARGIN) - times.leave[j, k])
+                            spare[1, k, slot] = single(times.deadline[i, j] * (1 + MARGIN) - times.leave[j, k])
+                lift(i, s, lams, amounts, largest * unit, rough, times, unit, spare, room, rest, top, u, prices)
 
 
 @kernel(fastmath=True, _nrt=False)
-def _route(i: int, j: int, k: int, l: int, exact: tuple[np.ndarray, ...], times: _Times | None) -> float:
+def _route(i: int, j: int, k: int, l: int, exact: tuple[np.ndarray, ...], times: Times | None) -> float:
     """The cost of a route over hubs in use."""
     cost = exact[0][i, k] + exact[1][k, l] + exact[2][j, l]
     if times is not None:
@@ -186,7 +179,7 @@ def _tally(
     j: int,
     amount: float,
     exact: tuple[np.ndarray, ...],
-    times: _Times | None,
+    times: Times | None,
     limit: float,
     basis: np.ndarray,
     level: np.ndarray,
@@ -214,7 +207,7 @@ def _pair(
     i: int,
     j: int,
     exact: tuple[np.ndarray, ...],
-    times: _Times | None,
+    times: Times | None,
     z: np.ndarray,
     most: float,
     basis: np.ndarray,
@@ -337,111 +330,3 @@ def _simplex(
     for e in range(edges):
         lam = min(lam, cost[e] + price[ends[0, e]] + price[ends[1, e]])
     return lam
-
-
-@kernel(fastmath=True, _nrt=False)
-def _rough(time: float) -> float:
-    return np.float32(max(min(time, 1e30), -1e30))  # type: ignore[return-value]
-
-
-@kernel(fastmath=True, _nrt=False)
-def _spent(i: int, k: int, l: int, times: _Times | None) -> float:
-    """The time of a route up to its last leg."""
-    if times is None:
-        return _rough(0.0)
-    return _rough(times.collect[i, k] + times.transfer[k, l])
-
-
-@kernel(fastmath=True, _nrt=False)
-def _delay(spent: float, l: int, slot: int, spare: np.ndarray, late: float, times: _Times | None) -> float:
-    """What its time adds to a route that ends over hub l, where `spare` holds the time left until each limit."""
-    if times is None:
-        return _rough(0.0)
-    return _rough(1e9) if spent > spare[1, l, slot] else late if spent > spare[0, l, slot] else _rough(0.0)
-
-
-@kernel(fastmath=True, _nrt=False)
-def _lift(
-    i: int,
-    s: int,
-    lam: np.ndarray,
-    amount: np.ndarray,
-    scale: float,
-    rough: tuple[np.ndarray, ...],
-    times: _Times | None,
-    unit: float,
-    spare: np.ndarray,
-    room: np.ndarray,
-    rest: np.ndarray,
-    top: np.ndarray,
-    u: np.ndarray,
-    prices: np.ndarray,
-) -> None:
-    """Price the hubs from `s` on, for one destination in each slot.
-
-    They cover their own routes and those with a hub in use, and then each pair of them splits what it lacks. `room`
-    brings the last leg's cost and becomes λ less that. `rest` brings u for the hubs in use and becomes `room` less u.
-    """
-    into, transfer, back = rough[0][i], rough[1], rough[2]
-    h, zero, half, late = len(transfer), _rough(0.0), _rough(0.5), _rough(0.0)
-    if times is not None:
-        late = _rough(times.late / unit)
-    for k in range(h):
-        for slot in range(BATCH):
-            room[k, slot] = max(lam[slot] - room[k, slot], zero)
-    for k in range(s):
-        for slot in range(BATCH):
-            rest[k, slot] = room[k, slot] - rest[k, slot]
-        top[k] = _highest(rest, k)
-    for k in range(s, h):
-        alone, spent, slowest = into[k] + transfer[k, k], _spent(i, k, k, times), zero
-        for slot in range(BATCH):
-            delay = _delay(spent, k, slot, spare, late, times)
-            u[slot], slowest = max(room[k, slot] - alone - delay, zero), max(slowest, delay)
-        alone, reach = alone + slowest, _highest(room, k)
-        for l in range(s):
-            onward, inward = into[k] + transfer[k, l], into[l] + back[k, l]
-            if onward < top[l]:
-                spent = _spent(i, k, l, times)
-                for slot in range(BATCH):
-                    u[slot] = max(u[slot], rest[l, slot] - onward - _delay(spent, l, slot, spare, late, times))
-            if inward < min(reach, alone):
-                spent = _spent(i, l, k, times)
-                for slot in range(BATCH):
-                    route = inward + _delay(spent, k, slot, spare, late, times)
-                    u[slot] = max(u[slot], room[k, slot] - route - (room[l, slot] - rest[l, slot]))
-        for slot in range(BATCH):
-            rest[k, slot] = room[k, slot] - u[slot]
-        top[k] = min(_highest(rest, k), alone)
-    for k in range(s, h):
-        useful = 0
-        for l in range(Index(s), Index(h)):
-            useful += into[k] + transfer[k, l] < top[l]
-        if useful:
-            for slot in range(BATCH):
-                u[slot] = room[k, slot] - rest[k, slot]
-            for l in range(s, h):
-                route = into[k] + transfer[k, l]
-                if route < top[l] and l != k:
-                    spent = _spent(i, k, l, times)
-                    for slot in range(BATCH):
-                        lacking = rest[l, slot] - u[slot] - route - _delay(spent, l, slot, spare, late, times)
-                        share = max(lacking, zero) * half
-                        rest[l, slot] -= share
-                        u[slot] += share
-            for slot in range(BATCH):
-                rest[k, slot] = room[k, slot] - u[slot]
-    for k in range(s, h):
-        total = zero
-        for slot in range(BATCH):
-            total += amount[slot] * (room[k, slot] - rest[k, slot])
-        prices[i, k] += scale * (1 + 4 * MARGIN) * total
-
-
-@kernel(fastmath=True, _nrt=False)
-def _highest(rows: np.ndarray, k: int) -> float:
-    """The largest number in a row, if that is positive. Such floats compare as their bits do, which vectorises."""
-    bits = np.int32(0)
-    for slot in range(BATCH):
-        bits = np.int32(max(bits, np.float32(rows[k, slot]).view(np.int32)))
-    return np.int32(bits).view(np.float32)  # type: ignore[return-value]

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 
 from spokewise import INF, kernel, spread
+from spokewise_plugins.hubs.aggregation import summed
 from spokewise_plugins.hubs.effects import Effect
 from spokewise_plugins.hubs.kernels.timed_routes import costs_with_each
 from spokewise_plugins.hubs.legs import FAR, min_plus
 from spokewise_plugins.hubs.search.setting import Choice, Setting
+from spokewise_plugins.hubs.sets import screened
 
 
 class MultipleSearch:
@@ -25,6 +29,8 @@ class MultipleSearch:
         self.legs, self.scan = self.block.priced(setting.measure), setting.within_rows(self.costs)
         self.fallback = self.block.fallback(setting.measure)[0]
         self.eager = self.block.n > 60 and self.search.counts["nodes"] <= 1
+        if setting.groups and not self.block.effects & {Effect.PROMISES, Effect.REMOVED_ACCESS, Effect.UNSERVED}:
+            self.scan = screened(setting.within_rows(self._grouped_costs), self.scan)
 
     def starts(self) -> list[Choice]:
         """The greedy set, or the rounded one."""
@@ -32,12 +38,12 @@ class MultipleSearch:
         if self.near is None:
             clock = self.search.clock.share(0.3)  # the first design must leave time for its audit
             return [Choice(setting.sets.greedy(self.scan, clock))]
-        return [Choice(setting.sets.rounded(self.near, setting.capacity, self.block.flow.sum()))]
+        return [Choice(setting.rounded(self.near))]
 
     def improved(self, start: Choice) -> Choice:
-        """A local optimum. Near a point, it has only hubs that the point or the incumbent uses."""
+        """A local optimum. Near a point of a small network, it has only hubs that the point or the incumbent uses."""
         sets, best = self.setting.sets, self.search.x
-        if self.near is not None:
+        if self.near is not None and not self.setting.groups:
             used = (self.near > 1e-6) | (False if best is None else best[self.block.hub] > 0)
             sets = attrs.evolve(sets, may=sets.may & used)
         return Choice(sets.descend(start.hubs, self.scan, self.search.clock.share(0.3)))
@@ -51,21 +57,46 @@ class MultipleSearch:
             costs = costs_with_each(on, others, *routes, setting.penalty, workers)
             costs[~works[others]] = costs.max()
         else:
-            costs = self._shortest_paths(on, others, np.where(works[others], 0, FAR)[:, None])
+            costs = self._shortest_paths(
+                block.flow, self.legs.among(np.append(on, others)), works[others], self.fallback
+            )
         if setting.capacity is not None and block.optional:
             short = block.flow.sum() - setting.capacity[on].sum() - np.where(works, setting.capacity, 0)[others]
             costs += np.clip(short, 0, INF) * min(setting.measure.unserved, 2 * self.legs.dearest)
         return costs + setting.opening[hubs].sum() + setting.opening[others]
 
-    def _shortest_paths(self, on: np.ndarray, others: np.ndarray, dead: np.ndarray) -> np.ndarray:
-        collect, transfer, distribute = self.legs.among(np.concatenate([on, others]))
-        old, new = slice(0, len(on)), slice(len(on), None)
+    @cached_property
+    def _grouped(self) -> tuple[np.ndarray, ...]:
+        """The flow between groups of nodes, and the mean cost of each group's first and last leg by hub."""
+        flow, groups, legs = self.block.flow, self.setting.groups or [], self.legs
+        sides = (flow.sum(1)[:, None] + 1e-300, legs.collect), (flow.sum(0)[:, None] + 1e-300, legs.distribute.T)
+        collect, leave = (summed(weight * cost, groups) / summed(weight, groups) for weight, cost in sides)
+        return np.ascontiguousarray(summed(summed(flow, groups).T, groups).T), collect, legs.transfer, leave.T
+
+    def _grouped_costs(self, hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
+        works, (flow, collect, transfer, distribute) = self.block.available > 0, self._grouped
+        both = np.concatenate([hubs[works[hubs]], others])
+        legs = collect[:, both], transfer[np.ix_(both, both)], distribute[both]
+        return self._shortest_paths(flow, legs, works[others], FAR) + self.setting.opening[others]
+
+    def _shortest_paths(
+        self, flow: np.ndarray, legs: tuple[np.ndarray, ...], works: np.ndarray, fallback: np.ndarray | float
+    ) -> np.ndarray:
+        """The transport cost with each new hub. The legs are those of the open hubs, and then of the new ones."""
+        (collect, transfer, distribute), dead = legs, np.where(works, 0, FAR)[:, None]
+        old, new = slice(0, len(transfer) - len(works)), slice(len(transfer) - len(works), None)
         start, end, alone = collect[:, new].T + dead, distribute[new] + dead, np.diag(transfer)[new, None]
-        into = min_plus(np.ascontiguousarray(transfer[old, new].T), np.ascontiguousarray(collect[:, old].T), FAR)
-        onward = min_plus(np.ascontiguousarray(transfer[new, old]), distribute[old], FAR)
-        sides = map(np.ascontiguousarray, (np.minimum(into, start + alone), end, start, onward))
-        costs, base = np.zeros(len(others)), np.minimum(self.legs.cheapest(on, 2 * self.legs.dearest), self.fallback)
-        spread(_with_each, len(others), self.block.flow, base, *sides, costs, workers=self.search.context.workers)
+        first, last = np.ascontiguousarray(collect[:, old]), np.ascontiguousarray(distribute[old])
+        into = min_plus(np.ascontiguousarray(transfer[old, new].T), np.ascontiguousarray(first.T), FAR)
+        onward = min_plus(np.ascontiguousarray(transfer[new, old]), last, FAR)
+        base = min_plus(min_plus(first, np.ascontiguousarray(transfer[old, old]), FAR), last, 2 * self.legs.dearest)
+        sides, costs = (
+            map(np.ascontiguousarray, (np.minimum(into, start + alone), end, start, onward)),
+            np.zeros(len(works)),
+        )
+        spread(
+            _with_each, len(works), flow, np.minimum(base, fallback), *sides, costs, workers=self.search.context.workers
+        )
         return costs
 
 

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from spokewise import Search, Weights
+from spokewise_plugins.hubs.aggregation import like_nodes, merged_hubs
 from spokewise_plugins.hubs.blocks.duals import dearest
 from spokewise_plugins.hubs.blocks.loads import Measure
 from spokewise_plugins.hubs.blocks.routing import Routing
@@ -20,6 +21,9 @@ from spokewise_plugins.hubs.steps import HubSteps, LaneSteps
 
 SCENARIOS = 50
 """The most scenarios whose loads decide a design's sizes and trucks."""
+
+GROUPS = 100
+"""A network of more than twice so many nodes is scanned roughly first, as so many groups."""
 
 _NOTES = WeakKeyDictionary[Search, dict[object, Any]]()
 
@@ -100,6 +104,25 @@ class Setting:
     def penalty(self) -> float:
         """More than any design costs."""
         return 2 * dearest(self.block, self.measure) * (self.block.flow.sum() or 1.0) + float(np.abs(self.fixed).sum())
+
+    @property
+    def groups(self) -> list[np.ndarray] | None:
+        """In a large network, groups of nearby nodes that can stand for them in a rough scan."""
+        if self.block.n > 2 * GROUPS and (key := ("groups", self.block.hub[0])) not in self.notes:
+            flow, distance = self.block.flow, self.block.distance
+            profile = np.minimum(distance[:, :: 1 + self.block.n // 32], 10 * np.median(distance[::8, ::8]))
+            self.notes[key] = like_nodes(profile, flow.sum(0) + flow.sum(1), [np.arange(self.block.n)], GROUPS)
+        return self.notes.get(("groups", self.block.hub[0]))
+
+    def rounded(self, z: np.ndarray) -> np.ndarray:
+        """The hubs that are most open in `z`. If it uses a great many, neighbours first pool their shares."""
+        if self.widely_open(z):
+            z = merged_hubs(z, self.block.distance, self.count or max(1, round(z.sum()))) + 1e-3 * z
+        return self.sets.rounded(z, self.capacity, self.block.flow.sum())
+
+    def widely_open(self, z: np.ndarray | None) -> bool:
+        """Whether a point spreads each hub over so many nodes that the most open ones may all be neighbours."""
+        return z is not None and bool(np.count_nonzero(z > 1e-9) > max(40, 4 * z.sum()))
 
     def loads(self, x: np.ndarray) -> np.ndarray:
         """The largest loads over the scenarios, when each pair takes its cheapest route."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from spokewise import INF, Clock, spread
+from spokewise_plugins.hubs.aggregation import summed
 from spokewise_plugins.hubs.blocks.duals import dearest
 from spokewise_plugins.hubs.blocks.loads import LATE, TRANSFER, load_count
 from spokewise_plugins.hubs.blocks.single import SingleRouting
@@ -16,6 +17,7 @@ from spokewise_plugins.hubs.kernels.allocation_annealing import Charges, anneal
 from spokewise_plugins.hubs.kernels.allocation_descent import allocate, quadratic_costs
 from spokewise_plugins.hubs.search.multiple import MultipleSearch
 from spokewise_plugins.hubs.search.setting import Choice, Setting
+from spokewise_plugins.hubs.sets import screened
 
 NEAREST = 12
 """A hub is swapped only with this many nodes around it."""
@@ -32,16 +34,24 @@ class SingleSearch:
         self.setting, self.search, self.block = setting, setting.search, setting.block
         self.near = None if near is None else self.block.shares(near)
         plain = self.block.effects <= {Effect.SURCHARGES, Effect.OUTPUTS} and not setting.steps
-        self.quadratic, self.eager = plain and not setting.measure.late, False
+        self.quadratic = plain and not setting.measure.late
+        self.eager = self.quadratic and setting.widely_open(None if near is None else near[self.block.hub])
         self.scan = setting.within_rows(self._costs)
+        if self.quadratic and setting.groups:
+            self.scan = screened(setting.within_rows(self._grouped_costs), self.scan)
 
     def starts(self) -> list[Choice]:
         """The greedy hubs or the rounded ones, the latter also with the allocation that the point suggests."""
         sets, n = self.setting.sets, self.block.n
         if self.near is None:
-            hubs = sets.greedy(self.setting.within_rows(self._rough) if n > 60 else self.scan, self._clock)
+            hubs = sets.greedy(
+                self.setting.within_rows(self._rough)
+                if n > 60 and not (self.quadratic and self.setting.groups)
+                else self.scan,
+                self._clock,
+            )
             return [self._allocated(hubs)]
-        hubs = sets.rounded(self.near.diagonal(), self.setting.capacity, self.block.flow.sum())
+        hubs = self.setting.rounded(self.near.diagonal())
         shares = self.near[:, hubs]
         guided = np.where(shares.max(1, initial=0) > 0.3, shares.argmax(1) if len(hubs) else 0, -1)
         return [self._allocated(hubs, guided), self._allocated(hubs)]
@@ -51,7 +61,7 @@ class SingleSearch:
         sets, hubs, distance = self.setting.sets, start.hubs, self.block.distance
         if self.block.deadline is not None and self.block.n > 30 and self.near is None:
             hubs = sets.descend(hubs, self.setting.within_rows(self._rough), self._clock)
-        around = np.argsort(distance + distance.T, axis=1, kind="stable")[:, :NEAREST]
+        around = np.argsort(distance + distance.T, axis=1, kind="stable")[:, : max(NEAREST, len(distance) // 25)]
         return self._allocated(
             sets.descend(hubs, self.scan, self._clock, around if len(around) > 30 else None), None, True
         )
@@ -78,6 +88,28 @@ class SingleSearch:
         access = np.where(self._may, self._access, self._access + penalty * total)
         held = np.minimum(INF if capacity is None else capacity * (1 + 1e-10), np.full(len(flow), 2 * total))
         return access, outward, np.ascontiguousarray(outward.T), between, flow.sum(1), held, penalty
+
+    @cached_property
+    def _grouped(self) -> tuple[Any, ...]:
+        """The arguments of `allocate` for groups of nodes, without the fixed costs."""
+        access, outward, _, between, sent, held, penalty = self._quadratic
+        groups = self.setting.groups or []
+        flow = summed(summed(outward, groups).T, groups).T * (1 - np.eye(len(groups)))
+        access = summed(access - np.diag(self.setting.opening), groups)
+        return (
+            access,
+            np.ascontiguousarray(flow),
+            np.ascontiguousarray(flow.T),
+            between,
+            summed(sent, groups),
+            held,
+            penalty,
+        )
+
+    def _grouped_costs(self, hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
+        costs = np.empty(len(others))
+        spread(quadratic_costs, len(others), hubs, others, costs, *self._grouped, workers=self.search.context.workers)
+        return costs + self.setting.opening[others]
 
     def _rough(self, hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
         """A scan for the first hubs of a large instance: without transfers or, under a deadline, as if multiple."""
