@@ -35,6 +35,11 @@ class Frontier(Generic[T]):
         """The least bound of the nodes that wait."""
         return self._open[0][0] if self._open else INF
 
+    @property
+    def waiting(self) -> list[T]:
+        """The nodes that wait and may still hold a better design."""
+        return [node for bound, _, node in self._open if bound < self.search.cutoff]
+
     def push(self, bound: float, node: T) -> None:
         """Add a node in which no design has a loss below `bound`."""
         if bound >= self.search.cutoff:

@@ -45,6 +45,9 @@ class Benders(Decomposer):
         False, help="Whether the masters of an iterative search also hold the blocks' own rows, as valid inequalities."
     )
     rounds: int | None = option(None, help="Stop an iterative search after so many masters.", minimum=1)
+    lp: Literal["auto", "simplex", "pdhg"] = option(
+        "auto", help="How the master LP is solved. By default PDHG goes first where the LP is large."
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.block_rows and self.search != "iterative":

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from spokewise_plugins.decomposers.benders.relaxation import Relaxation
     from spokewise_plugins.decomposers.benders.tree import Node
 
-TRIALS = 4
-"""The most variables that are tried at one node."""
+TRIALS, ROUGH_TRIALS = 4, 2
+"""The most variables that are tried at one node, by the simplex method and by PDHG."""
 
 
 class Branching:
@@ -32,18 +32,17 @@ class Branching:
 
     def choose(self, point: Point, lower: np.ndarray, upper: np.ndarray) -> tuple[int, tuple[float, float]]:
         """A variable that is not fixed, or -1, and the bounds known for its two branches."""
-        design, size = self.design, self.relaxation.size
-        x, free = point.x[:size], design.integer & (lower[:size] < upper[:size])
-        columns = np.flatnonzero(free & (np.abs(x - np.round(x)) > 1e-6))
+        x, columns = point.x[: self.relaxation.size], self.fractional(point, lower, upper)
         if not len(columns):
             return self.first_free(x, lower, upper), (-INF, -INF)
-        columns = columns[design.priority[columns] == design.priority[columns].max()]
         steps = np.stack([x[columns] % 1, 1 - x[columns] % 1])
         counts, usual = self.counts[:, columns], (self.gains.sum(1) + 1e-3) / (self.counts.sum(1) + 1e-3)
-        rises = steps * np.where(counts > 0, self.gains[:, columns] / np.maximum(counts, 1), usual[:, None])
+        guesses = usual[:, None] * self._sizes(columns)
+        rises = steps * np.where(counts > 0, self.gains[:, columns] / np.maximum(counts, 1), guesses)
         known = np.full(steps.shape, -INF)
         order = np.argsort(-_score(rises), kind="stable")
-        for k in order[: 2 * TRIALS][counts.min(0)[order[: 2 * TRIALS]] == 0][: TRIALS * (len(columns) > 1)]:
+        trials = (TRIALS if point.exact else ROUGH_TRIALS) * (len(columns) > 1)
+        for k in order[: 2 * TRIALS][counts.min(0)[order[: 2 * TRIALS]] == 0][:trials]:
             j = columns[k]
             for side, (low, high) in enumerate(((lower[j], np.floor(x[j])), (np.ceil(x[j]), upper[j]))):
                 known[side, k], value = self._trial(j, low, high, lower, upper, once=True)
@@ -53,6 +52,13 @@ class Branching:
                 return int(j), (known[0, k], known[1, k])
         k = int(_score(rises).argmax())
         return int(columns[k]), (known[0, k], known[1, k])
+
+    def fractional(self, point: Point, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """Of the free variables that are fractional beyond the solution's accuracy, those of the highest priority."""
+        design, size = self.design, self.relaxation.size
+        x, free = point.x[:size], design.integer & (lower[:size] < upper[:size])
+        columns = np.flatnonzero(free & (np.abs(x - np.round(x)) > (1e-6 if point.exact else 0.002)))
+        return columns[design.priority[columns] == design.priority[columns].max()] if len(columns) else columns
 
     def first_free(self, x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> int:
         """A variable of the highest priority that is not fixed, if possible one that `x` uses, or -1."""
@@ -69,6 +75,11 @@ class Branching:
                 upper[j] = 0
                 self.design.propagate(lower, upper)
                 relaxation.search.counts["probed out"] += 1
+
+    def _sizes(self, columns: np.ndarray) -> np.ndarray:
+        """How much each variable is likely to matter, beside the largest. An allocation matters as its cost does."""
+        cost = np.abs(self.relaxation.master.cost[columns])
+        return cost / cost.max() if (self.design.parent[columns] >= 0).all() and cost.any() else np.ones(len(columns))
 
     def _trial(
         self, column: int, low: float, high: float, lower: np.ndarray, upper: np.ndarray, once: bool = False

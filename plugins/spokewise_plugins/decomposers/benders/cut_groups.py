@@ -19,6 +19,9 @@ Key: TypeAlias = tuple[Block, Direction]
 DENSE = 25_000
 """About the most entries in a round of dense cuts. With more, the LP takes longer than the rounds that they save."""
 
+WIDE = 500
+"""From so many variables a round takes longer than the LP, which PDHG then solves."""
+
 
 class Grouping:
     """A weighted sum of blocks, dealt into families, and the parts of a family's blocks into cut groups.
@@ -127,13 +130,14 @@ def sparsified(rows: Rows, lower: np.ndarray, upper: np.ndarray) -> Rows:
     """Rows of the form `>=` without tiny entries, which slow an LP down a hundredfold. They stay valid."""
     size = np.abs(rows.values)
     tiny = size < 1e-4  # a quick test, as most rounds have none
-    if tiny.any():
-        tiny &= size < np.maximum(1e-9, 1e-10 * np.repeat(rows.largest(), rows.lengths))
-    if not len(at := np.flatnonzero(tiny)):
+    if len(at := np.flatnonzero(tiny)):
+        owner = np.searchsorted(rows.indptr, at, side="right") - 1
+        tiny[at] = truly = size[at] < np.maximum(1e-9, 1e-10 * rows.largest()[owner])
+        at, owner = at[truly], owner[truly]
+    if not len(at):
         return rows
     values, columns = rows.values[at], rows.indices[at]
     most = np.maximum(values * lower[columns], values * upper[columns])
-    owner = np.searchsorted(rows.indptr, at, side="right") - 1
     return attrs.evolve(rows.only(~tiny), lower=rows.lower - np.bincount(owner, most, len(rows)))
 
 
@@ -149,7 +153,7 @@ def shares(
         # Scenarios' cuts come in great numbers, and a larger LP soon costs more than the rounds that it saves.
         parts = max(block.parts for block, _ in weights)
         groups = (budget if len(weights) == 1 or parts == 1 else max(2 * parts, 60)) // count
-        if (width := max(block.width for block, _ in weights)) <= parts:  # then cuts tend to be dense
+        if (width := max(block.width for block, _ in weights)) <= min(parts, WIDE):  # then cuts tend to be dense
             groups = min(groups, max(40, DENSE // max(width, 1)))
         return Grouping(weights, max(1, min(groups, budget)) if aggregation == "auto" else aggregation)
 

@@ -39,6 +39,17 @@ class BestPoint(InOut):
         return self.point if best is None else best
 
 
+class LastPoint(InOut):
+    """The last point of separation, without its traces. It is an exponential mean of the solutions."""
+
+    def towards(self, own: np.ndarray, best: np.ndarray | None, upper: np.ndarray, stabilise: float) -> np.ndarray:
+        self.point = super().towards(own, best, upper, stabilise)
+        return self.point
+
+    def moved(self, own: np.ndarray, best: np.ndarray | None, upper: np.ndarray) -> np.ndarray:
+        return np.where(np.abs(self.point) < 2e-3, 0.0, np.minimum(self.point, upper))
+
+
 class MovingAverage(InOut):
     """From an interior point to a mean of the last LP solutions. It stays inside, where a block's duals are unique."""
 

@@ -29,6 +29,7 @@ class Point:
     Attributes:
         value: its objective, which is `bound` once no column is missing.
         up, down: how much `bound` rises if a variable is a step above its lower bound, or below its upper.
+        exact: whether `x` meets the rows, as a solution by the simplex method does.
     """
 
     x: np.ndarray
@@ -36,6 +37,7 @@ class Point:
     bound: float
     up: np.ndarray
     down: np.ndarray
+    exact: bool = True
 
 
 class Master:
@@ -43,6 +45,7 @@ class Master:
 
     Attributes:
         lower, upper: the bounds at the node in hand.
+        exact: whether a solution must meet the rows. Only a FirstOrderMaster returns others.
         columns: those of the restricted master.
         reached: the best bound so far of the solve in hand, for when time runs out in it.
         own_rows: how many of the first rows involve only the design.
@@ -55,7 +58,7 @@ class Master:
         self.cost, self.constant, self.parent, self.clock = program.cost, program.constant, parent, clock
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
         self.size, self.children = len(parent), np.flatnonzero(parent >= 0)
-        self.pool, self.lp = RowPool(), LinearProgram(solver)
+        self.pool, self.lp, self.exact = RowPool(), LinearProgram(solver), True
         self.columns, self.rows = np.empty(0, np.int64), np.empty(0, np.int64)
         self.place = np.full(len(program), -1)
         self.permanent, self.hard = len(program.rows), np.ones(len(program.rows), bool)
@@ -167,17 +170,22 @@ class Master:
             self.columns, self._idle_columns = columns[~leaving], self._idle_columns[~leaving]
             self.place[self.columns] = np.arange(len(self.columns))
 
-    def shrink(self, live: np.ndarray) -> None:
-        """Forget the entries of columns that are 0 for good and, if the pool is large, the cuts unused for longest."""
+    def shrink(self, live: np.ndarray) -> np.ndarray:
+        """Forget the columns that are 0 for good and, if the pool is large, old cuts. Return the rows that are kept."""
         pool, active = self.pool, self.rows[self.rows >= 0]
         age = self._turn - self._used
-        age[active] = age[: self.permanent] = -1
+        age[self._needed()] = age[: self.permanent] = -1
         order = np.argsort(age, kind="stable")
         fits = np.cumsum(np.diff(pool.indptr)[order]) <= POOL_SIZE / 2
         kept = np.sort(order[fits | (age[order] < 0)])
         pool.keep(kept, live | (self.place >= 0))
         self.rows[self.rows >= 0] = np.searchsorted(kept, active)
         self.hard, self._used = self.hard[kept], self._used[kept]
+        return kept
+
+    def _needed(self) -> np.ndarray:
+        """The rows that must stay in the pool."""
+        return self.rows[self.rows >= 0]
 
     def program(self, integer: np.ndarray) -> tuple[Program, np.ndarray]:
         """The whole master as a MILP over the columns that are not 0, and those columns."""

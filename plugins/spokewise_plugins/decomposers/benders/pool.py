@@ -48,6 +48,17 @@ class RowPool:
         self.indptr, self.indices, self.values = kept.indptr, kept.indices, kept.values
         self.lower, self.upper = kept.lower, kept.upper
 
+    def groups(self, start: int, first: int) -> tuple[np.ndarray, bool]:
+        """For each row from `start`, its last column counted from `first`, or -1 if that comes before.
+
+        Second comes whether any row has several columns from `first`, or one whose entry is not 1.
+        """
+        ends, lengths = self.indptr[start + 1 :], np.diff(self.indptr[start:])
+        group = np.full(len(ends), -1)
+        group[lengths > 0] = np.maximum(self.indices[ends[lengths > 0] - 1] - first, -1)
+        several = (self.indices[ends[lengths > 1] - 2] >= first).any()
+        return group, bool(several or (self.values[ends[group >= 0] - 1] != 1).any())
+
     def shortfall(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
         """How far each of these rows is below its lower side at `x`."""
         return self.lower[rows] - _levels(self.indptr, self.indices, self.values, rows, x)

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from spokewise import INF, Cuts, Frontier, Rows, Search
-from spokewise_plugins.decomposers.benders.cut_groups import Grouping, sparsified
+from spokewise import INF, Cuts, Frontier, Program, Rows, Search
+from spokewise_plugins.decomposers.benders.cut_groups import WIDE, Grouping, sparsified
+from spokewise_plugins.decomposers.benders.first_order import FirstOrderMaster
 from spokewise_plugins.decomposers.benders.formulation import STEEPEST, Formulation
-from spokewise_plugins.decomposers.benders.in_out import BestPoint, MovingAverage, TowardsIncumbent
+from spokewise_plugins.decomposers.benders.in_out import BestPoint, LastPoint, MovingAverage, TowardsIncumbent
 from spokewise_plugins.decomposers.benders.initial_cuts import initial_rounds
 from spokewise_plugins.decomposers.benders.master import POOL_SIZE, VIOLATED, Master, Point
 from spokewise_plugins.decomposers.benders.rounding import Knapsacks
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
 HUGE = 1e7
 """A cut is huge from this constant on, in the master's units, in which the objective is about 1e4."""
+
+LARGE, SMALL = 2000, 500
+"""With so many allocations PDHG is faster than the simplex method, until so few are left beside those of a design."""
 
 
 class Relaxation:
@@ -50,8 +54,8 @@ class Relaxation:
         self.design.propagate(self.lower, self.upper)
         program = attrs.evolve(program, lower=self.lower, upper=self.upper)
         start = last.point * (np.count_nonzero(last.point) < 3000) if search.x is None else search.x
-        self.master = Master(program, self.design.parent, search.solver, search.clock, start)
-        self.centre, self._excluded = kind(last.point), b""
+        self.master = self._new_master(program, start)
+        self.centre, self._rough_centre, self._excluded = kind(last.point), LastPoint(last.point), b""
         self.binary = np.append(self.design.integer, np.zeros(len(program) - self.size, bool))
         self.binary &= self.upper - self.lower == 1
         self.lp_upper_bound, self._best = INF, last.point
@@ -64,6 +68,15 @@ class Relaxation:
         for point in separation.points if options.heuristics and not remembered else ():
             if (point >= self.design.lower).all() and (point <= self.design.upper).all():
                 self.add(separation.at(point, self.upper, rough=True), None)
+
+    def _new_master(self, program: Program, start: np.ndarray) -> Master:
+        """By default PDHG takes a master with very many allocations, or with many tuned cuts over many variables."""
+        method, parent = self.options.lp, self.design.parent
+        arguments = program, parent, self.search.solver, self.search.clock, start
+        dense = self.separation.tuned and min(self.size, len(program) - self.size) > WIDE
+        if method == "pdhg" or (method == "auto" and (dense or np.count_nonzero(parent >= 0) > LARGE)):
+            return FirstOrderMaster(*arguments, large=int(SMALL + np.count_nonzero(start)) if method == "auto" else 0)
+        return Master(*arguments)
 
     @property
     def cutoff(self) -> float:
@@ -101,9 +114,7 @@ class Relaxation:
     def cut(self, x: np.ndarray, stabilise: float = 0.0, rough: bool = False) -> int:
         """Add cuts that the master's solution `x` violates, first from a point nearer the centre. Return how many."""
         own, separation = np.where(np.abs(x[: self.size]) < 1e-9, 0.0, x[: self.size]), self.separation
-        if len(rounded := self.knapsacks.cuts(own)):
-            self.master.add(sparsified(rounded, self.lower, self.upper), True)
-            self.search.counts["rounding cuts"] += len(rounded)
+        rounded = self._round(own)
         if stabilise:
             best = (
                 self._best
@@ -113,7 +124,26 @@ class Relaxation:
             point = self.centre.towards(own, best, self.upper[: self.size], stabilise)
             if count := self.add(separation.at(point, self.upper, self.centre.point, rough), x):
                 return count
-        return len(rounded) + self.add(separation.at(own, self.upper, self.centre.point, rough), x)
+        return rounded + self.add(separation.at(own, self.upper, self.centre.point, rough), x)
+
+    def cut_near(self, x: np.ndarray, stabilise: float) -> int:
+        """Add rough cuts that a rough solution `x` violates. Return how many.
+
+        Such a point may break the design's rows, so the objective there says nothing about the LP's.
+        """
+        upper = self.upper[: self.size]
+        own = np.where(np.abs(x[: self.size]) < 1e-3, 0.0, np.minimum(x[: self.size], upper))
+        point = self._rough_centre.towards(own, None, upper, stabilise) if stabilise else own
+        count = self._round(own) + self.add(self.separation.at(point, self.upper, None, rough=True), x)
+        self.lp_upper_bound = INF
+        return count
+
+    def _round(self, x: np.ndarray) -> int:
+        """Add mixed-integer rounding cuts, and return how many."""
+        if len(rounded := self.knapsacks.cuts(x)):
+            self.master.add(sparsified(rounded, self.lower, self.upper), True)
+            self.search.counts["rounding cuts"] += len(rounded)
+        return len(rounded)
 
     def add(self, found: Round, x: np.ndarray | None, active: bool = True) -> int:
         """Add those of a round's cuts that `x` violates, or all without it. Return how many."""

@@ -19,6 +19,9 @@ Changes: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]
 UNSOLVED = 2000
 """At so many nodes the solver may fail before the tree gives up."""
 
+WIDE = 2000
+"""From so many variables left, it pays to look for those that no open node may use."""
+
 
 @attrs.frozen(eq=False)
 class Node:
@@ -36,6 +39,7 @@ class _Loop:
     Attributes:
         lower, upper: the node's bounds.
         slack: how early column generation may stop. It becomes 0 before the node is branched on.
+        exact: whether the LP has to be solved by the simplex method.
         values, last: the LP's value in each round, and its last solution.
     """
 
@@ -43,6 +47,7 @@ class _Loop:
     upper: np.ndarray
     root: bool
     slack: float = 0.2
+    exact: bool = False
     probed: bool = False
     values: list[float] = attrs.field(factory=list)
     last: np.ndarray | None = None
@@ -72,6 +77,7 @@ class Tree:
         self.frontier, self.design, self.options = relaxation.frontier, relaxation.design, relaxation.options
         self.branching = Branching(relaxation)
         self.root: Point | None = None
+        self._next_narrowing = 0
         generic = self.design.binary.all() and not relaxation.separation.tuned
         self.lazy = generic and any(block.integer for block in self.search.problem.directions)
 
@@ -90,6 +96,7 @@ class Tree:
         """Bound a node, or the root. Queue its children but for one to dive into, which is returned."""
         relaxation, search = self.relaxation, self.search
         search.counts["nodes"] += 1
+        self._narrow(node)
         lower, upper = self._bounds(node)
         before = lower.copy(), upper.copy()
         try:
@@ -142,7 +149,7 @@ class Tree:
                 return bound, None
             if self.relaxation.out_of_scale:
                 return bound, point
-            steps = self._fix, self._separate, self._complete_pricing, self._exclude, self._probe
+            steps = self._fix, self._separate, self._complete_pricing, self._solve_exactly, self._exclude, self._probe
             if not any(step(point, loop) for step in steps):  # the first that changes the LP has it solved again
                 self.branching.learn(node, point)
                 if loop.root:
@@ -151,6 +158,7 @@ class Tree:
 
     def _solve(self, bound: float, loop: _Loop) -> tuple[float, Point | None]:
         """A node's bound and LP solution, unless it is infeasible. The bound is recorded even if time runs out."""
+        self.master.exact = loop.exact
         self.master.restrict(loop.lower, loop.upper)
         try:
             point = self.master.solve(self.relaxation.cutoff, loop.slack)
@@ -180,16 +188,18 @@ class Tree:
         if loop.root and (self.root is None or point.bound >= self.root.bound):
             self.root = point
         self.relaxation.fix(point, loop.lower, loop.upper)
-        return bool((point.x < loop.lower - 1e-6).any() or (point.x > loop.upper + 1e-6).any())
+        return point.exact and bool((point.x < loop.lower - 1e-6).any() or (point.x > loop.upper + 1e-6).any())
 
     def _separate(self, point: Point, loop: _Loop) -> bool:
         """Add Benders cuts that the solution violates, unless it is fractional and branching is the cheaper way."""
         if not loop.follow(point):
             return False
-        if not self._integral(point) and (self._small(loop) or self._tailing_off(loop)):
+        if not (point.exact and self._integral(point)) and (self._small(loop) or self._tailing_off(point, loop)):
             return False
         self.relaxation.purge(3 if loop.root or self.master.lp.height > 400 else 20)
         stabilise = self.options.stabilise * (loop.root and not loop.flat)
+        if not point.exact:
+            return self.relaxation.cut_near(point.x, stabilise) > 0
         if self.lazy and self.relaxation.cut(point.x, stabilise, rough=True):
             return True
         wanted = not self.lazy or (self._integral(point) and not self._can_wait(point))
@@ -201,6 +211,17 @@ class Tree:
         if early:
             loop.slack = 0.0
         return early
+
+    def _solve_exactly(self, point: Point, loop: _Loop) -> bool:
+        """Turn to the simplex method if a rough solution has nothing to branch on, or only what its error explains."""
+        if point.exact:
+            return False
+        columns = self.branching.fractional(point, loop.lower, loop.upper)
+        within_error = self.relaxation.cutoff - point.value < point.value - point.bound
+        if len(columns) and (np.isin(columns[0], self.design.leading) or not within_error):
+            return False
+        loop.exact, loop.values, loop.last = True, [], None
+        return True
 
     def _exclude(self, point: Point, loop: _Loop) -> bool:
         """Cut off a binary design that the Benders cuts leave."""
@@ -233,16 +254,27 @@ class Tree:
         free = np.count_nonzero((loop.lower < loop.upper)[: self.relaxation.size])
         return bool(free <= np.log2(len(self.relaxation.separation.separators) or 1) and self.design.binary.all())
 
-    def _tailing_off(self, loop: _Loop) -> bool:
+    def _tailing_off(self, point: Point, loop: _Loop) -> bool:
         """Whether the last rounds closed too little of the gap."""
         values, root = loop.values, loop.root
-        window, share = (6, 0.03) if root else (2, 0.15)
+        window, share = (2, 0.15) if not root else (6, 0.03) if point.exact else (3, 0.08)
         gap = np.clip(self.relaxation.cutoff - values[-1], 0, 100)
         if 0 <= self.relaxation.lp_upper_bound - values[-1] < (0.15 if root else 0.6) * gap:
             return True
         if len(values) <= window:
             return False
         return bool(values[-1] - values[-1 - window] < share * gap + 1e-6)
+
+    def _narrow(self, node: Node | None) -> None:
+        """In a large design, rule out for good what every open node has ruled out, which makes all cuts shorter."""
+        relaxation, nodes = self.relaxation, self.search.counts["nodes"]
+        if node is None or np.count_nonzero(relaxation.upper) < WIDE or nodes < self._next_narrowing:
+            return
+        waiting, upper = self.frontier.waiting, self._bounds(node)[1]
+        for other in waiting:
+            np.maximum(upper, self._bounds(other)[1], out=upper)
+        relaxation.upper[:], self._next_narrowing = upper, nodes + 1 + len(waiting) // 3
+        relaxation.purge(3)
 
     def _bounds(self, node: Node | None) -> tuple[np.ndarray, np.ndarray]:
         """A node's bounds. The root's are the relaxation's own arrays, so that what is fixed there holds everywhere."""
