@@ -1,6 +1,6 @@
 """The hub median: against the compact MILP, from 25 to 423 nodes, and the start-up of the command.
 
-usage: median.py [compact] [growth] [single] [start] [large]     Without a word, all of them.
+usage: median.py [compact] [growth] [single] [start]     Without a word, all of them.
 """
 
 from __future__ import annotations
@@ -89,31 +89,6 @@ def start() -> Iterator[list[Any]]:
     yield [float(theirs), float(ours), float(ours / theirs)]
 
 
-def large() -> Iterator[list[Any]]:
-    """1,000 random sites with gravity flows and 10 hubs, under a limit of 60 s."""
-    rng = np.random.default_rng(0)
-    points, size = rng.random((1000, 2)), rng.lognormal(0, 1, 1000)
-    arrays = {
-        "flow": np.outer(size, size).round(3),
-        "distance": np.linalg.norm(points[:, None] - points, axis=2).round(5),
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "large.json")
-        file.write_text(json.dumps(spokewise.Instance(range(1, 1001), arrays).to_json()))
-        for allocation in ("multiple", "single"):
-            settings = "model.hubs=10", "model.transfer=0.6", f"model.allocation={allocation}"
-            result, seconds, memory = command(file, *settings, limit=60)
-            gap = None if result["gap"] is None else 100 * result["gap"]
-            yield [
-                allocation,
-                result["status"],
-                gap,
-                spokewise.verify(spokewise.Result(result)) and "yes",
-                seconds,
-                memory,
-            ]
-
-
 def main() -> None:
     """Print the tables that the command line names."""
     whole = ["instance", "hubs", "status", "objective", "solve s", "command s", "MB"]
@@ -122,7 +97,6 @@ def main() -> None:
         "growth": (whole, growth),
         "single": ([*whole, "published s"], single),
         "start": (["import numpy, numba, mip s", "command on AP25 s", "ratio"], start),
-        "large": (["allocation", "status", "gap %", "verified", "command s", "MB"], large),
     }
     for allocation in ("multiple", "single"):  # compiles whatever is not yet cached
         command(DATA / "ap/50.3", f"model.allocation={allocation}")

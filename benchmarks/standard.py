@@ -8,6 +8,9 @@ from pathlib import Path
 
 NAMES = (
     "median",
+    "scale",
+    "carrier",
+    "two_stage",
     "generic",
     "uncertainty",
     "balanced",
@@ -26,6 +29,7 @@ if __name__ == "__main__":
     options, failed, began = parser.parse_args(), [], time.monotonic()
     flags = {
         "uncertainty": ["--sppy-python", options.sppy_python],
+        "two_stage": ["--sppy-python", options.sppy_python],
         "covering": ["--augmecon-python", options.augmecon_python],
     }
     for name in NAMES:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -84,8 +84,8 @@ def networks_in(fields: Mapping[str, Any], subject: Subject) -> list[Network]:
         if subject.trouble
         else subject.study.instance.labels("period", len(periods))
     )
-    numbered = list(map(str, labels)) == list(map(str, numbers))
-    return [_network(label, keys) for label, keys in zip(numbers if numbered else labels, periods, strict=True)]
+    shown: Sequence[int | str] = numbers if list(map(str, labels)) == list(map(str, numbers)) else labels
+    return [_network(label, keys) for label, keys in zip(shown, periods, strict=True)]
 
 
 def _network(period: int | str | None, keys: Mapping[str, Any]) -> Network:

@@ -66,6 +66,17 @@ def test_cuts_between_groups_hold_at_any_allocation_and_nearly_reach_the_exact_o
         assert rough.total(point, block.parts) >= 0.95 * exact.total(point, block.parts)
 
 
+def test_cuts_between_groups_on_a_line_are_exact(monkeypatch):
+    """There the costs between two distant groups' hubs are sums, which leaves Sinkhorn's method no scale."""
+    monkeypatch.setattr(single, "GROUPING", 0)
+    recipe, places = draw(0, "single", n=8), np.array([0.1, 0.2, 0.3, 0.7, 5.1, 5.3, 5.7, 5.9])
+    recipe = recipe.set("data", recipe.data.replace(distance=np.abs(places[:, None] - places)))
+    block, separator = separator_of(recipe.set("model.transfer", 0.7))
+    point = np.kron(np.eye(2), np.full((4, 4), 0.25)).ravel()
+    rough, exact = (separator.separate(Query(point, np.ones(64, bool), point, how)) for how in (True, False))
+    assert rough.total(point, block.parts) == pytest.approx(exact.total(point, block.parts), rel=1e-4)
+
+
 @pytest.mark.parametrize("n", [4, 5])
 @pytest.mark.parametrize("seed", range(3))
 def test_mirrored_pairs_give_cuts_that_agree_with_those_of_the_lp(seed, n, monkeypatch):

@@ -198,6 +198,7 @@ class FirstOrderMaster(Master):
         dual = pdhg.Dual(lp.edges, total, *box, rows.lower, rows.upper, weight / np.maximum(row_sums, 1e-6))
         state = self.x[columns], before.copy(), reduced, level, self._pace
         x, y, self._pace = pdhg.iterate(matrix, pdhg.transposed(matrix, len(columns)), primal, dual, *state, STEPS)
-        y[first:] *= np.repeat(total / np.add.reduceat(y, lp.edges[:-1]), counts)  # long steps leave round-off
+        sums = np.add.reduceat(y, lp.edges[:-1])  # long steps leave round-off in them
+        y[first:] *= np.repeat(total / np.where(sums > 0, sums, 1), counts)
         self.x[columns], self.duals[lp.numbers] = np.where(np.abs(x) > 1e-5, x, 0), y
         self._moves = np.abs(y - before)[:first]

@@ -99,7 +99,7 @@ def _sinkhorn(
     for a in range(m):
         left[a] = 1.0
         for b in range(n):
-            epsilon = max(epsilon, (cost[a, b] - u[a] - v[b]) / 4)
+            epsilon = max(epsilon, (cost[a, b] - u[a] - v[b]) / 4, 1e-9 * cost[a, b])
     for a in range(m):
         for b in range(n):
             gibbs[a, b] = np.exp((u[a] + v[b] - cost[a, b]) / epsilon)
