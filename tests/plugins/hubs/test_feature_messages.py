@@ -275,3 +275,17 @@ def test_without_a_promise_the_service_has_only_times():
     tables = {table.title: table for table in solve({"time": ROAD}, open=["B"]).tables}
     assert list(tables["Service"].columns) == ["period", "mean time", "worst time"]
     assert list(tables["Slowest pairs"].rows[0])[2:] == [8]
+
+
+@both
+def test_a_promise_that_no_route_can_miss_is_reported_but_not_enforced(allocation):
+    """The slowest three legs take 21, from one end of the road to the other and back and forth again."""
+
+    def deadline(promise):
+        context = spokewise.Context()
+        recipe = towns({"promise": promise}, allocation=allocation)
+        return spokewise.Study.of(recipe, context).problem(context).blocks[0].deadline
+
+    assert deadline(21) is None and deadline(20.9) is not None
+    loose, plain = solve({"promise": 21}, allocation=allocation), solve(allocation=allocation)
+    assert loose.objective == plain.objective and loose["service"]["late_flow"] == 0

@@ -123,8 +123,8 @@ class Routing(Block):
 
     @property
     def deadline(self) -> np.ndarray | None:
-        """For each pair, the time past which a route may not be used."""
-        return None if self.timing is None else self.timing.deadline
+        """For each pair, the time past which a route may not be used, if that rules any out."""
+        return None if self.timing is None else self.timing.binding
 
     @cached_property
     def effects(self) -> frozenset[Effect]:

@@ -55,6 +55,14 @@ class Timing:
         return arcs
 
     @cached_property
+    def binding(self) -> np.ndarray | None:
+        """The deadline, unless every pair would keep it even on its slowest three legs."""
+        if self.deadline is None:
+            return None
+        slowest = self.arcs[COLLECTION].max(1)[:, None] + self.arcs[TRANSFER].max() + self.time.max(0)
+        return None if (slowest <= self.deadline).all() else self.deadline
+
+    @cached_property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
         """The promise and the deadline as kernels compare with them: finite, and with the margin."""
         none = np.full(self.time.shape, NEVER)

@@ -91,7 +91,7 @@ def _service(period: Period) -> dict[str, Any]:
         time, promise = block.timing.of(*routes.stops), block.timing.promise
         np.maximum.at(longest, routes.pair[amount > 0], time[amount > 0])
         spent, served = spent + probability * (amount @ time), served + probability * amount.sum()
-        if (promise := block.deadline if promise is None else promise) is not None:
+        if (promise := block.timing.deadline if promise is None else promise) is not None:
             promised = np.minimum(promised, promise.ravel())
             kept = amount[time <= promise.take(routes.pair) * MARGIN].sum()
             share += probability * (kept / block.flow.sum() if block.flow.any() else 1.0)

@@ -33,7 +33,7 @@ class SingleSearch:
         assert isinstance(setting.block, SingleRouting)
         self.setting, self.search, self.block = setting, setting.search, setting.block
         self.near = None if near is None else self.block.shares(near)
-        plain = self.block.effects <= {Effect.SURCHARGES, Effect.OUTPUTS} and not setting.steps
+        plain = self.block.effects <= {Effect.SURCHARGES, Effect.OUTPUTS, Effect.WORST_TIME} and not setting.steps
         self.quadratic = plain and not setting.measure.late
         self.eager = self.quadratic and setting.widely_open(None if near is None else near[self.block.hub])
         self.scan = setting.within_rows(self._costs)
@@ -59,12 +59,11 @@ class SingleSearch:
     def improved(self, start: Choice) -> Choice:
         """A local optimum over the hubs."""
         sets, hubs, distance = self.setting.sets, start.hubs, self.block.distance
-        if self.block.deadline is not None and self.block.n > 30 and self.near is None:
-            hubs = sets.descend(hubs, self.setting.within_rows(self._rough), self._clock)
-        around = np.argsort(distance + distance.T, axis=1, kind="stable")[:, : max(NEAREST, len(distance) // 25)]
-        return self._allocated(
-            sets.descend(hubs, self.scan, self._clock, around if len(around) > 30 else None), None, True
-        )
+        order, n = np.argsort(distance + distance.T, axis=1, kind="stable"), self.block.n
+        if self.block.deadline is not None and n > 30 and self.near is None:
+            hubs = sets.descend(hubs, self.setting.within_rows(self._rough), self._clock, order[:, : 3 * NEAREST])
+        around = order[:, : max(NEAREST, n // 25)] if n > 30 else None
+        return self._allocated(sets.descend(hubs, self.scan, self._clock, around), None, True)
 
     @cached_property
     def _clock(self) -> Clock:
