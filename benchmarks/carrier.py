@@ -164,10 +164,12 @@ def budget(n: int = 100) -> Iterator[list[Any]]:
     """The airports with capacities and a budget on distance, to a gap of 0.1%. The target is 60 s."""
     recipe = Recipe.load(EXAMPLES / "airports/recipe.toml").set("data.first_nodes", n)
     total = Study.read(recipe, Context()).arrays["flow"].sum()
-    handler = {"use": "budget", "on": "distance", "deviation": 0.5, "gamma": 20, "compare": False}
-    recipe = attrs.evolve(recipe.set("data.capacity", 0.22 * total), uncertainty=[handler], decomposer={"gap": 1e-3})
-    result = spokewise.solve(recipe, workers=1, time_limit=60)
-    yield [n, result["method"], result.status, None if result["gap"] is None else 100 * result["gap"], result.seconds]
+    recipe = attrs.evolve(recipe.set("data.capacity", 0.22 * total), decomposer={"gap": 1e-3})
+    for key, value in (("gamma_fraction", 0.1), ("gamma", 20)):
+        handler = {"use": "budget", "on": "distance", "deviation": 0.5, key: value, "compare": False}
+        result = spokewise.solve(attrs.evolve(recipe, uncertainty=[handler]), workers=1, time_limit=60)
+        gap = None if result["gap"] is None else 100 * result["gap"]
+        yield [f"{key} = {value}", result["method"], result.status, gap, result.seconds]
 
 
 def main() -> None:

@@ -289,3 +289,19 @@ def test_a_promise_that_no_route_can_miss_is_reported_but_not_enforced(allocatio
     assert deadline(21) is None and deadline(20.9) is not None
     loose, plain = solve({"promise": 21}, allocation=allocation), solve(allocation=allocation)
     assert loose.objective == plain.objective and loose["service"]["late_flow"] == 0
+
+
+@pytest.mark.parametrize("counts", ["collected", "throughput"])
+@pytest.mark.parametrize("gamma", [2, 9.5, 10])
+def test_a_budget_for_every_arc_in_use_is_a_longer_road(gamma, counts):
+    """Two hubs among four towns have ten arcs."""
+    budget = {"uncertainty": [{"use": "budget", "on": "distance", "deviation": 0.5, "gamma": gamma}]}
+    model = {"hubs": 2, "transfer": 0.5, "capacity_counts": counts}
+    capacity = 6.5 if counts == "collected" else 8.5
+    robust = solve({"capacity": capacity}, budget, **model)
+    direct = solve({"capacity": capacity}, {**budget, "decomposer": {"use": "direct"}}, **model)
+    longer = solve({"capacity": capacity, "distance": 1.5 * ROAD}, **model)
+    assert robust.status == "optimal" and robust.objective == pytest.approx(direct.objective)
+    if gamma == 10:
+        assert robust.objective == pytest.approx(longer.objective)
+    assert robust.objective <= (0.99 if gamma == 2 else 1 + 1e-9) * longer.objective

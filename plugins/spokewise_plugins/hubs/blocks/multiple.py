@@ -89,11 +89,20 @@ class MultipleRouting(Routing):
 
         if tuned := Balanced(self).under_budget(budget, weights):
             return attrs.evolve(tuned, nominal=self)
+        if self.couplings and self._covers_every_arc(budget) and (worst := super().under_budget(budget, weights)):
+            grown = Measure(arcs=np.multiply.outer(self.measures["cost"].factors, budget.change))
+            return attrs.evolve(worst, measures={"loss": self.measures["cost"] + grown}, couplings=self.couplings)
         bounded = Constrained.of(self, 0.0) if budget.array == "distance" and not self.budget else self
         if not isinstance(bounded, Constrained):
             return super().under_budget(budget, weights)
         worst = bounded.under_budget(budget, weights)
         return worst and attrs.evolve(worst, nominal=self)
+
+    def _covers_every_arc(self, budget: Budget) -> bool:
+        """Whether all arcs in use can grow, so that the worst case is a surcharge. p hubs have p (2n − p − 1) arcs."""
+        if budget.array != "distance" or self.count is None or self.non_stop or budget.change.diagonal().any():
+            return False
+        return budget.gamma >= self.count * (2 * self.n - self.count - 1)
 
     def offers(self, x: np.ndarray, routes: Routes) -> np.ndarray:
         works = np.append(x[self.hub] * self.available > 0.5, [True, True])
