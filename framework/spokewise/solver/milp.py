@@ -90,9 +90,10 @@ def _solve_scaled(
         scaled = Program(cost, lower, upper, np.append(program.integer, False), program.rows)
     state, x, bound = loaded(solver, scaled, True).solve_milp(seconds, gap, start)
     left = seconds - (time.monotonic() - began)
-    if (state == "infeasible" and left > 0) or (state == "stopped" and x is None and left > 0.5 * min(seconds, 1e9)):
+    gave_up = state == "stopped" and x is None and left > 0.5 * min(seconds, 1e9)
+    if gave_up or (state in ("infeasible", "failed") and left > 0):
         model = loaded(solver, scaled, True)
-        model.skip_preprocessing()  # where a row is nearly tight, it loses solutions or calls the MILP infeasible
+        model.skip_preprocessing()  # where a row is nearly tight, it fails, loses solutions or finds none
         state, x, bound = model.solve_milp(left, gap, start)
     if state == "failed" or (state == "optimal" and (x is None or not np.isfinite(x).all())):
         raise SolverError(f"{solver} failed on a MILP with {len(program.rows)} rows and {len(program)} columns")
