@@ -89,7 +89,8 @@ def test_time_is_kept_for_a_slow_audit_and_an_unchanged_solution_is_audited_once
 
 
 def test_compiling_stops_with_the_watched_clock_and_can_begin_again(tmp_path):
-    source = "from spokewise import kernel\n@kernel\ndef inner(a): return a.sum()\n"
+    unseen = time.time_ns()  # kernels are cached by their content, which an earlier run must not have left
+    source = f"from spokewise import kernel\n@kernel\ndef inner(a): return min(a.sum(), {unseen})\n"
     (tmp_path / "fresh.py").write_text(source + "@kernel\ndef outer(a): return inner(a) + 1\n")
     outer = runpy.run_path(str(tmp_path / "fresh.py"), run_name=__name__)["outer"]
     readings = itertools.count()
