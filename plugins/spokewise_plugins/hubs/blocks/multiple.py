@@ -86,12 +86,13 @@ class MultipleRouting(Routing):
         """Over distances the worst case is a Balanced block, or has one that bounds it."""
         from spokewise_plugins.hubs.blocks.balanced import Balanced
         from spokewise_plugins.hubs.blocks.balanced.constrained import Constrained
+        from spokewise_plugins.hubs.blocks.budgets import worst_case
 
         if tuned := Balanced(self).under_budget(budget, weights):
             return attrs.evolve(tuned, nominal=self)
-        if self.couplings and self._covers_every_arc(budget) and (worst := super().under_budget(budget, weights)):
+        if self.couplings and self._covers_every_arc(budget) and (surcharged := worst_case(self, budget, weights)):
             grown = Measure(arcs=np.multiply.outer(self.measures["cost"].factors, budget.change))
-            return attrs.evolve(worst, measures={"loss": self.measures["cost"] + grown}, couplings=self.couplings)
+            return attrs.evolve(surcharged, measures={"loss": self.measures["cost"] + grown}, couplings=self.couplings)
         bounded = Constrained.of(self, 0.0) if budget.array == "distance" and not self.budget else self
         if not isinstance(bounded, Constrained):
             return super().under_budget(budget, weights)
