@@ -37,12 +37,9 @@ class Flow(CutGenerator):
             from spokewise_plugins.cuts.flow import network
 
             return network.separator(block, weights, design, context)
-        from spokewise_plugins.cuts.flow.multiple import MultipleCuts
-        from spokewise_plugins.cuts.flow.single import SingleCuts
+        from spokewise_plugins.cuts.flow.routing import separator
 
         if min(weights.values(), default=0) < 0:
             raise Refusal('the cuts "flow" cannot maximise a routing cost; use "classic"', place="decomposer.cuts")
-        if isinstance(block, SingleRouting):
-            return SingleCuts(block, weights, context)
-        assert isinstance(block, MultipleRouting)
-        return MultipleCuts(block, weights, context)
+        assert isinstance(block, MultipleRouting | SingleRouting)
+        return separator(block, weights, context)

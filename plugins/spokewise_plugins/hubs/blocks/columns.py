@@ -7,6 +7,7 @@ the LP holds only the pairs that are in doubt. It is kept for as long as the hub
 from __future__ import annotations
 
 from collections import deque
+from functools import partial
 
 import attrs
 import numpy as np
@@ -85,17 +86,18 @@ class _ColumnGeneration:
                     return Routed(duals=np.bincount(self.active, ray, len(idle)))
         raise SolverError("the routing under its coupling rows is neither feasible nor infeasible within round-off")
 
-    def _route(self, measure: Measure) -> tuple[float, np.ndarray]:
-        routes, self.cost = self.block.cheapest(self.x, measure)
+    def _route(self, measure: Measure, duals: np.ndarray) -> tuple[float, np.ndarray]:
+        block, self.priced = self.block, self.rows.priced(measure, duals, self.block.n)
+        routes, self.cost = block.cheapest(self.x, self.priced)
         self.seen.append(routes)
-        return float(self.amount @ self.cost), self.block.loads(routes, self.block.whole)
+        return float(self.amount @ self.cost), self.rows.loads.dot(block.loads(routes, block.whole))
 
     def _solve(
         self, x: np.ndarray, measure: Measure, weight: float, most: float, start: np.ndarray
     ) -> tuple[Routes, np.ndarray, np.ndarray, float]:
         """The routes, their shares, the duals, and the largest excess on a hard row, which costs `most` a unit."""
         block, rows = self.block, self.rows
-        dual = Lagrangian(block, rows, x, measure, weight, most, self._route)
+        dual = Lagrangian(rows, x, self.total, weight, most, partial(self._route, measure))
         if block.determined:
             excess = dual.at(np.zeros(len(rows)))[1]
             return self.seen[-1], block.whole, dual.best_response(excess), excess[rows.hard].max(initial=0)
@@ -112,8 +114,8 @@ class _ColumnGeneration:
             watched().check()
             share, duals, value = master.solve()
             if value - dual.best > 1e-11 * (abs(value) + master.price * master.unit):
-                dual.at(duals := dual.projected(duals))
-                saving = self.amount * (master.cheapest_known(dual.priced(duals)) - self.cost)
+                dual.at(dual.projected(duals))
+                saving = self.amount * (master.cheapest_known(self.priced) - self.cost)
                 if master.add(self.seen[-1][np.argsort(-saving)[: min((saving > 0).sum(), 300 + 5 * len(rows))]]):
                     continue
             excess = rows.loads.dot(block.loads(master.routes, share)) - dual.capacity

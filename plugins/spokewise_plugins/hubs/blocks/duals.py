@@ -31,8 +31,8 @@ from spokewise_plugins.hubs.blocks.loads import (
 from spokewise_plugins.hubs.blocks.routing import Routing
 from spokewise_plugins.hubs.kernels.capacity_duals import capacity_duals
 
-Router: TypeAlias = Callable[[Measure], tuple[float, np.ndarray]]
-"""The least total of a measure with the pairs on their own, and the loads that attain it."""
+Router: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
+"""Under some duals u, the least total of c + A'u with the pairs on their own, and A · loads there."""
 
 FEW = 60
 """The most rows for the bundle method."""
@@ -61,33 +61,22 @@ class Lagrangian:
     """L at one point. The dual of a hard row is at most `most`, and that of a soft one `weight` times its penalty.
 
     Attributes:
+        total: all the flow.
         best, best_duals: the highest value so far, and where it was found.
         price: the typical cost of a unit of flow.
     """
 
     def __init__(
-        self,
-        block: Routing,
-        rows: Coupling,
-        point: np.ndarray,
-        measure: Measure,
-        weight: float,
-        most: float,
-        route: Router,
+        self, rows: Coupling, point: np.ndarray, total: float, weight: float, most: float, route: Router
     ) -> None:
-        self.rows, self.measure, self.route, self.n = rows, measure, route, block.n
-        self.capacity, self.total = rows.capacity(point), float(block.flow.sum()) or 1.0
+        self.rows, self.route, self.capacity, self.total = rows, route, rows.capacity(point), total or 1.0
         self.caps = np.where(rows.hard, most, weight * np.where(rows.hard, 0.0, rows.penalty))
         self.best, self.best_duals, self.weight, self.price = -INF, np.zeros(len(rows)), weight, 0.0
 
-    def priced(self, duals: np.ndarray) -> Measure:
-        """The route costs under these duals."""
-        return self.measure + self.rows.measure(duals, self.n) if duals.any() else self.measure
-
     def at(self, duals: np.ndarray) -> tuple[float, np.ndarray]:
         """L and a supergradient, which is each row's excess."""
-        cost, loads = self.route(self.priced(duals))
-        value, excess = cost - float(duals @ self.capacity), self.rows.loads.dot(loads) - self.capacity
+        cost, level = self.route(duals)
+        value, excess = cost - float(duals @ self.capacity), level - self.capacity
         if value > self.best:
             self.best, self.best_duals = value, duals
         self.price = self.price or abs(value - float(duals @ excess)) / self.total or self.caps.max(initial=0) or 1.0
@@ -134,7 +123,7 @@ class Lagrangian:
             return start
         rough = copy.copy(self)
         rough.route, rough.best = sample, -INF
-        rough.capacity = self.rows.loads.dot(sample(self.priced(start))[1]) - excess
+        rough.capacity = sample(start)[1] - excess
         return rough.maximise(start, accuracy, steps)
 
     def _bundle(self, start: np.ndarray, value: float, excess: np.ndarray, accuracy: float, steps: int) -> None:

@@ -7,6 +7,7 @@ flow that is late and the flow that is unserved.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -89,6 +90,13 @@ class Measure:
         return float(total + self.late * loads[LATE] + self.unserved * loads[UNSERVED])
 
 
+class HubSizes(NamedTuple):
+    """An open hub k has just one of the design's `columns[k]` at 1, and then holds that entry of `capacity[k]`."""
+
+    columns: np.ndarray
+    capacity: np.ndarray
+
+
 @attrs.frozen(eq=False, slots=False)
 class Coupling:
     """Rows that couple the pairs: `loads · L + design · x <= loads.upper`, for the loads L and the design x.
@@ -100,6 +108,7 @@ class Coupling:
         faults: what it means that a row is broken, such as "a hub collects more than its capacity".
         usual: the duals to expect, such as the price of the capacity that a row's design variables buy.
         counts: "collected", "throughput" or "lanes" for rows on just those loads, which allows shortcuts.
+        sizes: if row k holds hub k's load within its size, those sizes, which allow stronger cuts.
     """
 
     loads: Rows
@@ -110,6 +119,7 @@ class Coupling:
     faults: np.ndarray
     gamma: float = 0.0
     counts: str = ""
+    sizes: HubSizes | None = None
 
     @classmethod
     def of(
@@ -166,3 +176,7 @@ class Coupling:
     def measure(self, duals: np.ndarray, n: int) -> Measure:
         """What these duals add to the cost of each route."""
         return Measure.of(self.loads.tdot(duals, load_count(n)))
+
+    def priced(self, measure: Measure, duals: np.ndarray, n: int) -> Measure:
+        """A measure under these duals."""
+        return measure + self.measure(duals, n) if duals.any() else measure

@@ -14,11 +14,14 @@ from spokewise_plugins.hubs.blocks.routes import LEFT_BEHIND, Routes
 from spokewise_plugins.hubs.blocks.routing import Routing
 from spokewise_plugins.hubs.effects import Effect
 from spokewise_plugins.hubs.kernels.timed_routes import timed_routes
-from spokewise_plugins.hubs.legs import FAR, Legs, unbeaten
+from spokewise_plugins.hubs.legs import FAR, Legs, clusters, unbeaten
 from spokewise_plugins.hubs.traffic import Traffic
 
 SHORTEST_PATHS = frozenset({Effect.SURCHARGES, Effect.REMOVED_LINKS, Effect.FAILED_HUBS, Effect.UNSERVED})
 """With no other effects than these, every pair takes a shortest path of three legs, and one always exists."""
+
+REGIONS = 20
+"""The most parts of a block with coupling rows, beside the one for the rest."""
 
 MIRRORED = 120
 """From so many nodes, a symmetric network keeps both directions of a pair in one part."""
@@ -36,7 +39,19 @@ class MultipleRouting(Routing):
 
     @property
     def parts(self) -> int:
-        return self.n + bool(self.couplings or self.budget)
+        return (len(self.regions) or self.n) + bool(self.couplings or self.budget)
+
+    @cached_property
+    def regions(self) -> list[np.ndarray]:
+        """Under coupling rows, the origins of each part. Most of the bound then comes from cuts on the whole block."""
+        return clusters(self.distance, REGIONS) if self.couplings and self.n > REGIONS else []
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether each route's way back is allowed as it is, and adds the same to every measure."""
+        mirrored = all(one.factors[0] == one.factors[2] and one.arcs is None for one in self.measures.values())
+        plain = self.effects <= {Effect.FAILED_HUBS, Effect.UNSERVED, Effect.COUPLING_ROWS} and not self.budget
+        return mirrored and plain and np.array_equal(self.distance, self.distance.T)
 
     @cached_property
     def owned(self) -> np.ndarray | None:
@@ -45,9 +60,7 @@ class MultipleRouting(Routing):
         In a large network where each pair's way back costs the same, one dual then serves both directions. A node owns
         the half of the tour that follows it.
         """
-        mirrored = all(one.factors[0] == one.factors[2] and one.arcs is None for one in self.measures.values())
-        plain = self.effects <= {Effect.FAILED_HUBS, Effect.UNSERVED} and not (self.couplings or self.budget)
-        if self.n < MIRRORED or not (mirrored and plain and np.array_equal(self.distance, self.distance.T)):
+        if self.n < MIRRORED or self.couplings or not self.symmetric:
             return None
         place = np.argsort(self.legs.order)
         ahead = place - place[:, None]

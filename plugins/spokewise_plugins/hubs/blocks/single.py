@@ -9,7 +9,7 @@ import numpy as np
 
 from spokewise import Builder, Design, Linear, Plan, Recourse, Rows, Weights
 from spokewise_plugins.hubs.blocks import program
-from spokewise_plugins.hubs.blocks.loads import COLLECTION, DISTRIBUTION, TRANSFER, Measure
+from spokewise_plugins.hubs.blocks.loads import COLLECTION, DISTRIBUTION, TRANSFER, Coupling, Measure
 from spokewise_plugins.hubs.blocks.routes import Routes
 from spokewise_plugins.hubs.blocks.routing import Routing
 from spokewise_plugins.hubs.effects import Effect
@@ -52,7 +52,9 @@ class SingleRouting(Routing):
 
     @property
     def _clusters(self) -> int:
-        return max(1, min(CLUSTERS, self.n, ENTRIES // self.flow.size))
+        """With duals to find, most of the bound comes from cuts on the whole block, so fewer parts serve."""
+        most = CLUSTERS // 2 if any(rows is not self.throughput for rows in self.couplings) else CLUSTERS
+        return max(1, min(most, self.n, ENTRIES // self.flow.size))
 
     @property
     def parts(self) -> int:
@@ -69,6 +71,11 @@ class SingleRouting(Routing):
     @property
     def determined(self) -> bool:
         return not self.non_stop
+
+    @property
+    def throughput(self) -> Coupling | None:
+        """The rows on the hubs' loads, if the allocation alone decides whether they hold."""
+        return next((rows for rows in self.couplings if rows.sizes is not None and self.determined), None)
 
     @property
     def most_arcs(self) -> int | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import attrs
 import numpy as np
 
 from spokewise import (
@@ -12,6 +13,7 @@ from spokewise_plugins.hubs.blocks.loads import (
     COLLECTION,
     TRANSFER,
     Coupling,
+    HubSizes,
     arc_loads,
 )
 from spokewise_plugins.hubs.blocks.timing import MARGIN
@@ -45,7 +47,8 @@ def limit_loads(network: Network, period: int, steps: HubSteps) -> None:
         rows = Rows.triplets(n, *loads, upper=0), Rows.triplets(n, (site[:, None], columns, -capacity))
         fault = f"a hub {'handles' if steps.throughput else 'collects'} more than its capacity"
         counts = "throughput" if steps.throughput else "collected"
-        network.couple(period, Coupling.of(fault, *rows, usual=steps.price, counts=counts))
+        coupling = Coupling.of(fault, *rows, usual=steps.price, counts=counts)
+        network.couple(period, attrs.evolve(coupling, sizes=HubSizes(columns, capacity)))
     if not (network.optional or network.non_stop):
         network.require(_enough(hub, columns, capacity * network.available[:, None] / total, network.available))
         network.needs_hub = False

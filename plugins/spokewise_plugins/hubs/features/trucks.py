@@ -72,6 +72,9 @@ class Trucks(HubFeature):
         trucks, row = network.variables("trucks", (n, n), most * lanes, priority=1), np.arange(lanes.sum())
         loads = Rows.triplets(len(row), (row, arc_loads(TRANSFER, n)[lanes], 1), upper=0)
         for t, columns in enumerate(trucks):
+            ends, site = np.nonzero(lanes), np.arange(n)
+            at_hubs = *((end, columns[lanes], 1 / (2 * n * most or 1)) for end in ends), (site, network.hub[t], -1)
+            network.require(Rows.triplets(n, *at_hubs, upper=0))  # or the tree would branch on trucks to closed hubs
             held = Rows.triplets(len(row), (row, columns[lanes], -capacity))
             fault = "a lane carries more than its trucks hold"
             network.couple(t, Coupling.of(fault, loads, held, usual=cost[lanes] / capacity, counts="lanes"))

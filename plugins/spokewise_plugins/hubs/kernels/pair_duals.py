@@ -41,6 +41,14 @@ class PairDuals(NamedTuple):
     late: np.ndarray
 
 
+class Facilities(NamedTuple):
+    """Hubs of which several may stand at one `site`. A unit pays the `charge` of its first, or with `both` of each."""
+
+    site: np.ndarray
+    charge: np.ndarray
+    both: bool
+
+
 def pair_duals(
     flow: np.ndarray,
     legs: Legs,
@@ -52,15 +60,22 @@ def pair_duals(
     loads: int = NO_LOADS,
     workers: int = 1,
     clock: Clock | None = None,
+    facilities: Facilities | None = None,
 ) -> PairDuals:
     """Cuts that hold where only `live` hubs open. A unit costs `fallback` without hubs.
 
     `order` keeps nearby nodes together. `timing` holds the legs' times, the promises, the deadlines and the cost of
-    being late.
+    being late. With `facilities`, z and `live` are over those and not over the nodes.
     """
     used, n = z > 1e-9, len(flow)
-    hubs, s = np.concatenate([np.flatnonzero(used), order[(live & ~used)[order]]]), int(used.sum())
-    (collect, transfer, distribute), shift = legs.among(hubs), 0.0
+    tour = order if facilities is None else np.argsort(np.argsort(order)[facilities.site], kind="stable")
+    hubs, s = np.concatenate([np.flatnonzero(used), tour[(live & ~used)[tour]]]), int(used.sum())
+    sites, dearest = hubs if facilities is None else facilities.site[hubs], legs.dearest
+    (collect, transfer, distribute), shift = legs.among(sites), 0.0
+    if facilities is not None:
+        collect += (charge := facilities.charge[hubs])
+        transfer += facilities.both * (charge - np.diag(charge))
+        dearest += 2 * charge.max(initial=0)
     for side in (collect, transfer, distribute) if legs.extra is not None else ():
         if (least := side.min(initial=0)) < 0:  # the kernels need costs of at least 0
             side -= least
@@ -69,12 +84,12 @@ def pair_duals(
     leave, back = np.ascontiguousarray(distribute.T), np.ascontiguousarray(transfer.T)
     own = [np.ascontiguousarray(side) for side in (collect[:, :s], transfer[:s, :s], leave[:, :s])]
     reach = min_plus(own[0], own[1], FAR), min_plus(own[2], np.ascontiguousarray(own[1].T), FAR)
-    unit = legs.dearest - shift + float(most.max(where=most < FAR, initial=0)) or 1.0
+    unit = dearest - shift + float(most.max(where=most < FAR, initial=0)) or 1.0
     rough = [np.minimum(side / unit, 1e9).astype(np.float32) for side in (collect, transfer, back, distribute)]
     rough.append(np.minimum.reduceat(rough[1], np.arange(s, len(hubs), RUN), 1))
     times = None
     if timing is not None:
-        start, across, end = timing[0].among(hubs)
+        start, across, end = timing[0].among(sites)
         times = Times(start, across, np.ascontiguousarray(end.T), timing[1], timing[2], float(timing[3]))
     some = n * (loads > NO_LOADS)
     tallies = np.zeros((some, s, s)), np.zeros((n * (loads == WITH_LAST_LEGS), n, s)), np.zeros((some, n)), np.zeros(n)

@@ -45,6 +45,8 @@ class NetworkSearch(Heuristic):
 
     def run(self, search: Search, near: np.ndarray | None) -> None:
         settings = [self._setting(search, t) for t in range(len(self.blocks))]
+        if near is not None and self.blocks[0].couplings and not _due(settings, near):
+            return
         periods = [(SingleSearch if self.single else MultipleSearch)(setting, near) for setting in settings]
         before, starts = search.value, list(zip(*(period.starts() for period in periods), strict=True))
         value = min(self._offer(search, settings, choices) for choices in starts)
@@ -88,6 +90,13 @@ class NetworkSearch(Heuristic):
             value = _descend_steps(search, settings, offer, best, value)
         settings[0].notes[key] = value
         return value
+
+
+def _due(settings: Sequence[Setting], near: np.ndarray) -> bool:
+    """Whether a point rounds to the same hubs for the 1st, 2nd, 4th, 8th time and so on, as pricing takes an LP."""
+    key = "rounded", *(setting.rounded(near[setting.block.hub]).tobytes() for setting in settings)
+    times = settings[0].notes[key] = settings[0].notes.get(key, 0) + 1
+    return bool(times.bit_count() == 1)
 
 
 def _descend_steps(

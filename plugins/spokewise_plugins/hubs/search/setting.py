@@ -97,8 +97,7 @@ class Setting:
             return self.own
         latest = block.memory.duals.get(tuple(sorted(self.weights.items())), rows.usual)
         general = np.concatenate([np.full(len(some), not some.counts) for some in block.couplings]) & ~rows.budgeted
-        duals = np.where(general, latest, rows.usual)
-        return self.own + rows.measure(duals, block.n) if duals.any() else self.own
+        return rows.priced(self.own, np.where(general, latest, rows.usual), block.n)
 
     @cached_property
     def penalty(self) -> float:
