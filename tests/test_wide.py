@@ -9,8 +9,8 @@ from spokewise import Instance, Objective, OnDesign, Recipe, Scenario
 from spokewise_plugins.objectives._steps import Steps
 from support import wide
 
-HARD = (331, 428, 1079, 1953, 2104, 3055, 3187)
-"""Ties and fronts in tiny regrets, prices of 1e12 under capacities, and costs that drown a MILP's objective."""
+HARD = (331, 428, 1079, 1953, 2104, 2399, 3055, 3187)
+"""Ties and fronts in tiny regrets, prices of 1e12 under capacities, and costs that drown a MILP's objective or recourse."""
 
 
 @pytest.mark.parametrize("seed", [*range(58), *HARD])

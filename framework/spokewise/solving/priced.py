@@ -19,6 +19,7 @@ class Priced:
         exact: false if time ran out, so that a better recourse may exist.
         floor: if the solver's precision could not settle the best recourse, a loss that none is below.
         least: each block's least value in each direction, if the design has a recourse and was priced block by block.
+        by_milp: whether a MILP solver chose the recourse, so that a better one may hide in its round-off.
     """
 
     value: float = INF
@@ -27,3 +28,4 @@ class Priced:
     exact: bool = True
     least: Mapping[tuple[Block, Direction], float] = attrs.field(factory=dict)
     floor: float = INF
+    by_milp: bool = False

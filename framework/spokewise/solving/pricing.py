@@ -88,11 +88,11 @@ class Pricer:
 
         apart = self._judge(x, of)
         if self.problem.coupled and apart.value < INF:
-            return attrs.evolve(self._coupled.price(x, apart.size), least=least)
+            return attrs.evolve(self._coupled.price(x, apart.size), least=least, by_milp=bool(self._integer))
         # A MILP's solution is kept, or the audit would have to find it again after the time limit.
         found = self._attempts_at(x).items() if not self.problem.coupled else ()
         plans = {key[0]: key[0].plan_from(x, one.y) for key, one in found if key in least and one.y is not None}
-        return attrs.evolve(apart, plans=plans, exact=exact, least=least if exact else {})
+        return attrs.evolve(apart, plans=plans, exact=exact, least=least if exact else {}, by_milp=bool(plans))
 
     def audit(self, x: np.ndarray, plans: Mapping[Block, Plan]) -> Priced:
         """The loss of a design under given plans, or inf if they break a row or a limit."""

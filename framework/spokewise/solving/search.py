@@ -171,6 +171,8 @@ class Search:
                 self._seen.clear()
             self._seen[key] = priced.value
         self._unsettled = min(self._unsettled, priced.floor)
+        if priced.by_milp and (error := 0.5 * ROUND_OFF * priced.size) > 1e-6 * abs(priced.value):
+            self._unsettled = min(self._unsettled, max(priced.value - error, self._floor))
         if priced.least:
             self.priced["best" if priced.value < self.value else "last"] = x, priced.least
         if priced.value == -INF:
@@ -251,7 +253,7 @@ class Search:
         if self.clock.expired:
             return "interrupted" if self.clock.interrupted else "the time limit was reached"
         if self.done and self._unsettled < self.bound:
-            return f"{self.solver} cannot tell which recourse meets the limits"
+            return f"{self.solver} cannot tell which recourse is best and meets the limits"
         if self.done:
             return f"the objective is a difference of terms near {self.size:.0e}, whose round-off hides the gap"
         return self.reason
