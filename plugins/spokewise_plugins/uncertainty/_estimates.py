@@ -11,7 +11,7 @@ import numpy as np
 
 from spokewise import INF, Context, Outcome, Pricer, Problem, Refusal, Stopped, Study
 from spokewise_plugins.uncertainty._information import loss_of
-from spokewise_plugins.uncertainty._reference import REFERENCE, SELECTION, Samples, priced, undominated
+from spokewise_plugins.uncertainty._reference import CHUNK, REFERENCE, SELECTION, Samples, priced, undominated
 from spokewise_plugins.uncertainty._replications import Replication
 from spokewise_plugins.uncertainty._statistics import Spread
 
@@ -24,7 +24,7 @@ class Estimate:
     """A design's outcome on the first `count` scenarios of a sample.
 
     Attributes:
-        estimator: what gave the spread: "mean", "cvar" or "sections". It is None if there is no spread.
+        estimator: what gave the spread: "mean", "batches", "cvar" or "sections". It is None without a spread.
         failed: the scenarios, counted from 0, in which the design has no recourse. They are left out of the rest.
     """
 
@@ -86,13 +86,18 @@ def select(
     return list(range(len(designs) if front else 1)), []
 
 
-def mean_estimate(x: np.ndarray, losses: np.ndarray, sign: int) -> Estimate | None:
+def mean_estimate(samples: Samples, x: np.ndarray, losses: np.ndarray, sign: int) -> Estimate | None:
     """The estimate from a design's losses on the reference sample, if there are enough of them."""
     if len(finite := losses[losses < INF]) < 2:
         return None
     outcome = Outcome("estimated", x, float(finite.mean()), sign=sign)
-    spread = Spread.of_mean(outcome.value, finite)
-    return Estimate(outcome, REFERENCE, len(losses), spread, "mean", np.flatnonzero(losses == INF).tolist())
+    spread, estimator = mean_spread(samples, outcome.value, losses), "batches" if samples.batched else "mean"
+    return Estimate(outcome, REFERENCE, len(losses), spread, estimator, np.flatnonzero(losses == INF).tolist())
+
+
+def mean_spread(samples: Samples, value: float, losses: np.ndarray) -> Spread:
+    """The spread of the mean of the finite losses on the reference sample."""
+    return Spread.of_batches(value, losses, CHUNK) if samples.batched else Spread.of_mean(value, losses[losses < INF])
 
 
 def joint_estimate(samples: Samples, designs: Sequence[np.ndarray], count: int, context: Context) -> Estimate | None:

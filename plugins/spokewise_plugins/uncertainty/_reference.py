@@ -49,6 +49,7 @@ class Samples:
         listed: the scenario list that is drawn from, if one was named.
         key: the list as which the handlers see a sample.
         size: the number of scenarios in a replication.
+        batched: whether each chunk of the reference sample is a Latin hypercube too.
     """
 
     study: Study
@@ -58,6 +59,7 @@ class Samples:
     generated: bool
     size: int
     latin: bool
+    batched: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Samples, attrs.astuple(self, recurse=False)
@@ -88,9 +90,9 @@ class Samples:
         return list(itertools.islice(itertools.chain.from_iterable(chunks), count))
 
     def chunk(self, name: str, number: int, context: Context) -> list[Scenario]:
-        """A piece of a sample. The reference sample is never stratified, as its interval needs independent draws."""
-        count, latin = CHUNK if name in (REFERENCE, SELECTION) else self.size, self.latin and name != REFERENCE
-        rng = context.rng("saa", name, number)
+        """A piece of a sample, which is independent of the others."""
+        count, rng = CHUNK if name in (REFERENCE, SELECTION) else self.size, context.rng("saa", name, number)
+        latin = self.batched if name == REFERENCE else self.latin
         drawn = draw(self.study.model, self.source, count, rng, scenarios=self.listed, latin=latin)
         return [attrs.evolve(one, label=f"{name}, draw {number * count + k + 1}") for k, one in enumerate(drawn)]
 

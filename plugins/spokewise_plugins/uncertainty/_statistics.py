@@ -15,6 +15,9 @@ from spokewise.sampling import interval
 LEAST_TAIL, LEAST_SAMPLE = 50, 250
 """A CVaR's interval keeps its coverage from so many scenarios in the tail and in all; see `benchmarks/intervals.py`."""
 
+LEAST_BATCHES = 20
+"""The fewest Latin hypercubes whose means give an interval."""
+
 
 @attrs.frozen
 class Spread:
@@ -29,6 +32,17 @@ class Spread:
         """Student's interval, from independent values."""
         error, ends = interval(centre, values)
         return cls(error, *ends)
+
+    @classmethod
+    def of_batches(cls, centre: float, losses: np.ndarray, size: int) -> Spread:
+        """Student's interval from the means of independent Latin hypercubes, as Linderoth, Shapiro and Wright take it.
+
+        With too few whole ones, the draws count as independent, which errs on the wide side.
+        """
+        batches = losses[: len(losses) - len(losses) % size].reshape(-1, size)
+        if len(batches) < LEAST_BATCHES or (losses == INF).any():
+            return cls.of_mean(centre, losses[losses < INF])
+        return cls.of_mean(centre, batches.mean(1))
 
     @classmethod
     def of_cvar(cls, centre: float, losses: np.ndarray, alpha: float, weight: float) -> Spread:

@@ -27,10 +27,10 @@ from spokewise import (
 from spokewise.running import recording
 from spokewise_plugins.uncertainty import _estimates, _information
 from spokewise_plugins.uncertainty._estimates import Estimate
-from spokewise_plugins.uncertainty._reference import REFERENCE, Samples
+from spokewise_plugins.uncertainty._reference import CHUNK, REFERENCE, Samples
 from spokewise_plugins.uncertainty._replications import Replication, in_words, replicate, winners
 from spokewise_plugins.uncertainty._scenarios import DEFAULT
-from spokewise_plugins.uncertainty._statistics import Spread, reference_for, statistics
+from spokewise_plugins.uncertainty._statistics import LEAST_BATCHES, Spread, reference_for, statistics
 from spokewise_plugins.uncertainty.expected import Expected
 
 
@@ -57,7 +57,7 @@ class SampleAverage(Sampler):
     selection: int | None = option(
         None, help="Scenarios on which the designs are compared. Default: a fifth of reference.", minimum=1, maximum=1e8
     )
-    latin: bool = option(False, help="Draw each replication as a Latin hypercube, which tightens the bound.")
+    latin: bool = option(False, help="Draw Latin hypercubes, which narrows both intervals.")
     scenarios: str | None = option(None, help='A scenario list to draw from, if not "scenarios".')
     arrays: tuple[str, ...] | None = option(None, help="Sample only these random arrays, and take the rest exactly.")
     exact: bool = option(True, help="Compare the designs by their exact expected values, where those can be had.")
@@ -70,10 +70,13 @@ class SampleAverage(Sampler):
         if self.objective is not None:
             raise InputError("saa samples for every objective; give this to the handlers within it", place="objective")
 
-    def _samples(self, study: Study) -> Samples:
-        return study.once(
+    def _samples(self, study: Study, saved: Mapping[str, Any] | None = None) -> Samples:
+        """The study's samples. The `saved` key of a result says how its reference sample was drawn."""
+        samples = study.once(
             self, study.instance, lambda: Samples.of(study, self.scenarios, self.arrays, self.samples, self.latin)
         )
+        batched = self.latin and samples.averaged and self.reference >= LEAST_BATCHES * CHUNK
+        return attrs.evolve(samples, batched=batched if saved is None else saved.get("estimator") == "batches")
 
     def solve(self, study: Study, context: Context) -> Outcome:
         samples, design = self._samples(study), study.formulate(study.instance).design
@@ -144,7 +147,7 @@ class SampleAverage(Sampler):
         pricing = context.within(REFERENCE, clock=context.clock.share(0.5 if asked else 1.0))
         if samples.averaged:
             losses = self._reference_losses(samples, x, pricing)
-            estimate = _estimates.mean_estimate(x, losses, found[0].sign)
+            estimate = _estimates.mean_estimate(samples, x, losses, found[0].sign)
         else:
             estimate = _estimates.joint_estimate(samples, [designs[k] for k in chosen], self.reference, pricing)
         if estimate is None:
@@ -247,7 +250,7 @@ class SampleAverage(Sampler):
 
     def shown(self, study: Study, fields: Mapping[str, Any], context: Context) -> Study:
         """The exact study if there is one, the start of the reference sample for a mean, and otherwise all of it."""
-        samples, where = self._samples(study), fields["saa"]
+        samples, where = self._samples(study, fields["saa"]), fields["saa"]
         if where.get("exact"):
             return attrs.evolve(study, handlers=(Expected(scenarios=self.scenarios or DEFAULT),))
         if not samples.averaged or where["sample"] != REFERENCE:
@@ -277,7 +280,7 @@ class SampleAverage(Sampler):
         self, study: Study, x: np.ndarray, fields: Mapping[str, Any], context: Context
     ) -> tuple[dict[str, Any], int, Spread | None]:
         """The design's values as keys, their sign, and their spread unless finding that takes solves."""
-        samples, where = self._samples(study), fields["saa"]
+        samples, where = self._samples(study, fields["saa"]), fields["saa"]
         context = attrs.evolve(context, clock=Unstoppable(), workers=1, executor={})
         shown = self.shown(study, fields, context)
         problem = shown.problem(context)
@@ -289,7 +292,7 @@ class SampleAverage(Sampler):
             if np.flatnonzero(losses == INF).tolist() != where["without_recourse"]:
                 raise AuditError("the scenarios in which the design has no recourse are not those listed")
             value = float(losses[losses < INF].mean())
-            spread = Spread.of_mean(value, losses[losses < INF]) if where["sample"] == REFERENCE else Spread()
+            spread = _estimates.mean_spread(samples, value, losses) if where["sample"] == REFERENCE else Spread()
         elif where.get("estimator") == "cvar":
             spread = _estimates.cvar_spread(samples, shown, x, value, context)
         return own | {"objective": goal.sign * value}, goal.sign, spread

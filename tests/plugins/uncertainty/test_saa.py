@@ -81,6 +81,17 @@ def test_a_latin_hypercube_narrows_the_bound():
     assert error(True) < 0.6 * error(False)
 
 
+def test_batches_of_latin_hypercubes_narrow_the_objective_around_its_true_mean():
+    """With one hub the cost is linear in the flow, whose mean is the nominal one."""
+    plain = Recipe(network(3), median(hubs=1))
+    noisy = plain.set("random", {"flow": {"distribution": "lognormal", "cv": 0.2}})
+    loose, close = (solve(noisy.set("uncertainty", [saa(reference=2000, latin=latin)])) for latin in (False, True))
+    assert (loose["saa"]["estimator"], close["saa"]["estimator"]) == ("mean", "batches")
+    assert close["saa"]["objective_error"] < 0.2 * loose["saa"]["objective_error"]
+    truth = spokewise.evaluate(plain, {"hubs": close.hubs}, workers=1).objective
+    assert abs(close.objective - truth) < 4 * close["saa"]["objective_error"]
+
+
 def test_evaluate_prices_on_the_same_reference_sample():
     solved = solve(unreliable())
     given = spokewise.evaluate(unreliable(), {"hubs": solved.hubs}, workers=1)
