@@ -120,7 +120,7 @@ def rows(words: list[str], folder: Path) -> Iterator[list[Any]]:
     registry, out = installed([str(EXAMPLES / "facility/src/spokewise_facility/__init__.py")]), folder / "result.json"
     for (name, small), (_, recipe) in zip(recipes(True), recipes(False), strict=True):
         if any(word in name for word in words):
-            spokewise.solve(small, time_limit=3, registry=registry)
+            spokewise.solve(small, time_limit=3 if "weighted-sum" not in name else 40, registry=registry)
             limit = next((seconds for key, seconds in LONGER.items() if key in name), LIMIT)
             result, seconds = timed(partial(spokewise.solve, recipe, time_limit=limit, out=out, registry=registry))
             name += f", limit of {limit:g} s" * (limit != LIMIT)

@@ -10,7 +10,7 @@ from spokewise_plugins.objectives._steps import Steps
 from support import wide
 
 HARD = (331, 428, 1079, 1953, 2104, 2399, 3055, 3187)
-"""Ties and fronts in tiny regrets, prices of 1e12 under capacities, and costs that drown a MILP's objective or recourse."""
+"""Ties and fronts in tiny regrets, prices of 1e12 under capacities, and costs that drown those of a MILP."""
 
 
 @pytest.mark.parametrize("seed", [*range(58), *HARD])

@@ -73,7 +73,7 @@ class CutChoice:
         report = None if self.listed else self._report
         fits = sorted(((fit_of(g, block, report=report), g) for g in self.generators), key=lambda pair: -pair[0].rank)
         best = fits[0][0] if fits else Fit.no("no cut generator is installed")
-        if isinstance(block, DerivesCuts):
+        if hasattr(block, "derive") and isinstance(block, DerivesCuts):  # a protocol alone is slow to test
             derived = min((self.fit(inner) for inner in block.inner), key=lambda fit: fit.rank)
             if derived and derived.rank >= best.rank:
                 return derived, []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -40,6 +40,13 @@ class Model(Plugin, ABC):
     @abstractmethod
     def formulate(self, instance: Instance) -> Problem:
         """State the problem. Called once for each scenario, it must give the same design variables each time."""
+
+    def varied(self, nominal: Problem, instance: Instance, changed: Set[str]) -> Problem | None:
+        """A scenario's problem from the nominal one, given the arrays that differ, if that is quicker than `formulate`.
+
+        It counts only in the class that defines it, as a subclass may state another problem.
+        """
+        return None
 
     def prepare(self, instance: Instance, rng: np.random.Generator) -> Instance:
         """Complete the instance, once, before anything else sees it. Generators draw their arrays here."""

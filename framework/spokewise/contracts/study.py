@@ -152,8 +152,18 @@ class Study:
     def formulate_afresh(self, instance: Instance) -> Problem:
         """The model's problem, checked, with the copies of its objectives that handlers ask for. It is not kept."""
         with naming_plugins():
-            problem = returned(self.model, "formulate", self.model.formulate(instance), Problem, problem_fault)
+            stated = self._varied(instance) or self.model.formulate(instance)
+            problem = returned(self.model, "formulate", stated, Problem, problem_fault)
         return copies.added_to(problem, instance)
+
+    def _varied(self, instance: Instance) -> Problem | None:
+        base = self.instance
+        if "varied" not in vars(type(self.model)) or instance.case == base.case or instance.hints is not base.hints:
+            return None
+        changed = {
+            name for name in {*base.arrays, *instance.arrays} if instance.arrays.get(name) is not base.arrays.get(name)
+        }
+        return self.model.varied(self.formulate(base), instance, changed)
 
     def once(self, what: Any, instance: Instance, make: Callable[[], T]) -> T:
         """Make something once for a scenario, so that every objective gets the same arrays and blocks."""

@@ -7,6 +7,7 @@ import json
 import os
 import time
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,8 +33,13 @@ class Checkpoint:
         self.path, self.context, self._due = Path(f"{os.fspath(out)}.checkpoint"), context, 0.0
         self.recipe = {key: value for key, value in origin["recipe"].items() if key != "executor"}
         self.roles = {key: source["sha256"] for key, source in origin["inputs"].items()}
-        data = [sorted(set(self.roles.values())), origin.get("instance")]
-        self.data = hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
+        self._instance = origin.get("instance")
+
+    @cached_property
+    def data(self) -> str:
+        """The digest of the inputs, and of any data held in memory."""
+        data = [sorted(set(self.roles.values())), self._instance]
+        return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
     def load(self) -> bool:
         """Put the saved steps back, and say whether there were any."""

@@ -94,11 +94,9 @@ class Legs:
     def _by_first(self, hubs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Hubs × nodes: the cost from the node, the least cost on to the node, and the second hub on that way."""
         collect, transfer, distribute = self.among(hubs)
-        onward, second = np.empty((len(hubs), self.n)), np.empty((len(hubs), self.n), np.int64)
-        for k in range(len(hubs)):
-            costs = transfer[k][:, None] + distribute
-            onward[k] = costs.min(0)
-            second[k] = hubs[np.where(costs[k] <= onward[k], k, costs.argmin(0))]
+        onward, hubs = np.diag(transfer)[:, None] + distribute, hubs.astype(np.int64)
+        second = np.repeat(hubs[:, None], self.n, 1)
+        _second_hubs(transfer, distribute, hubs, onward, second)
         return collect.T, onward, second
 
 
@@ -133,6 +131,18 @@ def min_plus(left: np.ndarray, right: np.ndarray, most: float) -> np.ndarray:
             for j in range(len(row)):
                 row[j] = min(row[j], first + onward[j])
     return out
+
+
+@kernel(_nrt=False)
+def _second_hubs(
+    transfer: np.ndarray, distribute: np.ndarray, hubs: np.ndarray, onward: np.ndarray, second: np.ndarray
+) -> None:
+    """Lower `onward` where a second hub is cheaper than staying at the first, and note the earliest such hub."""
+    for k in range(len(hubs)):
+        for l in range(len(hubs)):
+            for j in range(distribute.shape[1]):
+                if transfer[k, l] + distribute[l, j] < onward[k, j]:
+                    onward[k, j], second[k, j] = transfer[k, l] + distribute[l, j], hubs[l]
 
 
 @kernel

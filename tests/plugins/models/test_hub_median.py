@@ -1,11 +1,13 @@
 import json
 
+import attrs
 import numpy as np
 import pytest
 
 import spokewise
-from spokewise import InputError, Instance, Recipe, Refusal
+from spokewise import Context, InputError, Instance, Recipe, Refusal, Scenario, Study
 from spokewise.testing import check_model
+from spokewise_plugins.models.hub_median import HubMedian
 from support.median import assert_optimum, draw, exhaustive, with_decomposer
 
 VARIANTS = [("multiple", False), ("multiple", True), ("single", False), ("single", True)]
@@ -112,3 +114,24 @@ def test_the_published_optima(cases, folder, solver):
         assert result.status == "optimal", name
         assert result.objective == pytest.approx(expected["objective"], rel=1e-6, abs=expected.get("abs_tol", 0)), name
         assert set(result.hubs) == set(expected.get("hubs", result.hubs)), name
+
+
+@pytest.mark.parametrize("allocation", ["multiple", "single"])
+@pytest.mark.parametrize("seed", range(6))
+def test_scenarios_of_the_flow_are_stated_as_a_subclass_states_them_from_scratch(seed, allocation):
+    stated = []
+
+    @attrs.frozen
+    class Counted(HubMedian):
+        def formulate(self, instance):
+            stated.append(instance.case)
+            return super().formulate(instance)
+
+    recipe, rng = draw(seed, allocation, n=5).set("uncertainty", ["cvar"]), np.random.default_rng(seed)
+    listed = [Scenario(0.25, {"flow": rng.integers(0, 5, (5, 5))}) for _ in range(4)]
+    recipe = recipe.set("data", recipe.data.with_scenarios("scenarios", listed))
+    study = Study.of(recipe, Context())
+    slow = attrs.evolve(study, model=Counted(**attrs.asdict(study.model, recurse=False)))
+    assert study.solve(Context()).value == pytest.approx(slow.solve(Context()).value, rel=1e-6)
+    assert len(stated) == 5
+    assert len({id(problem.design) for _, problem in study.leaves.values()}) == 1

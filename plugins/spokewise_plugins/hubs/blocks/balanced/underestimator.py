@@ -25,9 +25,9 @@ def obstacle(problem: Problem) -> str | None:
     terms = problem.objective.loss, *(limit.term for limit in problem.limits)
     uses = [use for term in terms for use in term.uses()]
     implied = {own.nominal for own in relaxed.values()} - {block for block, _ in uses}  # they need only a recourse
-    others = [block for block in problem.directions if not (block in relaxed or block in implied or _small(block))]
-    if others or not relaxed:
-        causes = (block.beyond(COSTLY) for block in others if isinstance(block, Routing))
+    others = [block for block in problem.directions if not (block in relaxed or block in implied)]
+    if not relaxed or not all(map(_small, others)):
+        causes = (block.beyond(COSTLY) for block in others[:20] if isinstance(block, Routing))
         needs = "it needs multiple allocation with a penalty on imbalance or a budget on distance"
         return next(filter(None, causes), needs)
     if len(design) != len(next(iter(relaxed.values())).flow) or not design.binary.all():
