@@ -9,7 +9,7 @@ from spokewise import Instance, Objective, OnDesign, Recipe, Scenario
 from spokewise_plugins.objectives._steps import Steps
 from support import wide
 
-HARD = (331, 428, 1079, 1953, 2104, 2399, 3055, 3187)
+HARD = (331, 428, 1079, 1953, 2104, 2399, 3055, 3187, 6712, 6791, 6916, 6941, 6988)
 """Ties and fronts in tiny regrets, prices of 1e12 under capacities, and costs that drown those of a MILP."""
 
 

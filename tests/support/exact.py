@@ -83,7 +83,7 @@ def multiple(a, model):
         working = subsets(hubs) if up < 1 else [hubs]
         return sum(up ** len(some) * (1 - up) ** (len(hubs) - len(some)) * transport(some) for some in working)
 
-    return {hubs: _median(a, model, hubs, mean(hubs)) for hubs in _hub_sets(a, model)}
+    return {hubs: _median(a, model, hubs, mean(hubs)) for hubs in _hub_sets(a, model, least=not most)}
 
 
 def _allocations(n, hubs):

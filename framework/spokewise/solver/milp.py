@@ -22,6 +22,9 @@ from spokewise.solver.lp import LinearProgram, check, check_rows, cost_scale, fi
 SMALL, BRIEF, GRACE = 30_000, 1.0, 0.8
 """Programs with fewer nonzeros get this many seconds in-process. A child is killed this long after the deadline."""
 
+SPECK = 1e-8
+"""An entry is tiny if it is below this, and below this share of its row's largest."""
+
 
 @attrs.frozen(eq=False)
 class MilpSolution:
@@ -113,9 +116,20 @@ def _tightened(program: Program) -> Program:
     """The same program with whole bounds on integer columns, fixed ones not marked as integer, and no huge row."""
     if np.abs(program.rows.values).max(initial=0) > 1e12:  # HiGHS takes no entry of 1e15
         program = attrs.evolve(program, rows=program.rows.scaled(1e12 / np.maximum(program.rows.largest(), 1e12)))
+    program = _without_specks(program)
     lower = np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower)
     upper = np.where(program.integer, np.floor(program.upper + 1e-9), program.upper)
     return attrs.evolve(program, lower=lower, upper=upper, integer=program.integer & (lower < upper))
+
+
+def _without_specks(program: Program) -> Program:
+    """Leave out tiny entries where that loosens their rows. CBC scales by them, and then misses the optimum."""
+    rows = program.rows
+    if not (tiny := np.abs(rows.values) < SPECK).any():
+        return program
+    loosens = np.where(rows.values > 0, rows.lower[rows.owner] == -INF, rows.upper[rows.owner] == INF)
+    tiny &= loosens & (program.lower[rows.indices] >= 0) & (np.abs(rows.values) < SPECK * rows.largest()[rows.owner])
+    return attrs.evolve(program, rows=rows.only(~tiny))
 
 
 def _solve_in_child(clock: Clock, task: tuple[Program, str, float, np.ndarray | None]) -> MilpSolution:

@@ -8,7 +8,21 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from spokewise import INF, AuditError, Block, Budget, Builder, Clock, Linear, Plan, Recourse, Rows, Weights, unit_of
+from spokewise import (
+    INF,
+    AuditError,
+    Block,
+    Budget,
+    Builder,
+    Clock,
+    Linear,
+    Plan,
+    Recourse,
+    Rows,
+    SolverError,
+    Weights,
+    unit_of,
+)
 from spokewise_plugins.hubs.blocks.multiple import MultipleRouting
 from spokewise_plugins.hubs.blocks.routes import Routes
 from spokewise_plugins.hubs.legs import Legs
@@ -115,8 +129,11 @@ class Balanced(Block):
     def price(self, x: np.ndarray, weights: Weights) -> float | None:
         if (weight := weights.get(self.main_output, 0.0)) < 0:
             return None
-        hubs = self.routing.working(x)
-        return weight * self.cost(hubs, self.best_plan(hubs)) if len(hubs) else INF
+        if not len(hubs := self.routing.working(x)):
+            return INF
+        if "toll" not in (plan := self.best_plan(hubs)):
+            raise SolverError("round-off hides the best routing over some hubs")
+        return weight * self.cost(hubs, plan)
 
     def plan(self, x: np.ndarray, weights: Weights) -> Plan:
         return self.best_plan(self.routing.working(x))

@@ -6,6 +6,7 @@ some of the pair to another route, so the LP begins almost solved and holds only
 
 from __future__ import annotations
 
+import contextlib
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,7 +33,18 @@ def best_plan(block: Balanced, hubs: np.ndarray, clock: Clock, solver: str) -> P
     bounds = SetBounds(block)
     bounds.bound(hubs, INF, min(400, 10 + int(1e9 / (len(hubs) * block.width**2))))
     base, others = routes.cheapest(bounds.worst, bounds.between[np.ix_(hubs, hubs)].sum(1), NEAR)
-    program = _Program(routes, base, solver)
+    mean = block.flow.ravel()[routes.pair].mean() * np.median(block.legs.distance + block.growth)
+    plan = _generate(_Program(routes, base, solver, float(mean * max(block.legs.factors)) or 1.0), others, clock)
+    if "toll" not in plan and (cost := block.cost(hubs, plan)):  # large flows that travel free may have set the scale
+        with contextlib.suppress(SolverError):
+            again = _generate(_Program(routes, base, solver, cost / len(base)), others[:0], clock)
+            return min(again, plan, key=lambda one: ("toll" not in one, block.cost(hubs, one)))
+    return plan
+
+
+def _generate(program: _Program, others: np.ndarray, clock: Clock) -> Plan:
+    """Add these routes, and then those that price out until none does."""
+    routes, block, hubs = program.routes, program.block, program.routes.hubs
     while True:
         program.add(others)
         plan, worst, dual = program.solve(clock)
@@ -84,18 +96,18 @@ class _Routes:
 class _Program:
     """The rows are the arcs that can grow, the inflows, the pairs of hubs, and the pairs that have other routes.
 
-    Flows are in units of the mean flow, and costs in hundredths of what that costs over the mean arc.
+    Flows are in units of the mean flow, and costs in hundredths of what a `typical` pair's costs.
     """
 
-    def __init__(self, routes: _Routes, base: np.ndarray, solver: str) -> None:
+    def __init__(self, routes: _Routes, base: np.ndarray, solver: str, typical: float) -> None:
         block, p, builder = routes.block, len(routes.hubs), Builder()
-        among, legs = np.isin(np.arange(block.width), routes.hubs), block.legs
+        among = np.isin(np.arange(block.width), routes.hubs)
         self.routes, self.base, self.block = routes, base, block
         self.arc = np.flatnonzero(block.growth * (among | among[:, None]))
         self.row_of_arc = np.full(block.width**2, -1)
         self.row_of_arc[self.arc] = arc = np.arange(len(self.arc))
         self.flow_unit, self.height = float(block.flow.ravel()[routes.pair].mean()), len(arc) + p
-        self.unit = self.flow_unit * (float(np.median(legs.distance + block.growth)) * max(legs.factors) or 1.0) / 100
+        self.unit = typical / 100
         level, excess, inflow = builder.columns(1), builder.columns(len(arc)), builder.columns(p, -INF)
         k, l = np.triu_indices(p, 1)
         above, below = builder.columns((2, len(k)))
