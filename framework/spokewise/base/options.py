@@ -54,12 +54,16 @@ def inline() -> Any:
 
 def option_fields(cls: type) -> dict[str, attrs.Attribute]:
     """The options of a plugin class, by name."""
+    return dict(_option_fields(cls))
+
+
+@functools.lru_cache(1024)
+def _option_fields(cls: type) -> dict[str, attrs.Attribute]:
     fields = attrs.fields(cls) if attrs.has(cls) else ()
     return {field.name: field for field in fields if field.init and "inline" not in field.metadata}
 
 
 @functools.lru_cache(1024)
-@functools.cache
 def option_type(cls: type, name: str) -> Any:
     """The type of one option. Only its own annotation is evaluated, so others may use names that are not imported."""
     for base in cls.__mro__:

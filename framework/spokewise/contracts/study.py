@@ -157,13 +157,12 @@ class Study:
         return copies.added_to(problem, instance)
 
     def _varied(self, instance: Instance) -> Problem | None:
-        base = self.instance
-        if "varied" not in vars(type(self.model)) or instance.case == base.case or instance.hints is not base.hints:
+        plain = instance.hints is self.instance.hints and copies.HINT not in instance.hints
+        if not plain or "varied" not in vars(type(self.model)):
             return None
-        changed = {
-            name for name in {*base.arrays, *instance.arrays} if instance.arrays.get(name) is not base.arrays.get(name)
-        }
-        return self.model.varied(self.formulate(base), instance, changed)
+        ours, theirs = self.instance.arrays, instance.arrays
+        changed = {name for name in {*ours, *theirs} if ours.get(name) is not theirs.get(name)}
+        return self.model.varied(self.formulate(self.instance), instance, changed) if changed else None
 
     def once(self, what: Any, instance: Instance, make: Callable[[], T]) -> T:
         """Make something once for a scenario, so that every objective gets the same arrays and blocks."""

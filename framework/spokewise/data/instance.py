@@ -186,7 +186,8 @@ class Instance:
         >>> Instance(["Köln", "Bonn"], {}, aliases=(("CGN", "BNJ"),)).nodes(["BNJ", "koln"], "model.open").tolist()
         [1, 0]
         """
-        wanted = [name if isinstance(name, str) else label(name) for name in names]
+        if not (wanted := [name if isinstance(name, str) else label(name) for name in names]):
+            return np.empty(0, np.int64)
         found = positions(wanted, self.names)
         for known in self.aliases if (found < 0).any() else ():
             found = np.where(found < 0, positions(wanted, known[: self.n]), found)

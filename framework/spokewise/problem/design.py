@@ -15,6 +15,8 @@ from spokewise.problem.linear import Builder, Rows, filled
 TOLERANCE = 1e-9
 """How far a design may break a row or a limit, as a share of the size of its terms."""
 
+_NO_ROWS = Rows.stack()
+
 
 @attrs.frozen(eq=False, slots=False)
 class Design:
@@ -90,12 +92,14 @@ class Design:
         >>> len(design.fix([0], [1]).added_to(design)), len(design.require(Rows.of(site, upper=2)).added_to(design))
         (0, 1)
         """
+        if self is declared:
+            return _NO_ROWS
         count = len(declared.rows)
         if len(self) != len(declared) or len(self.rows) < count:
             return None
         kept = self.rows if len(self.rows) == count else self.rows.take(np.arange(count))
         same = [(self.integer, declared.integer), (self.parent, declared.parent)]
-        same += zip(attrs.astuple(kept, recurse=False), attrs.astuple(declared.rows, recurse=False), strict=True)
+        same += [(getattr(kept, field.name), getattr(declared.rows, field.name)) for field in attrs.fields(Rows)]
         tighter = (self.lower >= declared.lower).all() and (self.upper <= declared.upper).all()
         if not tighter or not all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in same):
             return None

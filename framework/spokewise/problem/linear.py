@@ -16,9 +16,11 @@ INF = float("inf")
 _NO_INDICES, _NO_VALUES = np.empty(0, np.int64), np.empty(0)
 
 
-def filled(values: ArrayLike, shape: int | tuple[int, ...], dtype: type = float) -> np.ndarray:
+def filled(values: ArrayLike, shape: int | Sequence[int], dtype: type = float) -> np.ndarray:
     """`values` repeated to `shape`, as a new flat array."""
-    return np.full(shape, values, dtype).ravel()
+    array = np.empty(shape, dtype)
+    array[...] = values
+    return array.ravel()
 
 
 def _flat_together(*arrays: ArrayLike) -> list[np.ndarray]:
@@ -89,10 +91,13 @@ class Rows:
     ) -> Rows:
         """Make rows of equal length: the last axis of `columns` runs along a row."""
         index, value = np.atleast_2d(columns), np.asarray(values, dtype=float)
-        shape = np.broadcast(index, value).shape[:-1]
+        *shape, length = np.broadcast(index, value).shape
         count = math.prod(shape)
-        entry = np.arange(count).reshape(*shape, 1), index, value
         low, high, marks = filled(lower, shape), filled(upper, shape), filled(relaxable, shape, bool)
+        if index.shape == (*shape, length) and value.all() and (index[..., 1:] > index[..., :-1]).all():  # as is usual
+            indptr = np.arange(count + 1) * length
+            return cls(indptr, index.astype(np.int32).ravel(), filled(value, index.shape), low, high, marks)
+        entry = np.arange(count).reshape(*shape, 1), index, value
         return cls.triplets(count, entry, lower=low, upper=high, relaxable=marks)
 
     @classmethod
@@ -103,7 +108,7 @@ class Rows:
             return parts[0]
 
         def join(name: str, dtype: type) -> np.ndarray:
-            return np.concatenate([np.empty(0, dtype), *(getattr(part, name) for part in parts)])
+            return np.concatenate([np.empty(0, dtype)] + [getattr(part, name) for part in parts])
 
         indptr = np.concatenate([[0], np.cumsum(join("lengths", np.int64))])
         sides = join("lower", float), join("upper", float), join("relaxable", bool)

@@ -132,7 +132,8 @@ class RoutingModel(RoutedModel):
         return ("fixed_cost", "flow") if linear else ("fixed_cost",)
 
     def describe(self, answer: Answer) -> Mapping[str, Any]:
-        return description.describe(answer, self.hub_features, self.network(answer.instance).discount)
+        discount = self.network(answer.instance).discount if answer["hub"].ndim > 1 else np.ones(1)
+        return description.describe(answer, self.hub_features, discount)
 
     def details(self, answer: Answer) -> Mapping[str, Table]:
         return {"routes": description.route_table(answer)}

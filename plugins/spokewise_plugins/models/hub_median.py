@@ -33,15 +33,18 @@ class HubMedian(RoutingModel):
         return (*super().all_features, *unserved)
 
     def varied(self, nominal: Problem, instance: Instance, changed: Set[str]) -> Problem | None:
-        """Without features or periods, other flows give only another block."""
+        """Without features or periods, other flows give only another block. So do failures, if flow may be left."""
         block = cast(Routing, nominal.blocks[0])
         plain = not (self.features or "capacity" in instance) and block.effects <= _APART
-        if not plain or changed != {"flow"} or nominal.design["hub"].ndim > 1:
+        apart = {"flow", "available"} if block.optional else {"flow"}
+        if not (plain and changed <= apart) or nominal.design["hub"].ndim > 1:
             return None
         flow, cost = instance.array("flow"), block.measures["cost"]
-        if flow.shape != block.flow.shape or not dearest(block, cost) * flow.sum() < 1e99:
+        available = instance.array("available", (instance.n,), default=1.0)
+        sound = flow.shape == block.flow.shape and (available * (1 - available) == 0).all()
+        if not (sound and dearest(block, cost) * flow.sum() < 1e99):
             return None  # `formulate` says what is wrong
-        block = attrs.evolve(block, flow=flow)
+        block = attrs.evolve(block, flow=flow, available=available)
         transport = OnDesign(block.on_design(cost)) + Output(block, "cost")
         costs = {"cost": nominal.objectives["fixed_cost"].loss + transport, "transport_cost": transport}
         objectives = {**nominal.objectives, **{name: Objective(term) for name, term in costs.items()}}

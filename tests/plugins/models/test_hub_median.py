@@ -128,7 +128,11 @@ def test_scenarios_of_the_flow_are_stated_as_a_subclass_states_them_from_scratch
             return super().formulate(instance)
 
     recipe, rng = draw(seed, allocation, n=5).set("uncertainty", ["cvar"]), np.random.default_rng(seed)
-    listed = [Scenario(0.25, {"flow": rng.integers(0, 5, (5, 5))}) for _ in range(4)]
+    listed = [{"flow": rng.integers(0, 5, (5, 5))} for _ in range(4)]
+    if allocation == "multiple" and seed % 2:
+        recipe = recipe.set("model.unserved_cost", recipe.data.array("distance").max())
+        listed = [arrays | {"available": rng.random(5) < 0.7} for arrays in listed]
+    listed = [Scenario(0.25, arrays) for arrays in listed]
     recipe = recipe.set("data", recipe.data.with_scenarios("scenarios", listed))
     study = Study.of(recipe, Context())
     slow = attrs.evolve(study, model=Counted(**attrs.asdict(study.model, recurse=False)))

@@ -14,7 +14,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from spokewise import Context, Cuts, Design, Query, Separator, Weights, spread
+from spokewise import JOINT, Context, Cuts, Design, Query, Separator, Weights, spread
 from spokewise_plugins.cuts.flow.network_kernels import cut_origins
 from spokewise_plugins.hubs.blocks.backbone import Backbone
 from spokewise_plugins.hubs.blocks.backbone.budget import WorstPrices
@@ -105,23 +105,26 @@ class WorstPriceFlows(Separator):
 
 
 class CapacitatedFlows(Separator):
-    """One cut for the whole block, from the Lagrangian of the capacities. Their duals start from the last cut's."""
+    """A cut for each origin without the capacities, and one for the whole block from their Lagrangian."""
 
     def __init__(self, block: Backbone, weight: float, context: Context) -> None:
         self.block, self.weight, self.context = block, weight, context
         self.sparse, self.whole = NetworkFlows(block, 1.0, context), NetworkFlows(block, 1.0, context)
-        self.duals = np.zeros(block.n)
+        self.free, self.duals = NetworkFlows(block, weight, context), np.zeros(block.n)
 
     def separate(self, query: Query) -> Cuts:
         block, n = self.block, self.block.n
         self.duals = self._best_duals(query.point)
+        apart = Cuts.join([self.free.separate(query), Cuts.dense([0.0], np.zeros(1), n)])
+        if not self.duals.any():
+            return apart
         cuts = self.whole.under(self.duals, tilted(query), query.live)[0]
         slopes = cuts.slopes.tdot(np.ones(n), block.width)
         slopes[:n] += self.duals * block.limit * query.live[:n]
-        return Cuts.dense(self.weight * cuts.constant.sum(), self.weight * slopes)
+        return Cuts.join([apart, Cuts.dense(self.weight * cuts.constant.sum(), self.weight * slopes, JOINT)])
 
     def _best_duals(self, point: np.ndarray) -> np.ndarray:
-        """Duals that are optimal at a design, and nearly so at a fractional point."""
+        """Duals that are optimal at a design, and nearly so at a fractional point. They start from the last."""
         block, n = self.block, self.block.n
         used, duals, dearest, total = point[:n] > 0, self.duals.copy(), block.revenue.max() or 1.0, block.flow.sum()
 

@@ -26,15 +26,17 @@ class PeriodSearch(Decomposer):
         from spokewise_plugins.decomposers.period_search.problem import CostRiskProblem, Declined
 
         try:
-            CostRiskProblem.of(problem)
+            context.memory[self.name] = problem, CostRiskProblem.of(problem)
         except Declined as reason:
             return Fit.no(str(reason))
         return Fit(100)
 
     def run(self, search: Search) -> None:
         from spokewise_plugins.decomposers.period_search.method import Method
+        from spokewise_plugins.decomposers.period_search.problem import CostRiskProblem
 
-        Method(search).run(self.effort)
+        fitted, read = search.context.memory.pop(self.name, (None, None))
+        Method(search, read if fitted is search.problem else CostRiskProblem.of(search.problem)).run(self.effort)
 
     def solve_fixed(self, search: Search) -> None:
         """Route a fixed design here too, since the generic way takes a MILP over all scenarios."""

@@ -49,9 +49,9 @@ class Method:
         probing: whether it only tightens for another solve, and so must keep every design below its `ceiling`.
     """
 
-    def __init__(self, search: Search) -> None:
-        self.search, self.problem = search, CostRiskProblem.of(search.problem)
-        problem, self.data = self.problem, self.problem.data
+    def __init__(self, search: Search, problem: CostRiskProblem) -> None:
+        self.search, self.problem = search, problem
+        self.data = problem.data
         self.bounds, self.hubs = np.array([problem.lower, problem.upper, problem.rests]), problem.upper.copy()
         self.ranges = linking.score_ranges(self.data, self.bounds)
         self.frontier: Frontier[tuple[np.ndarray, np.ndarray]] = Frontier(search)
@@ -117,7 +117,8 @@ class Method:
         if limit.value == INF or not any(weights.get("risk") for _, weights in limit.term.uses()):
             return
         problem = attrs.evolve(search.problem, objectives={"risk": Objective(limit.term)}, limits=())
-        other = Method(Search(problem, search.context.within("tightening", listeners=()), 0.0, search.solver))
+        inner = Search(problem, search.context.within("tightening", listeners=()), 0.0, search.solver)
+        other = Method(inner, CostRiskProblem.of(problem))
         other.ceiling, other.probing, other.hubs = limit.value + 1e-7 * limit.extent + 1e-9, True, self.hubs
         while (mccormick := other.mccormick()) and other.tighten(
             other.multipliers(mccormick)[0], mccormick, first=False

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 import attrs
@@ -40,7 +41,7 @@ class Existing(HubFeature):
 
     def today(self, instance: Instance) -> np.ndarray:
         """Marks today's hubs."""
-        return np.isin(np.arange(instance.n), instance.nodes(self.existing or (), "model.existing"))
+        return np.bincount(instance.nodes(self.existing or (), "model.existing"), minlength=instance.n) > 0
 
     def apply(self, network: Network) -> None:
         hub, today, builder = network.hub, self.today(network.instance), network.builder
@@ -94,7 +95,7 @@ class Transitions:
     opened: np.ndarray
     closed: np.ndarray
 
-    @property
+    @cached_property
     def rows(self) -> list[Rows]:
         """A hub opens or closes just where it differs from the period before."""
         now, before = self.hub[1:], self.hub[:-1]

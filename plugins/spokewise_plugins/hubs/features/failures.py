@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -27,9 +27,6 @@ from spokewise_plugins.hubs.feature import HubFeature
 from spokewise_plugins.hubs.period import Period
 from spokewise_plugins.hubs.specification import Network
 from spokewise_plugins.hubs.traffic import network_fields
-
-if TYPE_CHECKING:
-    pass
 
 
 @attrs.frozen

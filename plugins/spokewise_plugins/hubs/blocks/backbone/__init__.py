@@ -80,7 +80,7 @@ class Backbone(Block):
 
     Attributes:
         capacity: the most that each hub may send on its links. With it pairs may be split, and routing them is one LP.
-            Without it, the parts are the origins.
+            The parts are the origins without it, and then what it costs them all.
         reduced: whether `recourse` leaves out pairs without flow, and arcs that cannot pay or that others beat.
     """
 
@@ -102,7 +102,7 @@ class Backbone(Block):
 
     @property
     def parts(self) -> int:
-        return self.n if self.capacity is None else 1
+        return self.n + (self.capacity is not None)
 
     @property
     def integer(self) -> bool:
@@ -282,7 +282,7 @@ class Backbone(Block):
         builder.add(*(Rows.of(np.stack(both, 1), [1, -1], upper=0) for both in bounded))
         if columns.direct is not None:
             margin = Linear.combine([(1, margin), (1, Linear.of(columns.direct, self.direct_margin))])
-        return Recourse.of(builder, {"margin": margin}, pair // n if self.parts > 1 else None)
+        return Recourse.of(builder, {"margin": margin}, pair // n if self.capacity is None else None)
 
     def plan_from(self, x: np.ndarray, y: np.ndarray) -> Plan:
         return self._plan_on(arcs := self.arcs(), x, y[: len(arcs.pair)])
