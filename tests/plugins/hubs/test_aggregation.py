@@ -93,7 +93,7 @@ def test_mirrored_pairs_give_cuts_that_agree_with_those_of_the_lp(seed, n, monke
 @pytest.mark.parametrize("kind", ["multiple", "single"])
 @pytest.mark.parametrize("seed", range(5))
 def test_a_solve_through_every_stand_in_reaches_the_optimum(seed, kind, monkeypatch):
-    for module, name, value in [(setting, "GROUPS", 2), (pairs, "MERGING", 0), (pairs, "HUBS", 2)]:
+    for module, name, value in [(setting, "GROUPS", 2), (pairs, "MERGING", 0), (pairs, "HUBS", [2])]:
         monkeypatch.setattr(module, name, value)
     monkeypatch.setattr(single, "GROUPING", seed % 2 * 1e9)
     recipe = draw(seed, kind, capacity=seed == 4, n=6)

@@ -16,8 +16,8 @@ from spokewise_plugins.hubs.kernels.covers import violated_covers
 
 B = TypeVar("B", bound=Routing)
 
-MERGING, HUBS = 50_000, 40
-"""From so many pairs, rough cuts are made at a point with at most so many hubs in use."""
+MERGING, HUBS = 50_000, range(8, 81, 6)
+"""From so many pairs, rough cuts are made at a point with at most so many hubs in use, round by round."""
 
 
 class PairCuts(Separator, Generic[B]):
@@ -29,7 +29,7 @@ class PairCuts(Separator, Generic[B]):
 
     def __init__(self, block: B, weights: Weights, context: Context) -> None:
         self.block, self.weights, self.context, self.columns = block, weights, context, block.choosing
-        self.measure = block.weighted(weights)
+        self.measure, self._hubs = block.weighted(weights), iter(HUBS)
 
     @abstractmethod
     def by_part(self, measure: Measure, point: np.ndarray, live: np.ndarray) -> Cuts:
@@ -45,7 +45,8 @@ class PairCuts(Separator, Generic[B]):
 
     def roughly(self, point: np.ndarray, live: np.ndarray) -> Cuts:
         """A cut for each part. With many pairs it is made at a point nearby with few hubs, which is much cheaper."""
-        near = merged_hubs(point, self.block.distance, HUBS) if len(self.block.pairs) >= MERGING else point
+        most = max(next(self._hubs, HUBS[-1]), round(1.5 * np.atleast_2d(point).max(0).sum()))
+        near = merged_hubs(point, self.block.distance, most) if len(self.block.pairs) >= MERGING else point
         if near is point:
             return self.by_part(self.measure, point, live)
         near = np.where(near < 0.03 * near.max(-1, keepdims=True), 0, near.clip(0, 1))

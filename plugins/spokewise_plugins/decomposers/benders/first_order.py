@@ -86,7 +86,8 @@ class FirstOrderMaster(Master):
         large = np.count_nonzero(self.upper[: self.size]) > self.large
         if large and covered and self._suits and cutoff < INF and not self.exact:
             self._simplex_behind, state = True, (self.x, self.duals.copy())
-            slack *= len(self.children) > 0  # without allocations a pass is cheap beside a round of cuts
+            # Without allocations a pass is cheap beside a round of cuts.
+            slack = max(slack, 0.04) if len(self.children) else 0.01
             point = self._approximate(cutoff, slack, 3 if once else RESTARTS)
             if once:
                 self.x, self.duals = state
@@ -123,7 +124,7 @@ class FirstOrderMaster(Master):
             level = lp.rows.dot(x[lp.columns])
             value, infeasibility = self._estimate(lp, level, x)
             error, left = abs(value - best.bound) + infeasibility, min(cutoff - max(value, best.bound), 1000)
-            if restart == restarts or (restart and error <= 1.5 * max(slack, 0.04) * left):
+            if restart == restarts or (restart and error <= 1.5 * slack * left):
                 break
             self.clock.check()
             self._iterate(lp, reduced[lp.columns], level)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spokewise import Clock, kernel, spread
-from spokewise_plugins.hubs.kernels.lifting import BATCH, MARGIN, RUN, Index, Times, lift, single
+from spokewise_plugins.hubs.kernels.lifting import BATCH, MARGIN, RUN, Index, Times, least_inward, lift, single
 from spokewise_plugins.hubs.kernels.timed_routes import surcharge
 from spokewise_plugins.hubs.legs import FAR, Legs, min_plus
 
@@ -85,7 +85,7 @@ def pair_duals(
     own = [np.ascontiguousarray(side) for side in (collect[:, :s], transfer[:s, :s], leave[:, :s])]
     reach = min_plus(own[0], own[1], FAR), min_plus(own[2], np.ascontiguousarray(own[1].T), FAR)
     unit = dearest - shift + float(most.max(where=most < FAR, initial=0)) or 1.0
-    rough = [np.minimum(side / unit, 1e9).astype(np.float32) for side in (collect, transfer, back, distribute)]
+    rough = [np.minimum(side / unit, 1e9).astype(np.float32) for side in (collect, transfer, back, leave)]
     rough.append(np.minimum.reduceat(rough[1], np.arange(s, len(hubs), RUN), 1))
     times = None
     if timing is not None:
@@ -117,7 +117,7 @@ def _origins(
     rough_collect: np.ndarray,
     rough_transfer: np.ndarray,
     rough_back: np.ndarray,
-    rough_distribute: np.ndarray,
+    rough_leave: np.ndarray,
     nearest: np.ndarray,
     found: PairDuals,
 ) -> None:
@@ -128,13 +128,16 @@ def _origins(
     inverse, numbers, targets = np.empty((s + 2, s + 2)), np.zeros((5, s + 2)), np.empty(n, np.int64)
     lams, amounts, u = np.empty(BATCH, np.float32), np.empty(BATCH, np.float32), np.empty(BATCH, np.float32)
     room, rest, top = np.empty((h, BATCH), np.float32), np.empty((h, BATCH), np.float32), np.empty(2 * h, np.float32)
-    spare, rough = np.empty((2, h, BATCH), np.float32), (rough_collect, rough_transfer, rough_back, nearest)
-    batch = np.empty(BATCH, np.uint32)
+    rough = rough_collect, rough_transfer, rough_back, nearest, rough_leave
+    spare, inward = np.empty((2, h, BATCH), np.float32), np.empty(h, np.float32)
+    batch, hubs = np.empty(BATCH, np.uint32), np.empty(h, np.uint32)
     for i in range(first, last):
         count, largest = 0, 0.0
         for j in order:
             targets[count], largest = j, max(largest, flow[i, j])
             count += flow[i, j] > 0
+        if h > s and count:
+            least_inward(rough_collect[i], rough_back, inward)
         # Only costs change from one destination to the next, so each starts from the last one's basis. The hubs are
         # opened a trifle further, each differently: that picks the least prices, and keeps the method from cycling.
         for r in range(s + 2):
@@ -143,10 +146,10 @@ def _origins(
         for k in range(s):
             basis[0, k], basis[1, k], basis[2, k], numbers[1, k] = s, k, 0, z[k] + 1e-10 * (1 + k * 0.618034 % 1)
         basis[0, s], basis[1, s], basis[2, s], numbers[1, s] = s + 1, s + 1, 1, 1.0
-        for start in range(0, count, BATCH):
-            slots = min(BATCH, count - start)
+        for done in range(0, count, BATCH):
+            slots = min(BATCH, count - done)
             for slot in range(slots):
-                j = targets[start + slot]
+                j = targets[done + slot]
                 most = fallback[i, j] if len(fallback) > 1 else fallback[0, 0]
                 lam = _pair(i, j, exact, times, z, most, basis, ends, cost, inverse, numbers)
                 constant[i] += flow[i, j] * lam
@@ -162,20 +165,38 @@ def _origins(
                 for slot in range(BATCH):  # spare slots repeat the last destination, without flow
                     own = min(slot, slots - 1)
                     batch[slot], lams[slot], amounts[slot] = (
-                        targets[start + own],
+                        targets[done + own],
                         lams[own],
                         amounts[own] * (slot == own),
                     )
                     for k in range(s):
                         rest[k, slot] = rest[k, own]
-                for k in range(h):
-                    for slot in range(BATCH):
-                        room[k, slot] = rough_distribute[k, batch[slot]]
-                        if times is not None:
+                if times is not None:
+                    for k in range(h):
+                        for slot in range(BATCH):
                             j = np.int64(batch[slot])
                             spare[0, k, slot] = single(times.promise[i, j] * (1 + MARGIN) - times.leave[j, k])
                             spare[1, k, slot] = single(times.deadline[i, j] * (1 + MARGIN) - times.leave[j, k])
-                lift(i, s, lams, amounts, largest * unit, rough, times, unit, spare, room, rest, top, u, prices)
+                scale = largest * unit
+                lift(
+                    i,
+                    s,
+                    batch,
+                    inward,
+                    hubs,
+                    lams,
+                    amounts,
+                    scale,
+                    rough,
+                    times,
+                    unit,
+                    spare,
+                    room,
+                    rest,
+                    top,
+                    u,
+                    prices,
+                )
 
 
 @kernel(fastmath=True, _nrt=False)

@@ -71,7 +71,7 @@ class MultipleSearch:
         flow, groups, legs = self.block.flow, self.setting.groups or [], self.legs
         sides = (flow.sum(1)[:, None] + 1e-300, legs.collect), (flow.sum(0)[:, None] + 1e-300, legs.distribute.T)
         collect, leave = (summed(weight * cost, groups) / summed(weight, groups) for weight, cost in sides)
-        return np.ascontiguousarray(summed(summed(flow, groups).T, groups).T), collect, legs.transfer, leave.T
+        return self.setting.between_groups, collect, legs.transfer, leave.T
 
     def _grouped_costs(self, hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
         works, (flow, collect, transfer, distribute) = self.block.available > 0, self._grouped

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from spokewise import Search, Weights
-from spokewise_plugins.hubs.aggregation import like_nodes, merged_hubs
+from spokewise_plugins.hubs.aggregation import like_nodes, merged_hubs, summed
 from spokewise_plugins.hubs.blocks.duals import dearest
 from spokewise_plugins.hubs.blocks.loads import Measure
 from spokewise_plugins.hubs.blocks.routing import Routing
@@ -112,6 +112,14 @@ class Setting:
             profile = np.minimum(distance[:, :: 1 + self.block.n // 32], 10 * np.median(distance[::8, ::8]))
             self.notes[key] = like_nodes(profile, flow.sum(0) + flow.sum(1), [np.arange(self.block.n)], GROUPS)
         return self.notes.get(("groups", self.block.hub[0]))
+
+    @property
+    def between_groups(self) -> np.ndarray:
+        """The flow from each of the `groups` to each."""
+        if (key := ("flow between groups", self.block)) not in self.notes:
+            groups = self.groups or []
+            self.notes[key] = np.ascontiguousarray(summed(summed(self.block.flow, groups).T, groups).T)
+        return self.notes[key]
 
     def rounded(self, z: np.ndarray) -> np.ndarray:
         """The hubs that are most open in `z`. If it uses a great many, neighbours first pool their shares."""

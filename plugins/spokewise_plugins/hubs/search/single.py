@@ -91,9 +91,9 @@ class SingleSearch:
     @cached_property
     def _grouped(self) -> tuple[Any, ...]:
         """The arguments of `allocate` for groups of nodes, without the fixed costs."""
-        access, outward, _, between, sent, held, penalty = self._quadratic
+        access, _, _, between, sent, held, penalty = self._quadratic
         groups = self.setting.groups or []
-        flow = summed(summed(outward, groups).T, groups).T * (1 - np.eye(len(groups)))
+        flow = self.setting.between_groups * (1 - np.eye(len(groups)))
         access = summed(access - np.diag(self.setting.opening), groups)
         return (
             access,
