@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -62,3 +64,14 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.2f}" if abs(value) >= 1e4 else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return "" if value is None else str(value)
+
+
+def command(
+    settings: list[str], limit: float = 600, *flags: Any, python: str = sys.executable
+) -> tuple[Any, float, float]:
+    """The result of the whole command on a hub median, its wall seconds and its peak megabytes."""
+    with tempfile.TemporaryDirectory() as folder:
+        out, words = Path(folder, "result.json"), [f"--set={one}" for one in ("model.use=hub-median", *settings)]
+        solve = Path(python).with_name("spokewise"), "solve", *words, *flags, "--time-limit", limit, "--out", out
+        _, seconds, memory = measured(solve)
+        return json.loads(out.read_text()), seconds, memory

@@ -5,33 +5,20 @@ usage: median.py [compact] [growth] [single] [start]     Without a word, all of 
 
 from __future__ import annotations
 
-import json
 import sys
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from compact import compact
-from harness import DATA, measured, table, timed
+from harness import DATA, command, measured, table, timed
 
 import spokewise
 from spokewise import Clock, Context, Recipe, Study
 from spokewise.solver import solve_milp
 
-COMMAND = [Path(sys.executable).with_name("spokewise"), "solve"]
 RECORD = {(200, 5): 1157, (200, 10): 1303, (200, 15): 770, (200, 20): 1142}
 """Seconds that Zetina, Contreras and Jayaswal report, on another machine."""
-
-
-def command(file: Path, *settings: str, limit: float = 600) -> tuple[dict[str, Any], float, float]:
-    """The result of the whole command, its wall seconds and its peak megabytes."""
-    with tempfile.TemporaryDirectory() as folder:
-        out = Path(folder, "result.json")
-        words = [f"--set={setting}" for setting in (f"data.file={file}", "model.use=hub-median", *settings)]
-        _, seconds, memory = measured([*COMMAND, *words, "--time-limit", limit, "--out", out])
-        return json.loads(out.read_text()), seconds, memory
 
 
 def against_compact() -> Iterator[list[Any]]:
@@ -60,32 +47,27 @@ def growth() -> Iterator[list[Any]]:
     """The whole command on every core, under multiple allocation."""
     files = [(f"AP{n}", DATA / f"ap/{n}.3", 5) for n in (25, 50, 100, 200)]
     for name, file, hubs in [*files, ("AP200", files[-1][1], 10), ("USA423", DATA / "usa423/USA423.txt", 5)]:
-        result, seconds, memory = command(file, f"model.hubs={hubs}", *["model.transfer=0.4"] * (name == "USA423"))
+        transfer = ["model.transfer=0.4"] * (name == "USA423")
+        result, seconds, memory = command([f"data.file={file}", f"model.hubs={hubs}", *transfer])
         yield [name, hubs, result["status"], result["objective"], result["seconds"], seconds, memory]
 
 
 def single() -> Iterator[list[Any]]:
     """The whole command on every core, under single allocation."""
     for n, hubs in [(n, hubs) for n in (100, 200) for hubs in (5, 10, 15, 20)]:
-        result, seconds, memory = command(
-            DATA / f"ap/{n}.3", f"model.hubs={hubs}", "model.allocation=single", limit=300
-        )
-        yield [
-            f"AP{n}",
-            hubs,
-            result["status"],
-            result["objective"],
-            result["seconds"],
-            seconds,
-            memory,
-            RECORD.get((n, hubs)),
-        ]
+        settings = [f"data.file={DATA / f'ap/{n}.3'}", f"model.hubs={hubs}", "model.allocation=single"]
+        result, seconds, memory = command(settings, 300)
+        ended = result["status"], result["objective"], result["seconds"]
+        yield [f"AP{n}", hubs, *ended, seconds, memory, RECORD.get((n, hubs))]
 
 
 def start() -> Iterator[list[Any]]:
     """Medians of 15 runs, taken in turn."""
-    imports, solve = [sys.executable, "-c", "import numpy, numba, mip"], (DATA / "ap/25.3", "model.hubs=5")
-    theirs, ours = np.median([(measured(imports)[1], command(*solve)[1]) for _ in range(15)], axis=0)
+    imports, solve = (
+        [sys.executable, "-c", "import numpy, numba, mip"],
+        [f"data.file={DATA / 'ap/25.3'}", "model.hubs=5"],
+    )
+    theirs, ours = np.median([(measured(imports)[1], command(solve)[1]) for _ in range(15)], axis=0)
     yield [float(theirs), float(ours), float(ours / theirs)]
 
 
@@ -99,7 +81,7 @@ def main() -> None:
         "start": (["import numpy, numba, mip s", "command on AP25 s", "ratio"], start),
     }
     for allocation in ("multiple", "single"):  # compiles whatever is not yet cached
-        command(DATA / "ap/50.3", f"model.allocation={allocation}")
+        command([f"data.file={DATA / 'ap/50.3'}", f"model.allocation={allocation}"])
     for name in sys.argv[1:] or tables:
         table(tables[name][0], tables[name][1]())
 

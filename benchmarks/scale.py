@@ -12,14 +12,13 @@ from __future__ import annotations
 import argparse
 import json
 import math
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import DATA, measured, table
+from harness import DATA, command, table
 
 import spokewise
 
@@ -27,15 +26,6 @@ PUBLISHED = {250: (452, 439), 350: (2204, 6525), 450: (6885, 20464), 500: (13536
 """Their seconds on another machine, without and with capacities."""
 
 LAYOUT = '["coordinates", "flow", "hubs", "collection", "transfer", "distribution", "fixed_cost"]'
-
-
-def command(settings: list[str], limit: float, *flags: Any, python: str = sys.executable) -> tuple[Any, float, float]:
-    """The result of the whole command, its wall seconds and its peak megabytes."""
-    with tempfile.TemporaryDirectory() as folder:
-        out, words = Path(folder, "result.json"), [f"--set={one}" for one in ("model.use=hub-median", *settings)]
-        solve = Path(python).with_name("spokewise"), "solve", *words, *flags, "--time-limit", limit, "--out", out
-        _, seconds, memory = measured(solve)
-        return json.loads(out.read_text()), seconds, memory
 
 
 def ending(result: dict[str, Any]) -> str:

@@ -12,6 +12,9 @@ import numpy as np
 from spokewise import INF, Clock, Context, Decomposer, Design, Fit, Problem, Search, option
 
 MOST_VARIABLES = 5000
+TINY, MANY = 7, 32
+"""With so few binary variables and so many blocks, pricing every design is quicker than a master of all their cuts."""
+
 _CHANCES = 0.5 ** np.arange(1, 7)
 
 
@@ -32,6 +35,9 @@ class Enumerate(Decomposer):
             return Fit.no(f"the design has {free.sum():,} variables")
         table = context.decomposer
         if isinstance(table, Mapping) and set(table) <= {"gap", "solver"}:  # a last resort is not worth the estimate
+            linear = not problem.coupled and not any(block.integer for block in problem.directions)
+            if linear and design.binary.all() and free.sum() <= TINY and len(problem.directions) >= MANY:
+                return Fit(55)
             return Fit(1) if free.sum() <= 20 else Fit(0)
         if (count := _Walk(design).estimate()) > self.limit:
             return Fit.no(f"there are about {count:.0e} designs, and its limit is {self.limit:.0e}")

@@ -80,6 +80,12 @@ class RoutingModel(RoutedModel):
             network.builder.add(Rows.of(network.hub, network.available, lower=1))
         return network
 
+    def warnings(self, instance: Instance) -> list[str]:
+        moves = any(getattr(one, "existing", None) is not None for one in self.features)
+        dated = np.ndim(instance.arrays.get("flow")) == 3
+        idle = [name for name in Existing.arrays if name in instance and not (moves or dated)]
+        return super().warnings(instance) + [f"{name} plays no part without existing or periods." for name in idle]
+
     def formulate(self, instance: Instance) -> Problem:
         return self.problem(self.network(instance))
 

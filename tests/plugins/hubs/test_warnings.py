@@ -18,3 +18,12 @@ def test_data_that_makes_the_question_empty(fixed, options, words):
     data = {"flow": FLOW, "distance": DISTANCE, "fixed_cost": fixed}
     notes = spokewise.solve({"data": data, "model": {"use": "hub-median", **options}}, workers=1).notes
     assert [words in note for note in notes] == [True] * bool(words)
+
+
+@pytest.mark.parametrize("today", [{}, {"existing": [1]}])
+def test_a_cost_of_opening_is_said_to_be_idle_without_todays_hubs(today):
+    data = {"flow": FLOW, "distance": DISTANCE, "open_cost": 5}
+    notes = spokewise.solve(
+        {"data": data, "model": {"use": "hub-median", "hubs": 2, "transfer": 0.5, **today}}, workers=1
+    ).notes
+    assert notes == ["open_cost plays no part without existing or periods."] * (not today)

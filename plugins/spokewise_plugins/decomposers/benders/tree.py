@@ -19,7 +19,7 @@ Changes: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]
 UNSOLVED = 2000
 """At so many nodes the solver may fail before the tree gives up."""
 
-WIDE = 2000
+NARROWING = 2000
 """From so many variables left, it pays to look for those that no open node may use."""
 
 
@@ -268,7 +268,7 @@ class Tree:
     def _narrow(self, node: Node | None) -> None:
         """In a large design, rule out for good what every open node has ruled out, which makes all cuts shorter."""
         relaxation, nodes = self.relaxation, self.search.counts["nodes"]
-        if node is None or np.count_nonzero(relaxation.upper) < WIDE or nodes < self._next_narrowing:
+        if node is None or np.count_nonzero(relaxation.upper) < NARROWING or nodes < self._next_narrowing:
             return
         waiting, upper = self.frontier.waiting, self._bounds(node)[1]
         for other in waiting:
