@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from spokewise import INF, Clock, Program, Rows, SolverError, Stopped
+from spokewise import INF, Builder, Clock, Linear, Program, Rows, SolverError, Stopped
 from spokewise.solver import LinearProgram, solve_milp
 
 
@@ -136,3 +136,11 @@ def test_highs_is_shared_with_a_host_that_wants_two_threads(ours_first):
         assert theirs()
     finally:
         highspy.Highs.resetGlobalScheduler(True)
+
+
+def test_a_tiny_entry_on_a_huge_variable_still_counts(solver):
+    builder = Builder()
+    amount, switch = builder.columns(1, upper=1e10), builder.columns(1, upper=1, integer=True)
+    builder.add(Rows.of(np.append(amount, switch), [4e-9, -1], upper=0))
+    found = solve_milp(builder.program(Linear.of(np.append(amount, switch), [-1e-8, 1])), solver)
+    assert found.value == pytest.approx(-1.5)

@@ -48,6 +48,12 @@ def solve_milp(
     check((program.cost,), program.lower, program.upper)
     check_rows(program.rows, len(program))
     program = _tightened(program)
+    found = _solve_in_time(loose := _without_specks(program), solver, gap, clock, start)
+    broken = found.status == "unbounded" if found.x is None else (program.rows.violation(found.x) > 1e-7).any()
+    return _solve_in_time(program, solver, gap, clock, start) if broken and loose is not program else found
+
+
+def _solve_in_time(program: Program, solver: str, gap: float, clock: Clock, start: np.ndarray | None) -> MilpSolution:
     if clock.expired:
         return MilpSolution("stopped")
     found = MilpSolution("stopped")
@@ -116,7 +122,6 @@ def _tightened(program: Program) -> Program:
     """The same program with whole bounds on integer columns, fixed ones not marked as integer, and no huge row."""
     if np.abs(program.rows.values).max(initial=0) > 1e12:  # HiGHS takes no entry of 1e15
         program = attrs.evolve(program, rows=program.rows.scaled(1e12 / np.maximum(program.rows.largest(), 1e12)))
-    program = _without_specks(program)
     lower = np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower)
     upper = np.where(program.integer, np.floor(program.upper + 1e-9), program.upper)
     return attrs.evolve(program, lower=lower, upper=upper, integer=program.integer & (lower < upper))
@@ -129,7 +134,7 @@ def _without_specks(program: Program) -> Program:
         return program
     loosens = np.where(rows.values > 0, rows.lower[rows.owner] == -INF, rows.upper[rows.owner] == INF)
     tiny &= loosens & (program.lower[rows.indices] >= 0) & (np.abs(rows.values) < SPECK * rows.largest()[rows.owner])
-    return attrs.evolve(program, rows=rows.only(~tiny))
+    return attrs.evolve(program, rows=rows.only(~tiny)) if tiny.any() else program
 
 
 def _solve_in_child(clock: Clock, task: tuple[Program, str, float, np.ndarray | None]) -> MilpSolution:

@@ -61,6 +61,14 @@ def test_multiple_allocation_reaches_the_strong_formulation(seed, counts):
     assert cuts.total(x, block.parts) == pytest.approx(strong_lp(recipe, size), rel=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_hub_that_has_failed_and_keeps_its_size_counts_as_closed(seed):
+    size = np.zeros((5, 3))
+    size[:3, 1] = 1
+    block, x, cuts = cut_at(sized(seed, 5, "multiple", "throughput").set("model.direct", 3.0), [0, 1, 1, 0, 0], size)
+    assert cuts.total(x, block.parts) == pytest.approx(block.price(x, {"cost": 1.0}), rel=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_trace_of_a_large_size_holds_no_whole_nodes_and_no_design_is_cut_off(seed):
     recipe, n = sized(seed, 5, "single", "throughput"), 5

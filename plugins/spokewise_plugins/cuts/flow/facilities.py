@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from spokewise import Query, Rows
+from spokewise import Cuts, Query, Rows
 from spokewise_plugins.cuts.flow.coupled import CoupledCuts, is_whole
 from spokewise_plugins.cuts.flow.multiple import MultipleCuts
 from spokewise_plugins.hubs.blocks.duals import Router, dearest
@@ -30,7 +30,12 @@ class FacilityCuts(CoupledCuts):
         held = Rows.of(self.columns[:, None], -own.sizes.capacity.reshape(-1, 1))
         super().__init__(pairs, Coupling.of("", Rows.of(each[:, None], upper=0), held, counts=own.counts))
         self.usual = self.usual / 2  # the sizes in use have duals from 0 up to the price of a larger one
-        self.mirrored = self.both and pairs.block.symmetric
+        self.mirrored, self._by_hub = self.both and pairs.block.symmetric, CoupledCuts(pairs)
+
+    def separate(self, query: Query) -> Cuts:
+        """A hub that has failed keeps its size in the point, and then only the block's own rows give a tight cut."""
+        failed = np.bincount(self.site, query.point[self.columns]) > query.point[self.block.hub] + 1e-6
+        return self._by_hub.separate(query) if failed.any() else super().separate(query)
 
     def whole(self, query: Query) -> bool:
         return is_whole(query.point[self.columns])

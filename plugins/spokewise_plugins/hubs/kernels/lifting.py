@@ -83,7 +83,7 @@ def _select(
 ) -> int:
     """List in `hubs` those from `s` on that have a route below some λ, and return how many. No other needs a price.
 
-    `top` brings each hub's entry for the hubs in use. `inward` is the least cost from the origin up to a last leg.
+    `top` brings the entries of the hubs in use, and the others' are left at 0.
     """
     into, transfer, nearest, leave = rough[0][i], rough[1], rough[3], rough[4]
     h, count = Index(len(transfer)), 0
@@ -120,13 +120,11 @@ def _by_run(s: int, top: np.ndarray, h: int, runs: int) -> None:
 def lift(
     i: int,
     s: int,
-    batch: np.ndarray,
-    inward: np.ndarray,
-    hubs: np.ndarray,
     lam: np.ndarray,
     amount: np.ndarray,
     scale: float,
     rough: tuple[np.ndarray, ...],
+    among: tuple[np.ndarray, np.ndarray, np.ndarray],
     times: Times | None,
     unit: float,
     spare: np.ndarray,
@@ -141,9 +139,10 @@ def lift(
     They cover their own routes and those with a hub in use, and then each pair of them splits what it lacks. `room`
     becomes λ less the last leg's cost. `rest` brings u for the hubs in use and becomes `room` less u.
     `top` gets the largest `rest` of each hub, and then of each run of hubs, to which `nearest` has the least transfer.
+    `among` holds each slot's destination, what `least_inward` gives, and space for a list of hubs.
     """
     into, transfer, back, nearest, leave = rough[0][i], rough[1], rough[2], rough[3], rough[4]
-    h, zero, half, late = len(transfer), single(0.0), single(0.5), single(0.0)
+    (batch, inward, hubs), h, zero, half, late = among, len(transfer), single(0.0), single(0.5), single(0.0)
     if times is not None:
         late = single(times.late / unit)
     for k in range(s):

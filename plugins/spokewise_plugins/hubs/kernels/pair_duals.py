@@ -130,7 +130,8 @@ def _origins(
     room, rest, top = np.empty((h, BATCH), np.float32), np.empty((h, BATCH), np.float32), np.empty(2 * h, np.float32)
     rough = rough_collect, rough_transfer, rough_back, nearest, rough_leave
     spare, inward = np.empty((2, h, BATCH), np.float32), np.empty(h, np.float32)
-    batch, hubs = np.empty(BATCH, np.uint32), np.empty(h, np.uint32)
+    batch = np.empty(BATCH, np.uint32)
+    among = batch, inward, np.empty(h, np.uint32)
     for i in range(first, last):
         count, largest = 0, 0.0
         for j in order:
@@ -177,26 +178,7 @@ def _origins(
                             j = np.int64(batch[slot])
                             spare[0, k, slot] = single(times.promise[i, j] * (1 + MARGIN) - times.leave[j, k])
                             spare[1, k, slot] = single(times.deadline[i, j] * (1 + MARGIN) - times.leave[j, k])
-                scale = largest * unit
-                lift(
-                    i,
-                    s,
-                    batch,
-                    inward,
-                    hubs,
-                    lams,
-                    amounts,
-                    scale,
-                    rough,
-                    times,
-                    unit,
-                    spare,
-                    room,
-                    rest,
-                    top,
-                    u,
-                    prices,
-                )
+                lift(i, s, lams, amounts, largest * unit, rough, among, times, unit, spare, room, rest, top, u, prices)
 
 
 @kernel(fastmath=True, _nrt=False)
