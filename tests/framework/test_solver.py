@@ -138,9 +138,12 @@ def test_highs_is_shared_with_a_host_that_wants_two_threads(ours_first):
         highspy.Highs.resetGlobalScheduler(True)
 
 
-def test_a_tiny_entry_on_a_huge_variable_still_counts(solver):
+@pytest.mark.parametrize("further", [False, True])
+def test_a_tiny_entry_on_a_huge_variable_still_counts(solver, further):
+    """A further row with an ordinary entry keeps the variable in its own unit."""
     builder = Builder()
     amount, switch = builder.columns(1, upper=1e10), builder.columns(1, upper=1, integer=True)
     builder.add(Rows.of(np.append(amount, switch), [4e-9, -1], upper=0))
-    found = solve_milp(builder.program(Linear.of(np.append(amount, switch), [-1e-8, 1])), solver)
-    assert found.value == pytest.approx(-1.5)
+    builder.add(*[Rows.of(np.append(amount, switch), upper=1e10)] * further)
+    found = solve_milp(builder.program(Linear.of(np.append(amount, switch), [-1e-3 if further else -1e-8, 1])), solver)
+    assert found.value == pytest.approx(-249_999 if further else -1.5) and found.x == pytest.approx([2.5e8, 1])

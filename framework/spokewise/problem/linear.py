@@ -18,7 +18,7 @@ _NO_INDICES, _NO_VALUES = np.empty(0, np.int64), np.empty(0)
 
 def filled(values: ArrayLike, shape: int | Sequence[int], dtype: type = float) -> np.ndarray:
     """`values` repeated to `shape`, as a new flat array."""
-    array = np.empty(shape, dtype)
+    array: np.ndarray = np.empty(shape, dtype)
     array[...] = values
     return array.ravel()
 

@@ -22,8 +22,8 @@ from spokewise.solver.lp import LinearProgram, check, check_rows, cost_scale, fi
 SMALL, BRIEF, GRACE = 30_000, 1.0, 0.8
 """Programs with fewer nonzeros get this many seconds in-process. A child is killed this long after the deadline."""
 
-SPECK = 1e-8
-"""An entry is tiny if it is below this, and below this share of its row's largest."""
+FAINT, SPECK = 1e-6, 1e-8
+"""An entry is small below the first. It is tiny below the second, if it is also below that share of its row's most."""
 
 
 @attrs.frozen(eq=False)
@@ -47,10 +47,13 @@ def solve_milp(
     clock = clock or Clock()
     check((program.cost,), program.lower, program.upper)
     check_rows(program.rows, len(program))
-    program = _tightened(program)
+    program, units = _in_units(_tightened(program))
+    start = None if start is None else start / units[: len(start)]
     found = _solve_in_time(loose := _without_specks(program), solver, gap, clock, start)
     broken = found.status == "unbounded" if found.x is None else (program.rows.violation(found.x) > 1e-7).any()
-    return _solve_in_time(program, solver, gap, clock, start) if broken and loose is not program else found
+    if broken and loose is not program:
+        found = _solve_in_time(program, solver, gap, clock, start)
+    return found if found.x is None else attrs.evolve(found, x=found.x * units)
 
 
 def _solve_in_time(program: Program, solver: str, gap: float, clock: Clock, start: np.ndarray | None) -> MilpSolution:
@@ -125,6 +128,18 @@ def _tightened(program: Program) -> Program:
     lower = np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower)
     upper = np.where(program.integer, np.floor(program.upper + 1e-9), program.upper)
     return attrs.evolve(program, lower=lower, upper=upper, integer=program.integer & (lower < upper))
+
+
+def _in_units(program: Program) -> tuple[Program, np.ndarray]:
+    """The program with a larger unit for each continuous variable whose entries are all small, and the units."""
+    rows, largest = program.rows, np.zeros(len(program))
+    if not (np.abs(rows.values) < FAINT).any():
+        return program, largest + 1
+    np.maximum.at(largest, rows.indices, np.abs(rows.values))
+    faint = ~program.integer & (largest > 0) & (largest < FAINT)
+    units = 2.0 ** -np.round(np.log2(np.where(faint, largest, 1.0)))
+    sides = {"cost": program.cost * units, "lower": program.lower / units, "upper": program.upper / units}
+    return attrs.evolve(program, **sides, rows=attrs.evolve(rows, values=rows.values * units[rows.indices])), units
 
 
 def _without_specks(program: Program) -> Program:

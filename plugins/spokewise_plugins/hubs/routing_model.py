@@ -82,7 +82,7 @@ class RoutingModel(RoutedModel):
 
     def warnings(self, instance: Instance) -> list[str]:
         moves = any(getattr(one, "existing", None) is not None for one in self.features)
-        dated = np.ndim(instance.arrays.get("flow")) == 3
+        dated = np.ndim(instance.arrays.get("flow", 0)) == 3
         idle = [name for name in Existing.arrays if name in instance and not (moves or dated)]
         return super().warnings(instance) + [f"{name} plays no part without existing or periods." for name in idle]
 

@@ -101,7 +101,7 @@ def _select(
         for run in range(Index(nearest.shape[1] * (1 - useful))):
             useful = np.int32(useful | np.int32(into[k] + nearest[k, run] < top[h + run]))
         hubs[count] = k
-        count += useful
+        count += int(useful)
     for k in range(Index(s), h):
         top[k] = single(0.0)
     return count
