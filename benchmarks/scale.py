@@ -1,7 +1,8 @@
 """The hub median from 100 to 2,000 nodes. Each time is that of a whole command, with compiled kernels.
 
-    python benchmarks/scale.py [--full] [--release PYTHON] [--cut-off SECONDS] [published thousand growth workers]
+    python benchmarks/scale.py [--full] [--release PYTHON] [--cut-off SECONDS] [PART ...]
 
+The parts are published, thousand, growth, capacities and workers.
 `published` has the generated sets of Zetina, Contreras and Jayaswal, from the folder `zetina` of SPOKEWISE_DATA.
 `--release` names an interpreter that has an earlier release, which is then the baseline. A run of it that is cut off
 counts at that limit. Without --full, the sets end at 350 nodes and the random sites at 500.
@@ -95,6 +96,21 @@ def growth(options: argparse.Namespace, folder: Path) -> Iterator[list[Any]]:
             yield [n, allocation, "no gap" if result["gap"] is None else f"{result['gap']:.2%}", seconds, memory]
 
 
+def capacities(options: argparse.Namespace, folder: Path) -> Iterator[list[Any]]:
+    """Multiple allocation with capacities, to a proof."""
+    for n in (60, 100, 150) if options.full else (60, 100):
+        settings = sites(folder, n, "multiple", "capacities")
+        for python in (sys.executable, options.release) if n == 60 else ():  # compiles
+            command([*settings, "decomposer.gap=0.01"], python=python or sys.executable)
+        result, seconds, _ = command(settings)
+        then = (
+            min(command(settings, options.cut_off, python=options.release)[1], options.cut_off)
+            if options.release
+            else None
+        )
+        yield [n, ending(result), seconds, then, then and then / seconds]
+
+
 def workers(_: argparse.Namespace, folder: Path) -> Iterator[list[Any]]:
     """500 nodes on one worker and on two, which must give the same design and bound."""
     cases = {
@@ -119,6 +135,7 @@ def main() -> None:
         "published": ([*ours, "published s", "release s", "ratio"], published),
         "thousand": (["nodes", "sites", "allocation", "end", "s", "MB"], thousand),
         "growth": (["nodes", "allocation", "gap", "s", "MB"], growth),
+        "capacities": (["nodes", "end", "s", "release s", "ratio"], capacities),
         "workers": (["500 nodes", "one worker s", "two s", "ratio"], workers),
     }
     with tempfile.TemporaryDirectory() as folder:
