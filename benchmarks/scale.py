@@ -13,6 +13,7 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -98,16 +99,11 @@ def growth(options: argparse.Namespace, folder: Path) -> Iterator[list[Any]]:
 
 def capacities(options: argparse.Namespace, folder: Path) -> Iterator[list[Any]]:
     """Multiple allocation with capacities, to a proof."""
+    for python in filter(None, (sys.executable, options.release)):  # compiles
+        command([*sites(folder, 50, "multiple", "capacities"), "decomposer.gap=0.005"], python=python)
     for n in (60, 100, 150) if options.full else (60, 100):
-        settings = sites(folder, n, "multiple", "capacities")
-        for python in (sys.executable, options.release) if n == 60 else ():  # compiles
-            command([*settings, "decomposer.gap=0.01"], python=python or sys.executable)
-        result, seconds, _ = command(settings)
-        then = (
-            min(command(settings, options.cut_off, python=options.release)[1], options.cut_off)
-            if options.release
-            else None
-        )
+        result, seconds, _ = command(settings := sites(folder, n, "multiple", "capacities"))
+        then = options.release and min(command(settings, options.cut_off, python=options.release)[1], options.cut_off)
         yield [n, ending(result), seconds, then, then and then / seconds]
 
 
