@@ -20,8 +20,8 @@ from spokewise_plugins.hubs.traffic import Traffic
 SHORTEST_PATHS = frozenset({Effect.SURCHARGES, Effect.REMOVED_LINKS, Effect.FAILED_HUBS, Effect.UNSERVED})
 """With no other effects than these, every pair takes a shortest path of three legs, and one always exists."""
 
-REGIONS = 20
-"""The most parts of a block with coupling rows, beside the one for the rest."""
+REGIONS, MODERATE = 20, 200
+"""Coupling rows leave so many parts, up to so many nodes. Beyond, a round takes far longer than a larger master."""
 
 MIRRORED = 120
 """From so many nodes, a symmetric network keeps both directions of a pair in one part."""
@@ -44,7 +44,7 @@ class MultipleRouting(Routing):
     @cached_property
     def regions(self) -> list[np.ndarray]:
         """Under coupling rows, the origins of each part. Most of the bound then comes from cuts on the whole block."""
-        return clusters(self.distance, REGIONS) if self.couplings and self.n > REGIONS else []
+        return clusters(self.distance, REGIONS) if self.couplings and REGIONS < self.n <= MODERATE else []
 
     @cached_property
     def symmetric(self) -> bool:
