@@ -6,7 +6,7 @@ import mip
 import numpy as np
 import pytest
 
-from spokewise import INF, Context, Instance, Query, Recipe, Study
+from spokewise import INF, Context, Cuts, Instance, Query, Recipe, Study
 from spokewise_plugins.cuts.flow import Flow
 from support import carrier
 
@@ -67,6 +67,17 @@ def test_a_hub_that_has_failed_and_keeps_its_size_counts_as_closed(seed):
     size[:3, 1] = 1
     block, x, cuts = cut_at(sized(seed, 5, "multiple", "throughput").set("model.direct", 3.0), [0, 1, 1, 0, 0], size)
     assert cuts.total(x, block.parts) == pytest.approx(block.price(x, {"cost": 1.0}), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_cuts_with_and_without_a_failed_hub_hold_together(seed):
+    problem = Study.of(sized(seed, 5, "multiple", "throughput"), Context()).problem(Context())
+    block, x = problem.blocks[0], np.zeros(len(problem.design))
+    x[block.hub[:3]] = x[block.coupling.sizes.columns[:3, 2]] = 1
+    separator, failed = Flow().separator(block, {"cost": 1.0}, problem.design, Context()), x * (np.arange(len(x)) > 0)
+    cuts = Cuts.join(separator.separate(Query(point, np.ones(len(x), bool), point)) for point in (x, failed))
+    for point in (x, failed):
+        assert cuts.total(point, block.parts) == pytest.approx(block.price(point, {"cost": 1.0}), rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -31,6 +31,7 @@ class FacilityCuts(CoupledCuts):
         super().__init__(pairs, Coupling.of("", Rows.of(each[:, None], upper=0), held, counts=own.counts))
         self.usual = self.usual / 2  # the sizes in use have duals from 0 up to the price of a larger one
         self.mirrored, self._by_hub = self.both and pairs.block.symmetric, CoupledCuts(pairs)
+        self._by_hub.usual = self.usual  # cuts for the same parts add up only under the same duals
 
     def separate(self, query: Query) -> Cuts:
         """A hub that has failed keeps its size in the point, and then only the block's own rows give a tight cut."""
