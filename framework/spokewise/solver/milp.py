@@ -50,9 +50,9 @@ def solve_milp(
     program, units = _in_units(_tightened(program))
     start = None if start is None else start / units[: len(start)]
     found = _solve_in_time(loose := _without_specks(program), solver, gap, clock, start)
-    broken = found.status == "unbounded" if found.x is None else (program.rows.violation(found.x) > 1e-7).any()
-    if broken and loose is not program:
-        found = _solve_in_time(program, solver, gap, clock, start)
+    if loose is not program:
+        broken = found.status == "unbounded" if found.x is None else (program.rows.violation(found.x) > 1e-7).any()
+        found = _solve_in_time(program, solver, gap, clock, start) if broken else found
     return found if found.x is None else attrs.evolve(found, x=found.x * units)
 
 

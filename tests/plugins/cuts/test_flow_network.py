@@ -77,7 +77,7 @@ def test_cuts_under_falling_prices_stay_below_the_lp_and_meet_it_at_designs(opti
     values = np.array([lp.relaxed(x, Clock()).value + lp.slope @ x for x in points])
     for k, (x, value) in enumerate(zip(points, values, strict=True)):
         cuts = separator.separate(Query(x, design.upper > 0, core))
-        assert cuts.total(x, block.parts) == pytest.approx(value, rel=1e-6 if k < 3 else 1e-3)
+        assert cuts.at(x).sum() == pytest.approx(value, rel=1e-6 if k < 3 else 1e-3)
         assert (np.array([cuts.at(other).sum() for other in points]) <= values + 1e-6).all()
         assert k >= 3 or block.price(x, loss) == pytest.approx(value)
 

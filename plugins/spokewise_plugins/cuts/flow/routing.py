@@ -11,7 +11,7 @@ from spokewise_plugins.hubs.blocks.single import SingleRouting
 
 
 def separator(block: MultipleRouting | SingleRouting, weights: Weights, context: Context) -> Separator:
-    """The pairs' own cuts, inside those for any coupling rows. Only what is needed is imported."""
+    """The pairs' own cuts, inside those for any coupling rows."""
     if isinstance(block, MultipleRouting):
         from spokewise_plugins.cuts.flow.facilities import FacilityCuts
         from spokewise_plugins.cuts.flow.multiple import MultipleCuts
