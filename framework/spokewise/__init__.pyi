@@ -1,6 +1,7 @@
 from .base.blame import plugin_error as plugin_error
 from .base.clock import Clock as Clock
 from .base.clock import Unstoppable as Unstoppable
+from .base.clock import interruptible as interruptible
 from .base.clock import watched as watched
 from .base.errors import AuditError as AuditError
 from .base.errors import InputError as InputError

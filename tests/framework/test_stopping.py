@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 import spokewise
-from spokewise import Clock, Instance, MipModel, Recipe, Stopped
+from spokewise import Clock, Instance, MipModel, Recipe, Scenario, Stopped
+from spokewise.base import clock
 from spokewise.base.clock import watching
 from spokewise.running import interrupt, recording
 
@@ -88,6 +89,64 @@ def test_time_is_kept_for_a_slow_audit_and_an_unchanged_solution_is_audited_once
     assert spokewise.verify(result)
 
 
+def failing_hubs():
+    recipe = hard(7, "benders", 3).set("model.unserved_cost", 9.0).set("uncertainty", ["expected"])
+    return recipe.set("random.available", {"distribution": "bernoulli", "p": 0.8})
+
+
+def regret_of_profit():
+    arrays = {**hard(5, "benders").data.arrays, "revenue": 4.0, "fixed_cost": 1.0, "link_cost": 0.5}
+    flows = np.random.default_rng(1).lognormal(0, 1, (3, 5, 5))
+    data = Instance(range(5), arrays).with_scenarios("scenarios", [Scenario(1 / 3, {"flow": one}) for one in flows])
+    return Recipe(data, {"use": "profit-network", "transfer": 0.2}, uncertainty=["regret"])
+
+
+@pytest.fixture
+def no_time_to_audit(monkeypatch):
+    solve = spokewise.Study.solve
+
+    def then_interrupted(study, context, *arguments):
+        outcome = solve(study, context, *arguments)
+        if not context.label:
+            interrupt()
+        return outcome
+
+    monkeypatch.setattr(clock, "AUDIT_GRACE", 0.0)
+    monkeypatch.setattr(spokewise.Study, "solve", then_interrupted)
+    return monkeypatch
+
+
+@pytest.mark.parametrize("make", [failing_hubs, regret_of_profit])
+def test_an_audit_that_runs_out_of_time_keeps_the_design_and_leaves_the_scenarios_to_verify(
+    make, no_time_to_audit, tmp_path
+):
+    short = spokewise.solve(make(), workers=1, out=tmp_path / "short.json")
+    no_time_to_audit.undo()
+    whole = spokewise.solve(make(), workers=1)
+    nominal = spokewise.evaluate(make().set("uncertainty", []), {"hubs": whole.hubs}, workers=1)
+    assert (whole.status, "audited" in whole) == ("optimal", False)
+    assert (short.status, short["audited"]) == ("feasible", "nominal")
+    assert [short[key] for key in ("objective", "hubs", "goal")] == [
+        whole[key] for key in ("objective", "hubs", "goal")
+    ]
+    assert short["parts"] != pytest.approx(whole["parts"])
+    assert make is regret_of_profit or short["parts"] == pytest.approx(nominal["parts"])
+    assert "no time to audit" in short["notes"][-1]
+    assert "The bound is proven again" in " ".join(spokewise.verify(tmp_path / "short.json", prove=True, workers=1))
+    assert spokewise.write_report(tmp_path / "short.json", tmp_path / "page.html")
+    for key, value in {"objective": 0.9 * short.objective - 1, "status": "optimal", "parts": whole["parts"]}.items():
+        with pytest.raises(spokewise.AuditError):
+            spokewise.verify(spokewise.Result({**short, key: value}))
+
+
+def test_a_design_without_a_nominal_recourse_is_audited_in_full_however_late(no_time_to_audit):
+    data = hard(5, "benders").data
+    light = [Scenario(0.5, {"flow": share * data.arrays["flow"]}) for share in (0.1, 0.2)]
+    data = data.replace(capacity=np.full(5, 0.2 * data.arrays["flow"].sum())).with_scenarios("scenarios", light)
+    result = spokewise.solve(Recipe(data, {"use": "hub-median", "hubs": 2}, uncertainty=["cvar"]), workers=1)
+    assert (result.status, "audited" in result) == ("optimal", False)
+
+
 def test_compiling_stops_with_the_watched_clock_and_can_begin_again(tmp_path):
     unseen = time.time_ns()  # kernels are cached by their content, which an earlier run must not have left
     source = f"from spokewise import kernel\n@kernel\ndef inner(a): return min(a.sum(), {unseen})\n"
@@ -144,7 +203,7 @@ def test_a_stop_before_every_scenario_is_stated_says_how_far_it_came(monkeypatch
         return formulate(study, instance)
 
     monkeypatch.setattr(spokewise.Study, "formulate", counting)
-    listed = [spokewise.Scenario(1 / 8, {"flow": np.full((5, 5), k + 1.0)}) for k in range(8)]
+    listed = [Scenario(1 / 8, {"flow": np.full((5, 5), k + 1.0)}) for k in range(8)]
     result = spokewise.solve(
         Recipe(recipe.data.with_scenarios("scenarios", listed), recipe.model, uncertainty=["cvar"])
     )

@@ -8,11 +8,17 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
 
 import attrs
 
 from spokewise.base.errors import Stopped
+
+T = TypeVar("T")
+
+AUDIT_GRACE = 1.0
+"""The seconds that an audit of many scenarios may go on after the time limit or an interrupt."""
 
 _interrupt, _terminated = threading.Event(), threading.Event()
 
@@ -126,6 +132,41 @@ def watching(clock: Clock) -> Iterator[None]:
 def watched() -> Clock:
     """The clock of the innermost `watching`, or one that never expires."""
     return _watched.get() or Unstoppable()
+
+
+class AuditLimit:
+    """Stops the loops that are `interruptible`, AUDIT_GRACE seconds after it has first seen a clock expired."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._end = clock, math.inf
+
+    @contextlib.contextmanager
+    def applied(self) -> Iterator[None]:
+        """Hold for the code within."""
+        token = _audit_limit.set(self)
+        try:
+            yield
+        finally:
+            _audit_limit.reset(token)
+
+    def check(self) -> None:
+        """Raise Stopped if it is time to give up."""
+        if self._end == math.inf and self._clock.expired:
+            self._end = time.monotonic() + AUDIT_GRACE
+        if time.monotonic() >= self._end:
+            raise Stopped("the audit was cut short")
+
+
+_audit_limit = contextvars.ContextVar[AuditLimit | None]("audit limit", default=None)
+
+
+def interruptible(items: Iterable[T]) -> Iterator[T]:
+    """The items of a long loop that audits or describes a solution. Raises Stopped if that has to give up."""
+    limit = _audit_limit.get()
+    for item in items:
+        if limit:
+            limit.check()
+        yield item
 
 
 def _arrive(left: float, elapsed: float, sent: float) -> Clock:

@@ -110,21 +110,21 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def pack(value: Any) -> Any:
-    """JSON data from which `unpack` restores arrays and infinite numbers exactly.
+def pack(value: Any, longest: int = LONGEST_LIST) -> Any:
+    """JSON data from which `unpack` restores arrays and infinite numbers exactly. Longer arrays are compressed.
 
     >>> unpack(pack({"a": np.array([1, 2]), "b": float("inf")}))
     {'a': array([1, 2]), 'b': inf}
     """
     if isinstance(value, np.ndarray):
         head = {"dtype": value.dtype.newbyteorder("<").str, "shape": list(value.shape)}
-        if value.size <= LONGEST_LIST and np.isfinite(value).all():
+        if value.size <= longest and np.isfinite(value).all():
             return {**head, "values": value.ravel().tolist()}
         return {**head, "zlib": base64.b64encode(zlib.compress(value.astype(head["dtype"]).tobytes(), 1)).decode()}
     if isinstance(value, Mapping):
-        return {str(key): pack(item) for key, item in value.items()}
+        return {str(key): pack(item, longest) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [pack(item) for item in value]
+        return [pack(item, longest) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     return {"$float": str(value)} if isinstance(value, float) and not math.isfinite(value) else value
 

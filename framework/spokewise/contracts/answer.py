@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from spokewise.base.clock import Unstoppable
+from spokewise.base.clock import Unstoppable, interruptible
 from spokewise.base.errors import AuditError
 from spokewise.data.instance import Instance
 from spokewise.problem.block import Block, Plan, Weights
@@ -86,7 +86,7 @@ class Answer:
         found = [leaf for leaf in found if leaf[0] > 0]
         total = sum(chance for chance, *_ in found)
         cases: list[Case] = []
-        for chance, instance, problem in found:
+        for chance, instance, problem in interruptible(found):
             if split := self.study.splits.get(instance.case):
                 cases += [attrs.evolve(one, probability=one.probability * chance / total) for one in split(self)]
             else:
@@ -103,7 +103,7 @@ class Answer:
 
     def mean(self, of: Callable[[Case], Any]) -> Any:
         """The expectation over `cases` of a number or an array."""
-        return sum(case.probability * of(case) for case in self.cases)
+        return sum(case.probability * of(case) for case in interruptible(self.cases))
 
     def value(self, term: Term) -> float:
         """The value of a term over the solution's blocks, or over blocks that a handler has wrapped in those."""

@@ -12,7 +12,7 @@ import attrs
 
 import spokewise
 from spokewise.base.errors import AuditError, InputError
-from spokewise.base.files import pack, plain, unpack
+from spokewise.base.files import LONGEST_LIST, pack, plain, unpack
 from spokewise.base.options import to_table
 from spokewise.data.instance import Instance, Scenario
 from spokewise.data.recipe import Recipe
@@ -107,7 +107,8 @@ def _paths_as_text(value: Any) -> Any:
 
 def _packed(instance: Instance) -> dict[str, Any]:
     scenarios = {key: [[s.probability, s.arrays, s.label] for s in some] for key, some in instance.scenarios.items()}
-    arrays = pack({"names": instance.names, "arrays": instance.arrays, "scenarios": scenarios})
+    longest = LONGEST_LIST // (1 + sum(map(len, scenarios.values())) // 100)  # writing floats as text is slow
+    arrays = pack({"names": instance.names, "arrays": instance.arrays}) | {"scenarios": pack(scenarios, longest)}
     labels = {"axes": plain(instance.axes), "aliases": plain(instance.aliases)}
     return {**arrays, **labels, "hints": plain(instance.hints), "random": pack(instance.random)}
 

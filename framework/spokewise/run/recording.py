@@ -25,10 +25,24 @@ if TYPE_CHECKING:
     from spokewise.contracts.study import Study
     from spokewise.solving.context import Context
 
+_NOMINAL = "nominal"
+
+
+def nominal_only(fields: Mapping[str, Any]) -> bool:
+    """Whether a result describes its design on the nominal data, and not in the scenarios that its objective counts."""
+    return bool(fields.get("audited") == _NOMINAL)
+
+
+def nominal_marks(study: Study, problem: Problem, context: Context) -> dict[str, Any]:
+    """The keys in which such a result differs from the description of that design."""
+    return {"audited": _NOMINAL, "goal": _goal(study, problem, context)}
+
 
 def setting(study: Study, fields: Mapping[str, Any], context: Context) -> tuple[Study, Problem]:
     """The study and problem in which a result's recourse is stated. A sampler chooses them."""
     shown = study.sampler.shown(study.within, fields, context) if study.sampler else study
+    if nominal_only(fields):
+        shown = attrs.evolve(study, handlers=(), given={})
     return shown, shown.problem(attrs.evolve(context, clock=Unstoppable()))
 
 
@@ -61,12 +75,17 @@ def description(answer: Answer) -> dict[str, Any]:
     fields = dict(returned(answer.study.model, "describe", answer.study.model.describe(answer), Mapping))
     if len(goals := answer.problem.objectives) > 1:
         fields["objectives"] = {name: goal.sign * answer.solution.value(goal.loss) for name, goal in goals.items()}
-    goal = answer.study.reported(answer.problem, answer.context)
-    name = next((name for name, one in goals.items() if one is goal), "score")
-    fields["goal"] = {"name": name, "sense": "min" if goal.sign > 0 else "max"}
+    fields["goal"] = _goal(answer.study, answer.problem, answer.context)
     for handler in answer.study.handlers:
         fields |= returned(handler, "describe", handler.describe(answer), Mapping)
     return plain(fields)
+
+
+def _goal(study: Study, problem: Problem, context: Context) -> dict[str, str]:
+    """The key `goal`: the name and the sense of what the result calls `objective`."""
+    goal = study.reported(problem, context)
+    name = next((name for name, one in problem.objectives.items() if one is goal), "score")
+    return {"name": name, "sense": "min" if goal.sign > 0 else "max"}
 
 
 def summary(study: Study, fields: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -15,22 +15,21 @@ import numpy as np
 from spokewise.base.boundary import naming_plugins
 from spokewise.base.clock import Clock, Unstoppable, catching_signals, watching
 from spokewise.base.errors import InputError, Refusal, Stopped
-from spokewise.base.files import check_writable, pack, plain
+from spokewise.base.files import check_writable, pack
 from spokewise.base.jit import cores
 from spokewise.base.registry import Registry, installed
-from spokewise.contracts.answer import Answer
 from spokewise.contracts.study import Study
 from spokewise.data.cases import resolved
 from spokewise.data.cells import table_files
 from spokewise.data.recipe import Recipe
 from spokewise.data.recipe_files import recipe_at
-from spokewise.data.result import RESULT_FORMAT, Result
+from spokewise.data.result import Result
 from spokewise.problem.linear import INF
 from spokewise.problem.problem import Outcome, Problem
 from spokewise.run import recording
 from spokewise.run.checkpoint import Checkpoint
-from spokewise.run.diagnosis import diagnosis
 from spokewise.run.provenance import provenance
+from spokewise.run.recorder import Recorder
 from spokewise.solving.context import Context, decomposers_for
 from spokewise.solving.search import Search
 
@@ -132,7 +131,7 @@ class Run:
         self._improved: Search | None = None
         self._due = min(INF if out is None else 1.0, INF if time_limit is None else time_limit / 40)
         self._writing = self._held = 0.0
-        self._audited: tuple[Outcome, Answer, dict[str, Any]] | None = None
+        self._incumbents = 0
         with blaming(recipe):
             if recipe.decomposer:
                 decomposers_for(recipe.decomposer, self.context)
@@ -143,6 +142,7 @@ class Run:
         if out is not None and os.path.realpath(out) in [os.path.realpath(str(path)) for path in inputs]:
             raise InputError("is one of the inputs, which the result would replace", out)
         self.context.clock = self.context.overall = Clock(time.monotonic(), clock.deadline)
+        self._recorder = Recorder(self.study, self.context, clock)
 
     def solve(self, start: Result | Path | None = None, resume: bool = False) -> Result:
         """Solve, audit, and write the result if there is a place for it."""
@@ -150,7 +150,7 @@ class Run:
         with blaming(self.recipe):
             designs = self._resume(resume) + self._designs(start)
             try:
-                self.problem = None if study.sampler else study.problem(context)
+                self.problem = self._recorder.problem = None if study.sampler else study.problem(context)
                 outcome = study.solve(context, self.problem, designs)
             except Stopped as error:
                 outcome = Outcome("stopped", reason=str(error))
@@ -158,7 +158,7 @@ class Run:
                 cause = "there is not enough memory; use fewer nodes or scenarios, or the default decomposer"
                 raise Refusal(cause) from None
             self._improved, cut_short = None, context.clock.expired or outcome.fields.get("unfinished")
-            result = self.result = self._result(outcome, final=True)
+            result = self.result = self._recorder.result(outcome, self._origin, self.notes, final=True)
         if self.out is not None:
             result.save(self.out)
         if self._checkpoint:
@@ -207,7 +207,9 @@ class Run:
             with contextlib.suppress(InputError):
                 self._checkpoint.write()
         elif event == "incumbent" and fields["search"].problem is self.problem and not self.study.objectives:
-            self._improved = fields["search"]
+            self._improved, self._incumbents = fields["search"], self._incumbents + 1
+            if self._incumbents == 1 and self.study.handlers and self.context.clock.left < INF:
+                return  # a far better one mostly follows, and auditing the scenarios may take all the time
         due = fields["seconds"] >= self._due or (event == "waiting" and self._checkpoint)
         if self._improved and due and self.context.clock.left >= self._writing:
             search, self._improved = self._improved, None
@@ -219,8 +221,8 @@ class Run:
         bound = -INF if self.context.doubts else search.bound
         outcome = attrs.evolve(search.outcome(), status="feasible", bound=bound, reason="the solve had not ended")
         with watching(Unstoppable()):
-            result = self._result(outcome, final=False)
-        if self.out is not None and self._checkpoint:
+            result = self._recorder.result(outcome, self._origin, self.notes, final=False)
+        if self.out is not None and self._checkpoint and not clock.expired:
             with contextlib.suppress(InputError):  # the disk may have room again by the end
                 result.save(self.out)
         self._writing = clock.elapsed - began
@@ -228,44 +230,3 @@ class Run:
         if (more := 1.2 * self._writing - GRACE - self._held) > 0:
             clock.hold_back(more)
             self._held += more
-
-    def _result(self, outcome: Outcome, final: bool) -> Result:
-        study, context = self.study, self.context
-        if outcome.status == "infeasible" and not (study.sampler and outcome.reason):  # a sampler explains its sample
-            outcome = attrs.evolve(outcome, reason=diagnosis(study, self.problem, context) or outcome.reason)
-        fields = {"format": RESULT_FORMAT, **self._point(outcome, extras=final and outcome.front is None)}
-        solution = {key: fields.pop(key) for key in ("design", "recourse") if key in fields}
-        fields["seconds"] = context.clock.elapsed
-        if outcome.front is not None:
-            points = [attrs.evolve(point, sign=outcome.sign) for point in outcome.front]
-            fields["front"] = [self._point(point, extras=False) for point in points]
-        fields["history"] = plain([(t, outcome.sign * low, outcome.sign * high) for t, low, high in outcome.history])
-        fields["notes"] = [*study.instance.notes, *self.notes]
-        summary = {"summary": recording.summary(study, fields) if outcome.x is not None else []}
-        return Result(fields | summary | self._origin | {"facts": pack(context.facts)} | solution)
-
-    def _point(self, outcome: Outcome, extras: bool) -> dict[str, Any]:
-        study, context = self.study, self.context
-        fields = recording.verdict(outcome)
-        more = plain({"reason": outcome.reason, "counts": outcome.counts, **outcome.fields})
-        if outcome.x is None:
-            return fields | more
-        answer, description = self._audit(outcome, more, fields["objective"])
-        fields |= description
-        for further in (study.model.extras, *(handler.extras for handler in study.handlers)) if extras else ():
-            with contextlib.suppress(Stopped):
-                more |= plain(further(answer, context))
-        return fields | more | recording.saved_solution(answer)
-
-    def _audit(self, outcome: Outcome, fields: Mapping[str, Any], objective: float) -> tuple[Answer, dict[str, Any]]:
-        """The audited answer and its keys. Those of a draft serve again if the solution is still the same."""
-        study, context, last = self.study, self.context, self._audited
-        if last is None or last[0].x is not outcome.x or last[0].plans is not outcome.plans:
-            last = self._audited = None  # frees its plans
-            shown, problem = (study, self.problem) if self.problem else recording.setting(study, fields, context)
-            answer = recording.answer_for(shown, problem, outcome, context)
-        else:
-            answer = last[1]
-        recording.audit(answer, None if study.sampler else objective)
-        self._audited = outcome, answer, last[2] if last else recording.description(answer)
-        return self._audited[1:]

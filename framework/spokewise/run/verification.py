@@ -17,6 +17,7 @@ from spokewise.base.jit import cores
 from spokewise.base.table import show
 from spokewise.contracts.study import Study
 from spokewise.data.result import Result
+from spokewise.problem.problem import Outcome
 from spokewise.run import proving, recording
 from spokewise.run.claims import Claims, check_numbers
 from spokewise.run.provenance import check_inputs, named_as_in, recipe_in
@@ -78,6 +79,8 @@ def verify(
         lines = ["The inputs are unchanged."]
         gap = max(decomposer.gap for decomposer in decomposers_for(context.decomposer, context))
         answers = _answers(result, study, context)
+        if answers and recording.nominal_only(result):
+            answers = [(result, _completed(result, answers[0][1], study, claims))]
         if answers:
             lines += _check(result, answers, study, claims, gap)
         claims.compare({"seed": context.seed}, result)
@@ -93,13 +96,23 @@ def verify(
     return lines + _unchecked(result, claims)
 
 
+def _completed(result: Result, nominal: Answer, study: Study, claims: Claims) -> Answer:
+    """Check the keys of a result that was audited on the nominal data only, and find the recourse in every scenario."""
+    if study.sampler or study.objectives or result["status"] != "feasible":
+        raise AuditError('"audited" does not fit the recipe and the status')
+    _, problem = recording.setting(study, {}, nominal.context)
+    claims.compare(recording.description(nominal) | recording.nominal_marks(study, problem, nominal.context), result)
+    return recording.answer_for(study, problem, Outcome("feasible", nominal.x), nominal.context)
+
+
 def _check(
     result: Result, answers: list[tuple[Mapping[str, Any], Answer]], study: Study, claims: Claims, gap: float
 ) -> list[str]:
     for fields, answer in answers:
         check_numbers(fields)
         recording.audit(answer, None if study.sampler else fields["objective"])
-        claims.compare(recording.description(answer), fields)
+        if not recording.nominal_only(result):
+            claims.compare(recording.description(answer), fields)
         if study.sampler:
             restated = study.sampler.restate(study.within, answer.x, fields, answer.context)
             claims.compare(restated, fields, sampled=True)

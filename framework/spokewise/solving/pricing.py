@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from spokewise.base.clock import Clock
+from spokewise.base.clock import Clock, interruptible
 from spokewise.base.errors import AuditError, Stopped
 from spokewise.problem.block import Block, Plan, Weights
 from spokewise.problem.linear import INF
@@ -112,7 +112,7 @@ class Pricer:
             for block, weights in objective.loss.uses():
                 wanted.setdefault(block, dict(weights))
         outputs = {block: block.audit(x, plan) for block, plan in plans.items()}
-        for block, weights in wanted.items():
+        for block, weights in interruptible(wanted.items()):
             if block not in plans:
                 plans[block], outputs[block] = self._audited(block, weights, x)
         return Solution(x, plans, outputs)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from spokewise import interruptible
 from spokewise_plugins.hubs.blocks.loads import by_leg, load_count
 from spokewise_plugins.hubs.blocks.routes import Routes
 from spokewise_plugins.hubs.blocks.routing import Routing
@@ -65,7 +66,7 @@ class Period:
 
     def scenarios(self) -> Iterator[tuple[float, Routing, Routes, np.ndarray]]:
         """Each scenario's probability, and what `routed` gives."""
-        return ((case.probability, *self.routed(case)) for case in self.answer.cases)
+        return ((case.probability, *self.routed(case)) for case in interruptible(self.answer.cases))
 
     @property
     def block(self) -> Routing:

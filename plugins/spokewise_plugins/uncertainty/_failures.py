@@ -31,6 +31,8 @@ from spokewise import (
     Separator,
     Weights,
     direction,
+    interruptible,
+    watched,
 )
 from spokewise_plugins.uncertainty._shared import bundled, unbundled
 
@@ -112,7 +114,7 @@ class Failures(Block):
         """The probability of each outcome of the columns `over`, and what it leaves of the design."""
         left = np.array(x)
         left[: self.width] *= self.uptime > 0
-        for works, chance in zip(*patterns(self.uptime[over]), strict=True):
+        for works, chance in interruptible(zip(*patterns(self.uptime[over]), strict=True)):
             one = left.copy()
             one[over] *= works
             yield float(chance), one
@@ -124,6 +126,8 @@ class Failures(Block):
         for chance, left in self.outcomes(x, self.deciding(x)):
             used = left.nonzero()[0]
             if (key := (way, used.tobytes() + left[used].tobytes())) not in known:
+                if len(known) % 256 == 255:
+                    watched().check()
                 known[key] = self._pricer.least(self.block, dict(way), left)
             if known[key] == INF:
                 return INF

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from spokewise.running import recording
+
 if TYPE_CHECKING:
     from spokewise_plugins.reports._choices import Choice
 
@@ -18,7 +20,7 @@ def why_apart(design: Choice, name: str, mean: float) -> str:
         if design.result.get("saa", {}).get("exact"):
             return "the exact mean over every scenario"
         return f"the mean over the first {handlers['saa']['samples']:,} reference scenarios"
-    if handlers.keys() == {"budget"}:
+    if handlers.keys() == {"budget"} or recording.nominal_only(design.fields):
         return "for the data as given"
     return "the mean over the scenarios" if handlers else "not all that the objective counts"
 
