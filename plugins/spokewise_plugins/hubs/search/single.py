@@ -54,7 +54,8 @@ class SingleSearch:
         hubs = self.setting.rounded(self.near.diagonal())
         shares = self.near[:, hubs]
         guided = np.where(shares.max(1, initial=0) > 0.3, shares.argmax(1) if len(hubs) else 0, -1)
-        return [self._allocated(hubs, guided), self._allocated(hubs)]
+        thorough = self.setting.lane_steps is not None  # the LP sees nothing of the trucks that run half empty
+        return [self._allocated(hubs, guided, thorough), self._allocated(hubs, None, thorough)]
 
     def improved(self, start: Choice) -> Choice:
         """A local optimum over the hubs."""
@@ -149,12 +150,18 @@ class SingleSearch:
         to[hubs] = np.arange(len(hubs))
         between = setting.measure.on(TRANSFER, block.distance)[np.ix_(hubs, hubs)]
         routes = block.flow, between, block.choices(setting.measure, hubs)
-        charges, heat = self._charges(hubs), np.append(np.geomspace(1e-3, 2e-5, sweeps), np.zeros(6))
+        charges = self._charges(hubs)
+        heat = np.append(np.geomspace(*self._temperatures(charges), sweeps), np.zeros(6))
         mild = min(max(2 * charges.hub_price, 0.03 * dearest(block, setting.own)), charges.overload)
         ramp = np.linspace(0, 1, sweeps + 3) ** 3
         rates = np.append(mild * (charges.overload / mild) ** ramp, np.full(3, charges.overload))
         noise = self._noise if sweeps else np.zeros(1)
         return anneal(hubs, to, may, *routes, charges, noise, heat, rates) + float(setting.fixed[hubs].sum())
+
+    def _temperatures(self, charges: Charges) -> tuple[float, float]:
+        """The first and the last, as shares of the cost. To pass from one load to another, a sweep must risk a truck."""
+        truck = charges.truck_cost.mean() / (abs(self.search.value) or INF)
+        return max(1e-3, 1.5 * truck), max(2e-5, 0.15 * truck)
 
     @cached_property
     def _noise(self) -> np.ndarray:
