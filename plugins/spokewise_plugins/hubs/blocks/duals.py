@@ -57,6 +57,21 @@ def dearest(block: Routing, measure: Measure) -> float:
     return float(np.abs(measure.factors).sum() * block.distance.max()) + arcs + measure.late + measure.unserved or 1.0
 
 
+def within_budget(shares: np.ndarray, pace: np.ndarray, gamma: float) -> np.ndarray:
+    """clip(shares − t · pace, 0, 1) for the t at which that sums to gamma. The sum is linear between its breakpoints.
+
+    >>> within_budget(np.array([2.0, 1.0, 0.5, -1.0]), np.ones(4), 1.5).round(9).tolist()
+    [1.0, 0.5, 0.0, 0.0]
+    """
+    top, rate = shares[shares > 0], pace[shares > 0]
+    breaks = np.concatenate([top / rate, (top - 1) / rate])
+    order = np.argsort(-breaks)
+    breaks, slopes = breaks[order], np.cumsum(np.concatenate([rate, -rate])[order]).clip(0)
+    sums = np.append(0.0, np.cumsum(slopes[:-1] * -np.diff(breaks)))
+    projected = (shares - np.interp(gamma, sums, breaks) * pace).clip(0, 1)
+    return projected * min(1.0, gamma / (projected.sum() or 1.0))  # round-off must not pass the budget
+
+
 class Lagrangian:
     """L at one point. The dual of a hard row is at most `most`, and that of a soft one `weight` times its penalty.
 
@@ -98,13 +113,8 @@ class Lagrangian:
         among = self.rows.budgeted & (self.caps > 0)
         caps, wanted, duals = self.caps[among], duals[among], np.clip(duals, 0, self.caps)
         if (duals[among] / caps).sum() > self.rows.gamma:
-            shares, pace = wanted / caps, 1.0 if scale is None else scale[among] / caps**2
-            low, high = 0.0, float((shares / pace).max())
-            for _ in range(50):
-                middle = (low + high) / 2
-                fits = (shares - middle * pace).clip(0, 1).sum() <= self.rows.gamma
-                low, high = (low, middle) if fits else (middle, high)
-            duals[among] = (shares - high * pace).clip(0, 1) * caps
+            pace = np.ones(len(caps)) if scale is None else scale[among] / caps**2
+            duals[among] = within_budget(wanted / caps, pace, self.rows.gamma) * caps
         return duals
 
     def maximise(self, start: np.ndarray, accuracy: float, steps: int) -> np.ndarray:
