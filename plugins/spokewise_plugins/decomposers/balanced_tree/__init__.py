@@ -10,7 +10,7 @@ from spokewise import Context, Decomposer, Fit, Problem, Search, option
 from spokewise_plugins.hubs.blocks.balanced.underestimator import obstacle
 
 MOST_NODES = 300
-"""One step of ascent takes n⁴ operations, and at this size about a second."""
+"""One step of ascent takes n² operations for each pair with flow, and at this size about a second."""
 
 
 @attrs.frozen

@@ -24,6 +24,8 @@ def climb(
     steps: int,
     state: np.ndarray,
     vectors: np.ndarray,
+    n: int,
+    pairs: np.ndarray,
     flow: np.ndarray,
     length: np.ndarray,
     growth: np.ndarray,
@@ -42,7 +44,8 @@ def climb(
 
     Args:
         vectors: the point, the best point, the gradient, the direction, the scale and the two sides of the box.
-        flow, length, growth: for each layer, the flow, each leg's cost per unit and what the adversary may add to it.
+        pairs: the origins and the destinations of the pairs with flow.
+        flow, length, growth: for each layer, their flow, each leg's cost per unit and what the adversary may add to it.
             The last two are laid out like the shares.
         capacity: of each hub, if the inflow duals are those of capacities and not of balance. Else it is empty.
         levels: the two ends of the interval of θ.
@@ -50,15 +53,15 @@ def climb(
         forced: the best bound so far with each free hub closed, and with it open.
     """
     point, centre, gradient, direction = vectors[0], vectors[1], vectors[2], vectors[3]
-    c, n = len(hubs), flow.shape[1]
-    links, wide, tall = c * n * n, -(-n * n // 32) * 32, -(-c // 4) * 4
+    c, m = len(hubs), flow.shape[1]
+    links, wide, tall = c * m, -(-m // 32) * 32, -(-c // 4) * 4
     legs = np.zeros((3, tall, wide), np.float32)
     between = np.full((c, tall), NEVER, np.float32)
     least, code = np.zeros(wide, np.float32), np.zeros(wide, np.int32)
-    amounts, now = flow.reshape(-1, n * n), np.zeros(length.shape[1], np.float32)
+    now = np.zeros(length.shape[1], np.float32)
     credit, partner, cost, chosen = np.zeros(c), np.zeros((c, c)), np.zeros(c), np.zeros((2, c))
     paid, bounds, given = np.zeros(c), np.zeros(2), np.zeros((2, 2, c))
-    shares, slopes, total = point[len(flow) * links :], gradient[len(flow) * links :], amounts.sum()
+    shares, slopes, total = point[len(flow) * links :], gradient[len(flow) * links :], flow.sum()
     inflows = len(shares) - c
     held = capacity if len(capacity) else np.full(c, total / count)
     for _ in range(steps):
@@ -70,18 +73,18 @@ def climb(
         for a in range(len(gradient)):
             gradient[a] = 0
         for s in range(len(flow)):
-            amount = amounts[s]
+            amount = flow[s]
             for a in range(len(now)):
                 now[a] = length[s, a] + growth[s, a] * np.float64(shares[a])
             for k in range(c):
-                link, dual = point[s * links + k * n * n :], np.float64(shares[inflows + k]) - lowest
-                paid[k] += _lay(link, amount, now[k * n :], now[(c + k) * n :], dual, n, legs, k)
+                link, dual = point[s * links + k * m :], np.float64(shares[inflows + k]) - lowest
+                paid[k] += _lay(link, amount, now[k * n :], now[(c + k) * n :], dual, pairs, legs, k)
                 for l in range(c):
                     between[k, l] = now[2 * c * n + k * c + l] if k != l else NEVER
             _cheapest(legs, between, now[2 * c * n :], least, code)
-            for q in range(n * n):
+            for q in range(m):
                 routed += amount[q] * least[q]
-            _load(legs, between, code, flow[s], growth[s], gradient[s * links :], slopes)
+            _load(legs, between, code, n, pairs, amount, growth[s], gradient[s * links :], slopes)
         _credit(shares, hubs, is_open, count, n, credit, partner)
         for end in range(2):
             for k in range(c):
@@ -93,9 +96,9 @@ def climb(
             for way in range(2):
                 forced[way, k] = max(forced[way, k], min(given[0, way, k], given[1, way, k]))
             for s in range(len(flow) if chosen[end, k] else 0):
-                row = gradient[s * links + k * n * n :]
-                for q in range(n * n):
-                    row[q] -= np.float32(amounts[s, q])
+                row = gradient[s * links + k * m :]
+                for q in range(m):
+                    row[q] -= np.float32(flow[s, q])
         _charge(shares, hubs, is_open, n, chosen[end], partner, levels[end], slopes)
         for k in range(c):
             slopes[inflows + k] -= chosen[end, k] * held[k]
@@ -119,17 +122,15 @@ def _lay(
     collect: np.ndarray,
     distribute: np.ndarray,
     dual: float,
-    n: int,
+    pairs: np.ndarray,
     legs: np.ndarray,
     k: int,
 ) -> float:
     """Write what each pair pays for hub k as its first, as its second, and to leave it. Return what the hub is paid."""
     first, second, leave, paid = legs[0, k], legs[1, k], legs[2, k], 0.0
-    for i in range(n):
-        start, a, b = np.float32(collect[i] + dual), first[i * n :], leave[i * n :]
-        for j in range(n):
-            a[j], b[j] = start, distribute[j]
-    for q in range(n * n):
+    for q in range(len(amount)):
+        first[q], leave[q] = collect[pairs[0, q]] + np.float32(dual), distribute[pairs[1, q]]
+    for q in range(len(amount)):
         first[q] += link[q]
         second[q] = leave[q] + link[q]
         paid += amount[q] * link[q]
@@ -169,30 +170,30 @@ def _load(
     legs: np.ndarray,
     between: np.ndarray,
     code: np.ndarray,
+    n: int,
+    pairs: np.ndarray,
     flow: np.ndarray,
     growth: np.ndarray,
     gradient: np.ndarray,
     slopes: np.ndarray,
 ) -> None:
     """Add the cheapest routes to the gradient: their use of hubs, their harm on each leg, and the inflows."""
-    c, n = len(between), len(flow)
+    c, m = len(between), len(flow)
     load = np.zeros(len(growth), np.float32)
-    for i in range(n):
-        for j in range(n):
-            q, amount = i * n + j, np.float32(flow[i, j])
-            k, group = code[q] >> 16, (code[q] & 0xFFFF) - 1
-            l = k
-            if group >= 0:
-                best = np.float32(np.inf)
-                for other in range(group, group + 4):
-                    cost = between[k, other] + legs[1, other, q]
-                    l = other if cost < best else l
-                    best = min(best, cost)
-                gradient[l * n * n + q] += amount
-            gradient[k * n * n + q] += amount
-            load[k * n + i] += amount
-            load[(c + l) * n + j] += amount
-            load[2 * c * n + k * c + l] += amount
+    for q in range(m):
+        k, group, amount = code[q] >> 16, (code[q] & 0xFFFF) - 1, np.float32(flow[q])
+        l = k
+        if group >= 0:
+            best = np.float32(np.inf)
+            for other in range(group, group + 4):
+                cost = between[k, other] + legs[1, other, q]
+                l = other if cost < best else l
+                best = min(best, cost)
+            gradient[l * m + q] += amount
+        gradient[k * m + q] += amount
+        load[k * n + pairs[0, q]] += amount
+        load[(c + l) * n + pairs[1, q]] += amount
+        load[2 * c * n + k * c + l] += amount
     for k in range(c):
         for i in range(n):
             slopes[len(slopes) - c + k] += load[k * n + i]

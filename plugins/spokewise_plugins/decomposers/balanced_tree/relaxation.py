@@ -30,6 +30,9 @@ from spokewise_plugins.hubs.legs import Legs
 ROUND, FEWEST, MOST, HORIZON = 20, 60, 400, 4
 """Steps come in rounds. Between the fewest and the most, they go on while a few more such rounds would prune."""
 
+SLOW = 32
+"""A step moves the duals of one route for each pair, so from this many candidates the fewest and the horizon grow with them."""
+
 LARGE = 1e12
 """Lengths are cut off here, in units of the mean one, so that nothing overflows in float32."""
 
@@ -44,13 +47,13 @@ class Multipliers:
     hubs: np.ndarray
     values: np.ndarray
 
-    def on(self, hubs: np.ndarray, n: int, layers: int) -> np.ndarray:
+    def on(self, hubs: np.ndarray, n: int, layers: int, pairs: int) -> np.ndarray:
         """The point for some of those hubs."""
         c, kept = len(self.hubs), np.searchsorted(self.hubs, hubs)
         if len(hubs) == c:
             return self.values
-        *rows, transfer, skew, dual = np.split(self.values, np.cumsum([c * n * n] * layers + [c * n] * 2 + [c * c] * 2))
-        parts = [part.reshape(c, -1)[kept] for part in rows]
+        *rows, transfer, skew, dual = np.split(self.values, np.cumsum([c * pairs] * layers + [c * n] * 2 + [c * c] * 2))
+        parts = [part.reshape(c, len(part) // c)[kept] for part in rows]
         parts += [part.reshape(c, c)[kept][:, kept] for part in (transfer, skew)]
         return np.concatenate([part.ravel() for part in (*parts, dual[kept])])
 
@@ -84,7 +87,9 @@ class Relaxation:
         self.penalty = min(layer.penalty for layer in self.layers) / length_unit
         held = np.minimum(mean.limits, mean.flow.sum()) / flow_unit
         self.capacity = held if not self.penalty and mean.capacity is not None else None
-        self._link_scale = np.where(self.flow > 0, 1 / np.maximum(self.flow, 1e-9), 0).astype(np.float32)
+        used = self.flow.any(0)
+        self.pairs, self.amounts = np.array(np.nonzero(used), np.uint32), np.ascontiguousarray(self.flow[:, used])
+        self._link_scale = np.where(self.amounts > 0, 1 / np.maximum(self.amounts, 1e-9), 0).astype(np.float32)
 
     def _by_leg(self, layers: list[Legs], hubs: np.ndarray) -> np.ndarray:
         """For each layer, the costs of collection, distribution and transfer."""
@@ -95,10 +100,10 @@ class Relaxation:
     def _vectors(self, hubs: np.ndarray, growth: np.ndarray, count: int, level: float) -> np.ndarray:
         """The scale and the box, in the rows that `climb` expects. A step moves each route's cost by about as much."""
         c, (layers, n, _), total = len(hubs), self.flow.shape, self.flow.sum() or 1.0
-        links, skews = layers * c * n * n, layers * c * n * n + growth.shape[1]
+        links, skews = c * self.amounts.size, c * self.amounts.size + growth.shape[1]
         vectors = np.zeros((7, skews + c * c + c), np.float32)
         scale, lower, upper = vectors[4:]
-        scale[:links].reshape(layers, c, n, n)[:], upper[:links] = self._link_scale[:, None], LARGE
+        scale[:links].reshape(layers, c, self.pairs.shape[1])[:], upper[:links] = self._link_scale[:, None], LARGE
         reach = [np.tile(self.flow.sum(axis), c) for axis in (2, 1)]
         reach.append(np.tile(self.flow.sum((1, 2))[:, None] / count, c * c))
         harm = (growth**2 * np.hstack(reach)).sum(0)
@@ -122,20 +127,21 @@ class Relaxation:
         clock: Clock,
     ) -> Relaxed:
         """Raise the bound on the sets of `count` among `hubs` for as long as it may soon reach the cutoff."""
-        c, (layers, n, _) = len(hubs), self.flow.shape
+        c, n = len(hubs), self.flow.shape[1]
         ends, goal = np.array(levels) / self.unit, (cutoff - self.constant) / self.unit
         length = self._by_leg([layer.legs for layer in self.layers], hubs)
         growth = self._by_leg([Legs(layer.growth, layer.legs.factors) for layer in self.layers], hubs)
         vectors = self._vectors(hubs, growth, count, ends[1])
         if start:
-            vectors[0] = start.on(hubs, n, layers)
+            vectors[0] = start.on(hubs, n, *self.amounts.shape)
             np.clip(vectors[0], vectors[5], vectors[6], out=vectors[0])
         state, opened, forced = begin(0.1, 0.025, 7.0), np.zeros((2, c)), np.full((2, c), -INF)
         sites = hubs, is_open, self.fixed[hubs], np.empty(0) if self.capacity is None else self.capacity[hubs]
-        data = self.flow, length, growth, *sites, count, self.gamma, ends, opened, forced, goal
-        burst, fewest = int(np.clip(2e9 / layers / (c * n) ** 2, 1, ROUND)), FEWEST * (1 if start else 2)
+        data = n, self.pairs, self.amounts, length, growth, *sites, count, self.gamma, ends, opened, forced, goal
+        burst, slow = int(np.clip(2e9 / (1 + self.amounts.size) / c**2, 1, ROUND)), max(1, c / SLOW)
+        fewest, horizon = slow * FEWEST * (1 if start else 2), slow * HORIZON
         going, gain = climb(1, state, vectors, *data), INF
-        while going and state[STEPS] < MOST and (state[STEPS] < fewest or state[BEST] + HORIZON * gain > goal):
+        while going and state[STEPS] < MOST and (state[STEPS] < fewest or state[BEST] + horizon * gain > goal):
             before = state[BEST]
             for _ in range(ROUND // burst):
                 going = going and not clock.expired and climb(burst, state, vectors, *data)
