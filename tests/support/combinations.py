@@ -59,6 +59,7 @@ OPTIONS = {
     "cvar": {"alpha": 0.5},
     "saa": {"samples": 3, "replications": 2, "reference": 6},
     "epsilon-constraint": {"points": 3},
+    "lagrangian": {"rounds": 25},
 }
 
 
@@ -66,7 +67,7 @@ def methods():
     """Each decomposer's table by its label, with each cut generator if it takes one."""
     for name, cls in REGISTRY.all("decomposers").items():
         for cuts in REGISTRY.all("cuts") if "cuts" in option_fields(cls) else [None]:
-            yield name, cuts, {"use": name} | ({"cuts": [cuts]} if cuts else {})
+            yield name, cuts, {"use": name, **OPTIONS.get(name, {})} | ({"cuts": [cuts]} if cuts else {})
 
 
 def recipes(section):

@@ -19,8 +19,8 @@ from spokewise_plugins.hubs.blocks.columns import coupled_routing
 from spokewise_plugins.hubs.blocks.duals import Lagrangian, Router, active_rows, dearest
 from spokewise_plugins.hubs.blocks.loads import Coupling, Measure
 
-STEPS, PAIRS = 12, 10_000
-"""At a fractional point so many duals are tried, or as many as route so many pairs. Later rounds go on from them."""
+STEPS, PAIRS = (12, 60), 10_000
+"""At a fractional point, duals are tried for so many pairs in all, within this range. Later rounds go on from them."""
 
 LARGE, SAMPLE, SAMPLED = 2000, 700, 12
 """From so many pairs, duals at a fractional point come from a sample of about this size, in so many steps."""
@@ -126,7 +126,7 @@ class CoupledCuts(Separator):
         if whole and (block.determined or len(active) > FEW or own.usual.any()):
             return self._exact_duals(query, active)
         most = 20 * dearest(block, measure)
-        accuracy, steps = (1e-10, 1000) if whole else (1e-6, max(STEPS, PAIRS // block.flow.size))
+        accuracy, steps = (1e-10, 1000) if whole else (1e-6, int(np.clip(PAIRS // block.flow.size, *STEPS)))
         route, start = self.router(measure, active, query, block.flow), self.duals[active]
         dual = Lagrangian(own, query.point, self.total, self.weight, most, route)
         if whole or not self.large:

@@ -31,7 +31,7 @@ ROUND, FEWEST, MOST, HORIZON = 20, 60, 400, 4
 """Steps come in rounds. Between the fewest and the most, they go on while a few more such rounds would prune."""
 
 SLOW = 32
-"""A step moves the duals of one route for each pair, so from this many candidates the fewest and the horizon grow with them."""
+"""A step moves the duals of one route for each pair, so beyond this many candidates FEWEST and HORIZON are scaled."""
 
 LARGE = 1e12
 """Lengths are cut off here, in units of the mean one, so that nothing overflows in float32."""

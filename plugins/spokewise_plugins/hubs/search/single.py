@@ -159,7 +159,7 @@ class SingleSearch:
         return anneal(hubs, to, may, *routes, charges, noise, heat, rates) + float(setting.fixed[hubs].sum())
 
     def _temperatures(self, charges: Charges) -> tuple[float, float]:
-        """The first and the last, as shares of the cost. To pass from one load to another, a sweep must risk a truck."""
+        """The first and the last, as shares of the cost. A move must be able to add a truck that a later one fills."""
         truck = charges.truck_cost.mean() / (abs(self.search.value) or INF)
         return max(1e-3, 1.5 * truck), max(2e-5, 0.15 * truck)
 
