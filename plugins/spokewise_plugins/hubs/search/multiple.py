@@ -57,9 +57,7 @@ class MultipleSearch:
             costs = costs_with_each(on, others, *routes, setting.penalty, workers)
             costs[~works[others]] = costs.max()
         else:
-            costs = self._shortest_paths(
-                block.flow, self.legs.among(np.append(on, others)), works[others], self.fallback
-            )
+            costs = self._shortest_paths(self._whole, on, others, self.fallback)
         if setting.capacity is not None and block.optional:
             short = block.flow.sum() - setting.capacity[on].sum() - np.where(works, setting.capacity, 0)[others]
             costs += np.clip(short, 0, INF) * min(setting.measure.unserved, 2 * self.legs.dearest)
@@ -73,30 +71,29 @@ class MultipleSearch:
         collect, leave = (summed(weight * cost, groups) / summed(weight, groups) for weight, cost in sides)
         return self.setting.between_groups, collect, legs.transfer, leave.T
 
+    @cached_property
+    def _whole(self) -> tuple[np.ndarray, ...]:
+        """The flow and the three legs."""
+        return self.block.flow, self.legs.collect, self.legs.transfer, self.legs.distribute
+
     def _grouped_costs(self, hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
-        works, (flow, collect, transfer, distribute) = self.block.available > 0, self._grouped
-        both = np.concatenate([hubs[works[hubs]], others])
-        legs = collect[:, both], transfer[np.ix_(both, both)], distribute[both]
-        return self._shortest_paths(flow, legs, works[others], FAR) + self.setting.opening[others]
+        on = hubs[self.block.available[hubs] > 0]
+        return self._shortest_paths(self._grouped, on, others, FAR) + self.setting.opening[others]
 
     def _shortest_paths(
-        self, flow: np.ndarray, legs: tuple[np.ndarray, ...], works: np.ndarray, fallback: np.ndarray | float
+        self, network: tuple[np.ndarray, ...], old: np.ndarray, new: np.ndarray, fallback: np.ndarray | float
     ) -> np.ndarray:
-        """The transport cost with each new hub. The legs are those of the open hubs, and then of the new ones."""
-        (collect, transfer, distribute), dead = legs, np.where(works, 0, FAR)[:, None]
-        old, new = slice(0, len(transfer) - len(works)), slice(len(transfer) - len(works), None)
-        start, end, alone = collect[:, new].T + dead, distribute[new] + dead, np.diag(transfer)[new, None]
-        first, last = np.ascontiguousarray(collect[:, old]), np.ascontiguousarray(distribute[old])
-        into = min_plus(np.ascontiguousarray(transfer[old, new].T), np.ascontiguousarray(first.T), FAR)
-        onward = min_plus(np.ascontiguousarray(transfer[new, old]), last, FAR)
-        base = min_plus(min_plus(first, np.ascontiguousarray(transfer[old, old]), FAR), last, 2 * self.legs.dearest)
-        sides, costs = (
-            map(np.ascontiguousarray, (np.minimum(into, start + alone), end, start, onward)),
-            np.zeros(len(works)),
-        )
-        spread(
-            _with_each, len(works), flow, np.minimum(base, fallback), *sides, costs, workers=self.search.context.workers
-        )
+        """The transport cost over the `old` hubs and each one of the `new`. `network` has the flow and the legs."""
+        (flow, collect, transfer, distribute), costs = network, np.zeros(len(new))
+        dead = np.where(self.block.available[new] > 0, 0, FAR)[:, None]
+        start, end, alone = collect.T[new] + dead, distribute[new] + dead, transfer[new, new][:, None]
+        first, last = collect.take(old, 1), distribute.take(old, 0)
+        into = min_plus(np.ascontiguousarray(transfer[np.ix_(old, new)].T), np.ascontiguousarray(first.T), FAR)
+        onward = min_plus(transfer[np.ix_(new, old)], last, FAR)
+        base = min_plus(min_plus(first, transfer[np.ix_(old, old)], FAR), last, 2 * self.legs.dearest)
+        np.minimum(base, fallback, out=base)
+        sides = map(np.ascontiguousarray, (np.minimum(into, start + alone), end, start, onward))
+        spread(_with_each, len(new), flow, base, *sides, costs, workers=self.search.context.workers)
         return costs
 
 
