@@ -131,6 +131,7 @@ def test_an_audit_that_runs_out_of_time_keeps_the_design_and_leaves_the_scenario
     ]
     assert short["parts"] != pytest.approx(whole["parts"])
     assert make is regret_of_profit or short["parts"] == pytest.approx(nominal["parts"])
+    assert ("failures" in short, "failures" in whole) == (False, make is failing_hubs)
     assert "no time to audit" in short["notes"][-1]
     assert "The bound is proven again" in " ".join(spokewise.verify(tmp_path / "short.json", prove=True, workers=1))
     assert spokewise.write_report(tmp_path / "short.json", tmp_path / "page.html")

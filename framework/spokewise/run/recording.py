@@ -39,10 +39,14 @@ def nominal_marks(study: Study, problem: Problem, context: Context) -> dict[str,
 
 
 def setting(study: Study, fields: Mapping[str, Any], context: Context) -> tuple[Study, Problem]:
-    """The study and problem in which a result's recourse is stated. A sampler chooses them."""
+    """The study and problem in which a result's recourse is stated. A sampler chooses them.
+
+    Where time ran out they are the nominal ones, and the hint "brief" asks the model to describe no further cases.
+    """
     shown = study.sampler.shown(study.within, fields, context) if study.sampler else study
     if nominal_only(fields):
-        shown = attrs.evolve(study, handlers=(), given={})
+        instance = attrs.evolve(study.instance, hints={**study.instance.hints, "brief": True})
+        shown = attrs.evolve(study, instance=instance, handlers=(), given={})
     return shown, shown.problem(attrs.evolve(context, clock=Unstoppable()))
 
 

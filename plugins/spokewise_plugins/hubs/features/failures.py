@@ -67,7 +67,8 @@ class Failures(HubFeature):
     def describe(self, periods: Sequence[Period]) -> Mapping[str, Any]:
         period, answer = periods[0], periods[0].answer
         wanted = "available" in answer.instance and "allocation" not in answer.problem.design.groups
-        return {"failures": _losing_each(period)} if wanted and not period.dated else {}
+        brief = answer.instance.hints.get("brief")
+        return {"failures": _losing_each(period)} if wanted and not (period.dated or brief) else {}
 
     def summarise(self, fields: Mapping[str, Any]) -> list[Table]:
         if not (found := fields.get("failures")) or not found["nothing_failed"]:
