@@ -16,7 +16,7 @@ import spokewise
 from spokewise import Clock, Instance, MipModel, Recipe, Scenario, Stopped
 from spokewise.base import clock
 from spokewise.base.clock import watching
-from spokewise.running import interrupt, recording
+from spokewise.running import Run, catching_signals, interrupt, recording
 
 
 def hard(n, use, hubs=6):
@@ -138,6 +138,25 @@ def test_an_audit_that_runs_out_of_time_keeps_the_design_and_leaves_the_scenario
     for key, value in {"objective": 0.9 * short.objective - 1, "status": "optimal", "parts": whole["parts"]}.items():
         with pytest.raises(spokewise.AuditError):
             spokewise.verify(spokewise.Result({**short, key: value}))
+
+
+def test_a_draft_whose_audit_gives_up_does_not_lose_the_design(monkeypatch):
+    draft, drafts = Run._draft, []
+
+    def interrupted(run, search):
+        drafts.append(search.value)
+        interrupt()
+        draft(run, search)
+
+    monkeypatch.setattr(clock, "AUDIT_GRACE", 0.0)
+    monkeypatch.setattr(Run, "_draft", interrupted)
+    run = Run(failing_hubs(), time_limit=100, workers=1)
+    run._due = 0.0
+    with catching_signals():
+        result = run.solve()
+    assert (result["audited"], result.reason) == ("nominal", "interrupted")
+    assert result.objective <= drafts[0]
+    assert spokewise.verify(result)
 
 
 def test_a_design_without_a_nominal_recourse_is_audited_in_full_however_late(no_time_to_audit):

@@ -40,7 +40,10 @@ class Recorder:
         self._audited: tuple[Outcome, Answer, dict[str, Any]] | None = None
 
     def result(self, outcome: Outcome, origin: Mapping[str, Any], notes: list[str], final: bool) -> Result:
-        """The result. Only a `final` one has the keys that take further solves, which may add to `notes`."""
+        """The result. Only a `final` one has the keys that take further solves, which may add to `notes`.
+
+        If its audit gives up, a final one is audited on the nominal data, and any other raises Stopped.
+        """
         study, context = self.study, self.context
         if outcome.status == "infeasible" and not (study.sampler and outcome.reason):  # a sampler explains its sample
             outcome = attrs.evolve(outcome, reason=diagnosis(study, self.problem, context) or outcome.reason)
@@ -65,6 +68,8 @@ class Recorder:
             with self._limit.applied() if self._may_give_up(outcome) else contextlib.nullcontext():
                 answer, description = self._audit(outcome, more, fields["objective"])
         except Stopped:
+            if not extras:
+                raise
             if nominal := self._nominal(outcome):
                 return fields | more | nominal
             answer, description = self._audit(outcome, more, fields["objective"])

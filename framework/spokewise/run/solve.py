@@ -220,8 +220,11 @@ class Run:
         clock, began = self.context.clock, self.context.clock.elapsed
         bound = -INF if self.context.doubts else search.bound
         outcome = attrs.evolve(search.outcome(), status="feasible", bound=bound, reason="the solve had not ended")
-        with watching(Unstoppable()):
-            result = self._recorder.result(outcome, self._origin, self.notes, final=False)
+        try:
+            with watching(Unstoppable()):
+                result = self._recorder.result(outcome, self._origin, self.notes, final=False)
+        except Stopped:  # time is up, so the last result follows at once
+            return
         if self.out is not None and self._checkpoint and not clock.expired:
             with contextlib.suppress(InputError):  # the disk may have room again by the end
                 result.save(self.out)
