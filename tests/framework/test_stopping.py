@@ -120,7 +120,8 @@ def no_time_to_audit(monkeypatch):
 def test_an_audit_that_runs_out_of_time_keeps_the_design_and_leaves_the_scenarios_to_verify(
     make, no_time_to_audit, tmp_path
 ):
-    short = spokewise.solve(make(), workers=1, out=tmp_path / "short.json")
+    short = spokewise.solve(make(), workers=1)
+    short.save(tmp_path / "short.json")
     no_time_to_audit.undo()
     whole = spokewise.solve(make(), workers=1)
     nominal = spokewise.evaluate(make().set("uncertainty", []), {"hubs": whole.hubs}, workers=1)
@@ -135,6 +136,10 @@ def test_an_audit_that_runs_out_of_time_keeps_the_design_and_leaves_the_scenario
     assert "no time to audit" in short["notes"][-1]
     assert "The bound is proven again" in " ".join(spokewise.verify(tmp_path / "short.json", prove=True, workers=1))
     assert spokewise.write_report(tmp_path / "short.json", tmp_path / "page.html")
+    exported = [
+        spokewise.write_report(one, tmp_path / f"{k}.lp")[0].read_text() for k, one in enumerate((short, whole))
+    ]
+    assert exported[0] == exported[1]
     for key, value in {"objective": 0.9 * short.objective - 1, "status": "optimal", "parts": whole["parts"]}.items():
         with pytest.raises(spokewise.AuditError):
             spokewise.verify(spokewise.Result({**short, key: value}))

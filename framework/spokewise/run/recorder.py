@@ -87,8 +87,9 @@ class Recorder:
         """The keys of a design that is audited on the nominal data only, or None if it has no recourse there."""
         assert self.problem is not None
         marks = recording.nominal_marks(self.study, self.problem, self.context)
+        study, problem = recording.audited_setting(self.study, marks, self.context)
         try:
-            answer = recording.answer_for(*recording.setting(self.study, marks, self.context), outcome, self.context)
+            answer = recording.answer_for(study, problem, outcome, self.context)
             recording.audit(answer, None)
         except AuditError:
             return None

@@ -39,15 +39,20 @@ def nominal_marks(study: Study, problem: Problem, context: Context) -> dict[str,
 
 
 def setting(study: Study, fields: Mapping[str, Any], context: Context) -> tuple[Study, Problem]:
-    """The study and problem in which a result's recourse is stated. A sampler chooses them.
-
-    Where time ran out they are the nominal ones, and the hint "brief" asks the model to describe no further cases.
-    """
+    """The study and problem that a result's objective belongs to. A sampler chooses them."""
     shown = study.sampler.shown(study.within, fields, context) if study.sampler else study
+    return shown, shown.problem(attrs.evolve(context, clock=Unstoppable()))
+
+
+def audited_setting(study: Study, fields: Mapping[str, Any], context: Context) -> tuple[Study, Problem]:
+    """The study and problem in which a result's recourse is saved. They are the nominal ones if it is `nominal_only`.
+
+    The hint "brief" then asks the model to describe no further cases.
+    """
     if nominal_only(fields):
         instance = attrs.evolve(study.instance, hints={**study.instance.hints, "brief": True})
-        shown = attrs.evolve(study, instance=instance, handlers=(), given={})
-    return shown, shown.problem(attrs.evolve(context, clock=Unstoppable()))
+        study = attrs.evolve(study, instance=instance, handlers=(), given={})
+    return setting(study, fields, context)
 
 
 def answer_for(study: Study, problem: Problem, outcome: Outcome, context: Context) -> Answer:

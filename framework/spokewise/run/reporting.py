@@ -94,7 +94,7 @@ class Subject:
     @cached_property
     def _setting(self) -> tuple[Study, Problem, Context]:
         context = attrs.evolve(self.context, replay=True)
-        return *recording.setting(self.study, self.result, context), context
+        return *recording.audited_setting(self.study, self.result, context), context
 
     def summary(self, fields: Mapping[str, Any]) -> list[Table]:
         """The short tables about one design, such as a point of the front. They need none of the data."""

@@ -100,7 +100,7 @@ def _completed(result: Result, nominal: Answer, study: Study, claims: Claims) ->
     """Check the keys of a result that was audited on the nominal data only, and find the recourse in every scenario."""
     if study.sampler or study.objectives or result["status"] != "feasible":
         raise AuditError('"audited" does not fit the recipe and the status')
-    _, problem = recording.setting(study, {}, nominal.context)
+    _, problem = recording.setting(study, result, nominal.context)
     claims.compare(recording.description(nominal) | recording.nominal_marks(study, problem, nominal.context), result)
     return recording.answer_for(study, problem, Outcome("feasible", nominal.x), nominal.context)
 
@@ -144,7 +144,7 @@ def _answers(result: Result, study: Study, context: Context) -> list[tuple[Mappi
         return []
     with _undamaged(result):
         context.replay = True
-        shown, problem = recording.setting(study, result, context)
+        shown, problem = recording.audited_setting(study, result, context)
         points = [result, *(result.get("front") or ())]
         return [(point, recording.answer_in(point, shown, problem, context)) for point in points]
 

@@ -31,6 +31,8 @@ def after(value: str, result: Result, context: Context) -> Result | None:
     if result.get("front"):
         advice = 'objectives.use = "lexicographic" or "weighted-sum" gives one'
         return rivals.noting(result, f"{FLAG} needs a single best design, and not a front: {advice}.")
+    if recording.nominal_only(result):
+        return rivals.noting(result, f"{FLAG} needs a design that is audited in every scenario: allow more time.")
     count, found, ending = int(value), [], ""
     inner = rivals.context_after(result, context, "alternatives", context.clock)
     whole = reopen(result, context.registry)[0]
