@@ -48,7 +48,7 @@ class Recorder:
         if outcome.status == "infeasible" and not (study.sampler and outcome.reason):  # a sampler explains its sample
             outcome = attrs.evolve(outcome, reason=diagnosis(study, self.problem, context) or outcome.reason)
         fields = {"format": RESULT_FORMAT, **self._point(outcome, extras=final and outcome.front is None)}
-        solution = {key: fields.pop(key) for key in ("design", "recourse") if key in fields}
+        solution: dict[str, Any] = {key: fields.pop(key) for key in ("design", "recourse") if key in fields}
         fields["seconds"] = context.clock.elapsed
         if outcome.front is not None:
             points = [attrs.evolve(point, sign=outcome.sign) for point in outcome.front]
