@@ -28,6 +28,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--solver", default="cbc", choices=["cbc", "highs"], help="highs runs only the tests that take a solver"
     )
+    parser.addoption("--half", action="store_true", help="walk each model's combinations under half of the handlers")
 
 
 def pytest_collection_modifyitems(config, items):

@@ -1,6 +1,6 @@
 import pytest
 
-from support.combinations import MODELS, REGISTRY, sections, walk
+from support.combinations import MODELS, REGISTRY, half_of_the_handlers, sections, walk
 
 
 def test_every_installed_model_is_walked():
@@ -9,7 +9,11 @@ def test_every_installed_model_is_walked():
 
 @pytest.mark.matrix
 @pytest.mark.parametrize("section", MODELS)
-def test_each_combination_agrees_with_exhaustive_search_or_is_refused(section):
-    written, faults = walk(section)
+def test_each_combination_agrees_with_exhaustive_search_or_is_refused(section, request):
+    handlers = half_of_the_handlers(section) if request.config.getoption("--half") else None
+    written, faults = walk(section, handlers)
     assert not faults, "\n".join(faults)
-    assert sections().get(section) == written, "run PYTHONPATH=tests python -m support.combinations"
+    lines = sections()[section].splitlines()
+    names = None if handlers is None else tuple(f"| {handler or 'none'} |" for handler in handlers)
+    expected = lines[:4] + [line for line in lines[4:] if names is None or line.startswith(names)]
+    assert written.splitlines() == expected, "run PYTHONPATH=tests python -m support.combinations"

@@ -201,10 +201,17 @@ def row(recipe, method, faults, place):
     )
 
 
-def walk(section):
-    """A model's section of the page, and the faults that were found."""
+def half_of_the_handlers(section):
+    """Every other handler. Sections that follow one another get opposite halves."""
+    return [None, *REGISTRY.all("uncertainty")][list(MODELS).index(section) % 2 :: 2]
+
+
+def walk(section, handlers=None):
+    """A model's section of the page, or its rows for some handlers, and the faults that were found."""
     faults, cells = [], {}
     for handler, method, recipe in recipes(section):
+        if handlers is not None and handler not in handlers:
+            continue
         try:
             found = row(recipe, method, faults, place := f"{section}, {handler}, {method}")
         except Exception as error:
