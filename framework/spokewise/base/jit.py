@@ -58,7 +58,12 @@ class Kernel:
     @functools.cached_property
     def _callee(self) -> Any:
         """The dispatcher that other kernels call. They need no code to unpack Python's arguments."""
-        return self._dispatch("-callee", no_cpython_wrapper=True)
+        from numba.core.types.misc import unliteral
+
+        dispatcher = self._dispatch("-callee", no_cpython_wrapper=True)
+        if typed := getattr(dispatcher, "get_call_template", None):  # or each constant argument compiles it once more
+            dispatcher.get_call_template = lambda types, named: typed(tuple(map(unliteral, types)), named)
+        return dispatcher
 
     def _dispatch(self, suffix: str, **options: Any) -> Any:
         import numba

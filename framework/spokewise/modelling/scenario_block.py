@@ -13,19 +13,24 @@ import numpy as np
 from spokewise.base.clock import Clock, Unstoppable, watched
 from spokewise.base.errors import AuditError
 from spokewise.modelling.mipmodel import MatrixBlock
+from spokewise.modelling.scenario_audit import checked_costs
 from spokewise.problem import family as kinds
 from spokewise.problem.block import Block, Plan, Recourse, Weights
 from spokewise.problem.family import Family
 from spokewise.problem.linear import INF, Linear, Program, Rows
 from spokewise.solver.batch import Batch, Solved
+from spokewise.solver.saved_bases import SavedBases
 from spokewise.solving.cuts import FEASIBILITY, Cuts
 from spokewise.solving.subproblem import Subproblem
 
 COST = "cost"
 """The block's one output."""
 
-PARTS, SAVED, CHUNK = 128, 2_000_000, 500_000
-"""The most parts, the most recourse variables that a plan lists, and the most numbers that are audited at a time."""
+PARTS, FEW_PARTS = 128, 2
+"""The most parts. Integer recourse has few where means can stand in for members, as its tree wants a small master."""
+
+SAVED, CHUNK = 2_000_000, 500_000
+"""The most recourse variables that a plan lists, and the most that are audited at a time."""
 
 
 def block_of(program: Program, width: int) -> MatrixBlock:
@@ -90,7 +95,16 @@ class ScenarioBlock(Block):
 
     @property
     def parts(self) -> int:
+        if self.integer and self.convex and len(self.family) >= 8 * FEW_PARTS:
+            return FEW_PARTS
         return PARTS // 4 if self.integer and len(self.family) > PARTS else min(len(self.family), PARTS)
+
+    @cached_property
+    def convex(self) -> bool:
+        """Whether the LP's optimum is convex in the random values, as it is with certain costs and a certain matrix."""
+        kind, place = self.family.entries()
+        columns = np.append(place[kind == kinds.COST], self.family.program.rows.indices[place[kind == kinds.MATRIX]])
+        return bool((columns < self.width).all() and np.isfinite(self.family.values).all())
 
     @cached_property
     def integer(self) -> bool:
@@ -124,7 +138,7 @@ class ScenarioBlock(Block):
         elif (value := self._known.get("cut", {}).get(x[: self.width].tobytes())) is not None:
             return weight * value
         else:
-            values = self._solve(x, slice(None), watched(), solution=False)[0]
+            values = self._optima_of(self._exact(x, watched()), x, slice(None), watched())[0]
         return INF if (values == INF).any() else weight * float(self.weights @ values)
 
     def plan(self, x: np.ndarray, weights: Weights) -> Plan | None:
@@ -145,7 +159,7 @@ class ScenarioBlock(Block):
         if known is None or known[0] is not plan or known[1] != x.tobytes():
             costs, mean = np.zeros(len(self.family)), np.zeros(self.own)
             for members, y in self.solutions(x, plan):
-                costs[members] = _checked(self.family, members, np.hstack([np.tile(x[: self.width], (len(y), 1)), y]))
+                costs[members] = checked_costs(self.family, members, x[: self.width], y)
                 mean += self.weights[members] @ y
             known = self._known["audited"] = plan, x.tobytes(), costs, mean
         return known[2:]
@@ -153,7 +167,7 @@ class ScenarioBlock(Block):
     def solutions(self, x: np.ndarray, plan: Plan) -> Iterator[tuple[slice, np.ndarray]]:
         """Runs of members, each with their recourse in rows. A plan that was too long to list is solved again."""
         count, own = len(self.family), self.own
-        step = max(1, CHUNK // (len(self.family.program.rows.values) + len(self.family.program)))
+        step = max(1, CHUNK // max(own, 1))
         if "unlisted" not in plan:
             order = np.argsort(plan["column"], kind="stable")
             columns, values = plan["column"][order].astype(np.int64), plan["value"][order]
@@ -176,13 +190,14 @@ class ScenarioBlock(Block):
     def cuts(
         self, x: np.ndarray, clock: Clock, members: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
     ) -> tuple[Cuts, np.ndarray]:
-        """A cut for each part that has a recourse and feasibility cuts for the others, and a label of each's duals.
+        """A cut for each part that has a recourse and feasibility cuts for the others, and a label for each member.
 
+        Members with equal duals have equal labels. Under integer recourse the label is the LP's optimum.
         `members` holds the values, weights and parts of other scenarios to stand in for the block's own.
         """
-        values, weights, part = members or (self.family.values, self.weights, self.part)
-        x, solved = x[: self.width], self._run(values, weights, part, x, clock)
-        value, label, rays = solved.value.copy(), solved.label, list[Cuts]()
+        x, (values, weights, part) = x[: self.width], members or (self.family.values, self.weights, self.part)
+        solved = self._run(*members, self._stand_in_bases(len(values)), x, clock) if members else self._exact(x, clock)
+        value, label, rays = solved.value.copy(), solved.label.copy(), list[Cuts]()
         slopes, violation = np.zeros((self.parts, self.width)), solved.violation
         np.add.at(slopes, part[solved.edges[:-1]], solved.slopes)
         for s in solved.failed.tolist():
@@ -201,41 +216,68 @@ class ScenarioBlock(Block):
         done = np.flatnonzero(np.isfinite(totals))
         if members is None and len(done) == self.parts and not any(map(len, rays)):
             self._keep("cut", x, float(totals.sum()))
-        return Cuts.join([Cuts.dense(totals[done] - slopes[done] @ x, slopes[done], done), *rays]), label
+        cuts = Cuts.join([Cuts.dense(totals[done] - slopes[done] @ x, slopes[done], done), *rays])
+        return cuts, value if self.integer else label
 
     def optima(self, x: np.ndarray, clock: Clock, cutoffs: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Each member's optimum, or inf or -inf, and its recourse. It may also be inf if it is not below its cutoff."""
         return self._solve(x, slice(None), clock, cutoffs=cutoffs)
 
+    @cached_property
+    def _bases(self) -> SavedBases:
+        return self.solvers.batch.new_bases(len(self.family))
+
+    def _stand_in_bases(self, count: int) -> SavedBases:
+        if "bases" not in self._known or len(self._known["bases"].side) != count:
+            self._known["bases"] = self.solvers.batch.new_bases(count)
+        return self._known["bases"]
+
+    def _exact(self, x: np.ndarray, clock: Clock) -> Solved:
+        """Every member's LP. The last design's are kept, as a design is often both priced and cut at."""
+        key, known = x[: self.width].tobytes(), self._known.get("exact")
+        if known is None or known[0] != key:
+            solved = self._run(self.family.values, self.weights, self.part, self._bases, x, clock)
+            known = self._known["exact"] = key, solved
+        return known[1]
+
     def _run(
-        self, values: np.ndarray, weights: np.ndarray, part: np.ndarray, x: np.ndarray, clock: Clock, **options: Any
+        self,
+        values: np.ndarray,
+        weights: np.ndarray,
+        part: np.ndarray,
+        bases: SavedBases,
+        x: np.ndarray,
+        clock: Clock,
+        **options: Any,
     ) -> Solved:
-        """Give each member a basis of its own if there is room, and else each part. MILPs take as many as fit."""
-        batch, count = self.solvers.batch, len(values)
+        """A chain lies within one part. It is short, as threads share out chains and read the clock between them."""
+        count = len(values)
         edges = np.concatenate([[0], np.flatnonzero(part[1:] != part[:-1]) + 1, [count]])
-        if count <= batch.most_chains():
-            edges = np.arange(count + 1)
-        elif self.integer and (each := batch.most_chains() // (len(edges) - 1)) > 1:
-            edges = np.unique(np.append(edges[:-1, None] + np.diff(edges)[:, None] * np.arange(each) // each, count))
+        if self.integer:
+            edges = np.union1d(edges, np.arange(0, count, max(min(16, count // 8), 1 + count // 1000)))
         with self.solvers.lock:
-            return batch.solve(values, weights, edges, x, clock, **options)
+            return self.solvers.batch.solve(values, weights, edges, bases, x, clock, **options)
 
     def _solve(
-        self, x: np.ndarray, members: slice, clock: Clock, solution: bool = True, cutoffs: np.ndarray | None = None
+        self, x: np.ndarray, members: slice, clock: Clock, cutoffs: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The optimum of some members, with their recourse."""
-        values, options = (
-            self.family.values[members],
-            {"integer": self.integer, "solution": solution, "cutoffs": cutoffs},
-        )
-        solved = self._run(values, self.weights[members], self.part[members], x, clock, **options)
+        some = self.family.values[members], self.weights[members], self.part[members]
+        bases = SavedBases(*(array[members] for array in self._bases))
+        solved = self._run(*some, bases, x, clock, integer=self.integer, solution=True, cutoffs=cutoffs)
+        costs, y = self._optima_of(solved, x, members, clock)
+        if self.integer:
+            y = np.where(self.family.program.integer[self.width :], np.round(y), y)
+        y[np.abs(y) < 1e-11] = 0.0
+        return costs, y
+
+    def _optima_of(self, solved: Solved, x: np.ndarray, members: slice, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
+        """A batch's values and solutions, with those that it failed on from the full solver."""
         costs, y = solved.value.copy(), solved.solution
         for s in solved.failed.tolist():
             clock.check()
-            costs[s], found = self.solvers.subproblem(values[s]).solve(x[: self.width], clock)
-            y[s] = found if solution and found is not None else 0.0
-        if solution:
-            y = np.where(self.family.program.integer[self.width :], np.round(y), np.where(np.abs(y) < 1e-11, 0.0, y))
+            costs[s], found = self.solvers.subproblem(self.family.values[members][s]).solve(x[: self.width], clock)
+            y[s] = found if y.shape[1] and found is not None else 0.0
         return costs, y
 
     def _whole(self, x: np.ndarray, clock: Clock) -> tuple[np.ndarray, Plan]:
@@ -255,25 +297,3 @@ class ScenarioBlock(Block):
         if len(known) >= min(len(self.family), 16):
             del known[next(iter(known))]
         known[x[: self.width].tobytes()] = value
-
-
-def _checked(family: Family, members: slice, z: np.ndarray) -> np.ndarray:
-    """The cost of each of these members at its row of `z`. Raises AuditError unless that meets its rows and bounds."""
-    rows, integer = family.program.rows, family.program.integer
-    constant, cost, lower, upper, low, high, entries = (
-        family.spelt_out(kind, members) for kind in range(kinds.MATRIX + 1)
-    )
-    slack, terms, full = 1e-6 * np.maximum(1, np.abs(z)), entries * z[:, rows.indices], np.flatnonzero(rows.lengths)
-    level, size = np.zeros((2, len(z), len(rows)))
-    if len(full):
-        level[:, full] = np.add.reduceat(terms, rows.indptr[full], axis=1)
-        size[:, full] = np.add.reduceat(np.abs(terms), rows.indptr[full], axis=1)
-    tolerance = 1e-6 * np.maximum(size, np.where(rows.largest() > 0, rows.largest(), 1.0))
-    for good, cause in (
-        ((z >= lower - slack) & (z <= upper + slack), "a recourse variable is outside its bounds"),
-        (np.abs(z - np.round(z))[:, integer] <= 1e-6, "a recourse variable is not a whole number"),
-        ((level >= low - tolerance) & (level <= high + tolerance), "a recourse row is broken"),
-    ):
-        if not good.all():
-            raise AuditError(f"{cause} in scenario {members.start + int(good.all(1).argmin()) + 1}")
-    return constant[:, 0] + (cost * z).sum(1)

@@ -7,15 +7,16 @@ import numpy as np
 
 from spokewise.base.clock import Clock
 from spokewise.base.jit import spread
-from spokewise.base.memory import memory
 from spokewise.problem import family as kinds
 from spokewise.problem.family import Family, numbers_of
 from spokewise.problem.linear import INF, Rows
-from spokewise.solver.chains import Found, Layout, Task, solve_chains
-from spokewise.solver.simplex import FAILED, INFEASIBLE, STALE, Basis, Matrix
+from spokewise.solver.chains import Found, Layout, Memory, Task, solve_lps, solve_milps
+from spokewise.solver.product_form import Matrix
+from spokewise.solver.saved_bases import UNKNOWN, SavedBases, new_bases
+from spokewise.solver.simplex import FAILED, INFEASIBLE
 
-TALLEST, MEMORY, CHAINS = 700, 4e8, 20_000
-"""The most rows for a dense inverse, the most bytes that the inverses take, and the most chains."""
+TALLEST = 2000
+"""The most rows. Taller LPs are for a full solver."""
 
 WORK = 2e7
 """A MILP is given up after this many nodes times its columns and rows."""
@@ -51,10 +52,11 @@ class Batch:
         program, rows = family.program, family.program.rows
         self.width, self.n, self.m = width, len(program) - width, len(rows)
         self.workers = 1
-        self._bases: Basis | None = None
+        self._first: np.ndarray | None = None
+        self._gains = np.zeros((0, self.n + 1, 2, 2))
         own = rows.remap(np.arange(-width, self.n))
-        self._step = _step(family, width, own)
-        self._row_scale, self._column_scale = _scales(own, program.integer[width:] | bool(self._step))
+        self._integer, self._step = program.integer[width:], _step(family, width, own)
+        self._row_scale, self._column_scale = _scales(own, self._integer | bool(self._step))
         costs = np.abs(program.cost[width:] * self._column_scale)
         costs = costs[costs > 0] if costs.any() else np.ones(1)
         self._cost_scale = float(1 / _power(min(np.median(costs), max(100 * costs.min(), 1e-4 * np.median(costs)))))
@@ -63,17 +65,16 @@ class Batch:
         sides = sides[(sides > 1e-12) & (sides < INF)]
         self._unit = float(min(np.quantile(sides, 0.25), 10)) if len(sides) else 1.0
 
-    def most_chains(self) -> int:
-        """How many bases there is room for."""
-        return int(
-            np.clip(min(MEMORY, memory() / 10) // (8 * (self.m**2 + 2 * self.width + 4 * self.n + 1)), 1, CHAINS)
-        )
+    def new_bases(self, count: int) -> SavedBases:
+        """Room for the bases of so many members."""
+        return new_bases(count, self.n + self.m, self.m, len(self._layout.rows.at))
 
     def solve(
         self,
         values: np.ndarray,
         weights: np.ndarray,
         edges: np.ndarray,
+        bases: SavedBases,
         point: np.ndarray,
         clock: Clock,
         integer: bool = False,
@@ -82,7 +83,8 @@ class Batch:
     ) -> Solved:
         """Solve the members with these values, in chains that end at `edges`. Threads do not change the result.
 
-        An `integer` member counts as infeasible if it has no value below its cutoff.
+        They start from `bases`, which is brought up to date. An `integer` member counts as infeasible if it has no
+        value below its cutoff.
         """
         count, chains, width = len(values), len(edges) - 1, self.width
         found = Found(
@@ -95,6 +97,7 @@ class Batch:
             np.zeros(chains),
         )
         if self.m <= TALLEST:
+            integer = integer and bool(len(self._layout.integers))
             whole = integer and self._step and _whole(point[:width]) and _whole(values)
             task = Task(
                 np.require(values, float, ["C", "W"]),
@@ -103,12 +106,15 @@ class Batch:
                 edges.astype(np.int64),
                 np.append(point[:width], 1.0),
                 self._unit,
-                np.arange(self.n) if whole else self._layout.integers,
+                self._integer | bool(whole),
                 self._step * self._cost_scale if whole else 0.0,
-                int(WORK / (self.n + self.m + 100)) * bool(integer and len(self._layout.integers)),
+                int(WORK / (self.n + self.m + 100)),
             )
-            bases = self._bases_for(task, found)
-            spread(solve_chains, chains, self._layout, task, bases, found, workers=self.workers, clock=clock)
+            kept = Memory(self._first_basis(task, found), bases, self._gains_for(chains * integer))
+            run = solve_milps if integer else solve_lps
+            spread(run, chains, self._layout, task, kept, found, workers=self.workers, clock=clock)
+            if len(bases.side) and bases.side[0, 0] != UNKNOWN:
+                self._first = bases.side[0, : self.n + self.m].copy()
         return Solved(
             np.where(found.state == INFEASIBLE, INF, found.value / self._cost_scale),
             np.flatnonzero(found.state == FAILED),
@@ -120,18 +126,19 @@ class Batch:
             found.violation,
         )
 
-    def _bases_for(self, task: Task, found: Found) -> Basis:
-        """A basis for each chain. New chains begin from the first one's."""
-        m, chains = self.m, len(task.edges) - 1
-        if self._bases is None:
-            head, side = np.zeros((1, m), np.int64), np.zeros((1, self.n + m), np.int8)
-            gains = np.zeros((1, 2, self.n * bool(len(self._layout.integers)) + 1, 2))
-            self._bases = Basis(head, side, np.zeros((1, m, m)), np.zeros((1, m)), np.full((1, 1), STALE), gains)
-            spare = Found(*(array[:1].copy() for array in found))
-            solve_chains(0, 1, self._layout, task._replace(edges=np.array([0, 1]), nodes=0), self._bases, spare)
-        if (known := len(self._bases.head)) < chains:
-            self._bases = Basis(*(array[np.arange(chains) * known // chains] for array in self._bases))
-        return self._bases
+    def _first_basis(self, task: Task, found: Found) -> np.ndarray:
+        """The basis that chains start from. The first time, it is that of the first member."""
+        if self._first is None:
+            slacks, saved = np.zeros(self.n + self.m, np.int8), self.new_bases(1)
+            alone, spare = task._replace(edges=np.array([0, 1])), Found(*(array[:1].copy() for array in found))
+            solve_lps(0, 1, self._layout, alone, Memory(slacks, saved, self._gains), spare)
+            self._first = np.maximum(saved.side[0, : len(slacks)], slacks)
+        return self._first
+
+    def _gains_for(self, chains: int) -> np.ndarray:
+        if (more := chains - len(self._gains)) > 0:
+            self._gains = np.concatenate([self._gains, np.zeros((more, *self._gains.shape[1:]))])
+        return self._gains
 
     def _laid_out(self, family: Family, own: Rows) -> Layout:
         program, rows, width, n, m = family.program, family.program.rows, self.width, self.n, self.m
@@ -180,7 +187,7 @@ class Batch:
             link_column[at[linked]],
             linked,
             factor[at[linked]],
-            np.flatnonzero(program.integer[width:]),
+            np.flatnonzero(self._integer),
             bool((targets < size).any()),
             bool(len(twice)),
         )

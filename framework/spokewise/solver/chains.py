@@ -1,7 +1,8 @@
-"""The compiled loop over a family's members. A chain is a run of members that hand one basis on from each to the next.
+"""The compiled loop over a family's members. A chain is a run of members that one thread solves in turn.
 
-Where the basis is still optimal, a member costs one product with its inverse and no pivot. That is bunching (Wets,
-"Large scale linear programming techniques in stochastic programming").
+A member starts from the basis that it ended with last time, or else from that of the member before it. Where the two
+are the same and still optimal, it costs one product with the inverse and no pivot. That is bunching (Wets, "Large scale
+linear programming techniques in stochastic programming").
 """
 
 from __future__ import annotations
@@ -11,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spokewise.base.jit import kernel
-from spokewise.solver.diving import Tree, branch_and_bound
-from spokewise.solver.simplex import FAILED, OPTIMAL, STALE, Basis, Lp, Matrix, inner, reoptimise
+from spokewise.solver.diving import branch_and_bound, new_tree
+from spokewise.solver.product_form import CREDIT, Basis, Matrix, inlined, inner, new_basis
+from spokewise.solver.saved_bases import SavedBases, differs, recall, save
+from spokewise.solver.simplex import FAILED, OPTIMAL, Lp, new_lp, reoptimise
 
 
 class Layout(NamedTuple):
@@ -46,8 +49,7 @@ class Layout(NamedTuple):
 class Task(NamedTuple):
     """The members to solve at `point`, which ends in a 1. Chain c has those from `edges[c]` to `edges[c + 1]`.
 
-    With `nodes` of 0, integrality is relaxed. Otherwise a member that has no value below its cutoff is INFEASIBLE.
-    `integers` are the columns to branch on, and `step` is that of `Tree`.
+    A MILP that has no value below its cutoff is INFEASIBLE. `integer`, `step` and `nodes` are those of `Tree`.
     """
 
     values: np.ndarray
@@ -56,9 +58,22 @@ class Task(NamedTuple):
     edges: np.ndarray
     point: np.ndarray
     unit: float
-    integers: np.ndarray
+    integer: np.ndarray
     step: float
     nodes: int
+
+
+class Memory(NamedTuple):
+    """What lasts from one call to the next.
+
+    Attributes:
+        first: the sides of the basis that a chain starts from.
+        gains: the pseudo-costs of each chain.
+    """
+
+    first: np.ndarray
+    saved: SavedBases
+    gains: np.ndarray
 
 
 class Found(NamedTuple):
@@ -77,79 +92,110 @@ class Found(NamedTuple):
 
 
 @kernel
-def solve_chains(first: int, last: int, layout: Layout, task: Task, bases: Basis, found: Found) -> None:
-    """Solve these chains. Each array of `bases` has one more axis, for the chain."""
-    m, size = bases.head.shape[1], bases.side.shape[1]
+def solve_lps(first: int, last: int, layout: Layout, task: Task, memory: Memory, found: Found) -> None:
+    """Solve the relaxations of the members of these chains."""
+    numbers, lp, basis, shifts = _work_space(layout, task, memory)
+    for c in range(first, last):
+        _begin(lp, basis, memory)
+        _run(c, layout, task, memory, found, lp, basis, numbers, shifts)
+
+
+@kernel
+def solve_milps(first: int, last: int, layout: Layout, task: Task, memory: Memory, found: Found) -> None:
+    """Solve the members of these chains."""
+    numbers, lp, basis, shifts = _work_space(layout, task, memory)
+    for c in range(first, last):
+        _begin(lp, basis, memory)
+        tree = new_tree(task.integer, task.step, task.nodes, memory.gains[c])
+        for s in range(task.edges[c], task.edges[c + 1]):
+            for j in range(len(lp.x), 3 * len(lp.x)):  # the search before has changed the bounds
+                numbers[j] = layout.numbers[j]
+            if not _load(layout, task.values[s], task.point, lp, numbers, shifts[0], shifts[1]):
+                continue
+            if differs(memory.saved, s, basis):
+                recall(memory.saved, s, basis)
+            basis.counters[CREDIT], constant = 0, shifts[1, -1]
+            state, value = branch_and_bound(lp, basis, tree, task.cutoffs[s] - constant)
+            found.state[s], found.value[s] = state, value + constant
+            for j in range(found.solution.shape[1]):
+                found.solution[s, j] = tree.best[j]
+
+
+@kernel
+def _work_space(layout: Layout, task: Task, memory: Memory) -> tuple[np.ndarray, Lp, Basis, np.ndarray]:
+    """The numbers, the LP over them, a basis, and four rows, of which the first is the design's share of the rows."""
+    m, size, links = len(layout.rows.start) - 1, len(memory.first), layout.links
     numbers, entries = layout.numbers.copy(), 3 * size + 2 * m
     middle = entries + len(layout.columns.at)
     columns = Matrix(layout.columns.start, layout.columns.at, numbers[entries:middle])
     rows = Matrix(layout.rows.start, layout.rows.at, numbers[middle:])
-    cost, lower, upper = numbers[:size], numbers[size : 2 * size], numbers[2 * size : 3 * size]
-    wide, tall = np.zeros((3, size)), np.zeros((2, m))
-    work = np.zeros(size, np.int64), np.zeros(m, np.bool_)
-    lp = Lp(columns, rows, cost, lower, upper, wide[0], wide[1], tall[0], wide[2], tall[1], work[0], work[1], task.unit)
-    depth = 4 * len(task.integers) + 200 if task.nodes else 0
-    tree = Tree(task.integers, task.step, task.nodes, np.zeros(size), np.zeros((depth, 6)), np.zeros((2 * depth, 3)))
+    lp = new_lp(columns, rows, numbers[:size], numbers[size : 2 * size], numbers[2 * size : 3 * size], task.unit)
     shifts = np.zeros((4, m + 1))
-    _run(first, last, layout, task, bases, found, lp, tree, numbers, shifts)
+    for i in range(m + 1):
+        for entry in range(links.start[i], links.start[i + 1]):
+            shifts[0, i] += links.value[entry] * task.point[links.at[entry]]
+    return numbers, lp, new_basis(memory.first.copy(), m, len(columns.at)), shifts
+
+
+@inner
+def _begin(lp: Lp, basis: Basis, memory: Memory) -> None:
+    """Forget the chain before, so that the result does not depend on which thread had which."""
+    basis.counters[CREDIT] = 0
+    for j in range(len(basis.side)):
+        basis.side[j], lp.norms[j] = memory.first[j], 1.0
 
 
 @inner
 def _run(
-    first: int,
-    last: int,
+    c: int,
     layout: Layout,
     task: Task,
-    bases: Basis,
+    memory: Memory,
     found: Found,
     lp: Lp,
-    tree: Tree,
+    basis: Basis,
     numbers: np.ndarray,
     shifts: np.ndarray,
 ) -> None:
-    m, links = len(lp.duals), layout.links
+    m, links, priced = len(lp.duals), layout.links, False
     fixed, shift, total, duals = shifts[0], shifts[1], shifts[2], shifts[3]
-    for i in range(m + 1):
-        for entry in range(links.start[i], links.start[i + 1]):
-            fixed[i] += links.value[entry] * task.point[links.at[entry]]
-    for c in range(first, last):
-        basis = Basis(bases.head[c], bases.side[c], bases.inverse[c], bases.norms[c], bases.age[c], bases.gains[c])
-        priced = False
-        _clear(total)
-        for s in range(task.edges[c], task.edges[c + 1]):
-            values, weight = task.values[s], task.weights[s]
-            if not _load(layout, values, task.point, lp, numbers, fixed, shift):
-                found.state[s] = FAILED
-                continue
-            if layout.matrix_varies:
-                basis.age[0] = STALE
-            if task.nodes:
-                state, value = branch_and_bound(lp, basis, tree, task.cutoffs[s] - shift[m])
-            else:
-                state, value = reoptimise(lp, basis, priced and not layout.costs_vary, np.inf)
-            found.state[s], found.value[s], priced = state, value + shift[m], state == OPTIMAL
-            for j in range(found.solution.shape[1]):
-                found.solution[s, j] = tree.best[j] if task.nodes else lp.x[j]
-            if task.nodes or state == FAILED:
-                continue
-            label, duals[m] = 0.0, -1.0 if state == OPTIMAL else 0.0
-            for i in range(m):
-                duals[i] = lp.duals[i]
-                label += duals[i] * (1 + 1 / (i + 1.4142135))
-            found.label[s] = label
-            if state == OPTIMAL:
-                _add_varying(layout, values, duals, weight, found.slopes[c])
-                for i in range(m + 1):
-                    total[i] += weight * duals[i]
-            elif value > found.violation[c]:
-                found.violation[c] = value
-                _clear(found.rays[c])
-                _add_varying(layout, values, duals, 1.0, found.rays[c])
-                _add_fixed(links, duals, found.rays[c])
-        _add_fixed(links, total, found.slopes[c])
+    _clear(total)
+    for s in range(task.edges[c], task.edges[c + 1]):
+        values, weight = task.values[s], task.weights[s]
+        if not _load(layout, values, task.point, lp, numbers, fixed, shift):
+            continue
+        if layout.matrix_varies:
+            basis.counters[CREDIT], priced = 0, False
+        if differs(memory.saved, s, basis):
+            recall(memory.saved, s, basis)
+            priced = False
+            for j in range(len(lp.norms)):
+                lp.norms[j] = 1.0
+        state, value = reoptimise(lp, basis, priced and not layout.costs_vary, np.inf)
+        found.state[s], found.value[s], priced = state, value + shift[m], state == OPTIMAL
+        for j in range(found.solution.shape[1]):
+            found.solution[s, j] = lp.x[j]
+        if state == FAILED:
+            continue
+        save(memory.saved, s, basis)
+        label, duals[m] = 0.0, -1.0 if state == OPTIMAL else 0.0
+        for i in range(m):
+            duals[i] = lp.duals[i]
+            label += duals[i] * (1 + 1 / (i + 1.4142135))
+        found.label[s] = label
+        if state == OPTIMAL:
+            _add_varying(layout, values, duals, weight, found.slopes[c])
+            for i in range(m + 1):
+                total[i] += weight * duals[i]
+        elif value > found.violation[c]:
+            found.violation[c] = value
+            _clear(found.rays[c])
+            _add_varying(layout, values, duals, 1.0, found.rays[c])
+            _add_fixed(links, duals, found.rays[c])
+    _add_fixed(links, total, found.slopes[c])
 
 
-@inner
+@inlined
 def _load(
     layout: Layout,
     values: np.ndarray,
@@ -180,7 +226,7 @@ def _load(
     return not crossed
 
 
-@inner
+@inlined
 def _add_varying(layout: Layout, values: np.ndarray, duals: np.ndarray, weight: float, slopes: np.ndarray) -> None:
     for e in range(len(layout.link_row)):
         entry = layout.link_factor[e] * values[layout.link_source[e]]
@@ -194,7 +240,7 @@ def _add_fixed(links: Matrix, duals: np.ndarray, slopes: np.ndarray) -> None:
             slopes[links.at[entry]] -= duals[i] * links.value[entry]
 
 
-@inner
+@inlined
 def _clear(values: np.ndarray) -> None:
     for k in range(len(values)):
         values[k] = 0.0

@@ -1,8 +1,8 @@
 """The dual simplex method for small LPs that are solved millions of times, where a solver's call costs more than it.
 
-The LP is `min cost · x` with `A x = 0` and bounds, and the last columns of A are minus the identity. The basis inverse
-is dense. Rows are chosen by exact steepest edge (Forrest and Goldfarb) and columns by Harris's ratio test. A variable
-whose reduced cost presses on an infinite bound stands at a large artificial one, so every basis is dual feasible.
+The LP is `min cost · x` with `A x = 0` and bounds, and the last columns of A are minus the identity. Rows are chosen by
+steepest edge (Forrest and Goldfarb) and columns by Harris's ratio test. A variable whose reduced cost presses on an
+infinite bound stands at a large artificial one, so every basis is dual feasible.
 
 Nothing is believed on the strength of the pivots. An optimum needs a solution that meets the rows and duals whose bound
 reaches it, and infeasibility needs a ray. Both are recomputed from A, and without them the answer is FAILED.
@@ -15,30 +15,32 @@ from typing import NamedTuple
 import numpy as np
 
 from spokewise.base.jit import kernel
+from spokewise.solver.product_form import (
+    AT_LOWER,
+    AT_UPPER,
+    AT_ZERO,
+    BASIC,
+    CREDIT,
+    Basis,
+    Matrix,
+    backward,
+    due,
+    exchange,
+    forward,
+    inlined,
+    inner,
+    reinvert,
+    solved_column,
+)
 
 FAILED, OPTIMAL, INFEASIBLE, ABOVE = range(4)
-AT_LOWER, AT_UPPER, BASIC, AT_ZERO = range(4)
-SOLVED, STALLED, CUT_OFF = -1, -2, -3
+SOLVED, STALLED, CUT_OFF, REPAIRED = -1, -2, -3, -4
 
 PRIMAL, DUAL, PIVOT, LENIENT = 1e-9, 1e-9, 1e-7, 1e-7
 """Tolerances. A row that no pivot can mend may stay broken by LENIENT, as a solver's design breaks it by as much."""
 
 ARTIFICIAL = 1e6
 """The artificial bound, in units of the largest true one."""
-
-OLDEST, STALE = 400, 10**9
-"""The inverse is made anew after this many pivots and two for each row, or once its age is set to STALE."""
-
-inner = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc", "contract", "nsz"})
-"""For kernels that allocate nothing, and so need not count references, and that only other kernels call."""
-
-
-class Matrix(NamedTuple):
-    """A sparse matrix by rows or by columns."""
-
-    start: np.ndarray
-    at: np.ndarray
-    value: np.ndarray
 
 
 class Lp(NamedTuple):
@@ -54,25 +56,18 @@ class Lp(NamedTuple):
     duals: np.ndarray
     pivot_row: np.ndarray
     pivot_column: np.ndarray
+    norms: np.ndarray
     candidates: np.ndarray
-    excused: np.ndarray
     unit: float
 
 
-class Basis(NamedTuple):
-    """The basic variable of each row, the side of each variable, and the inverse with its rows' squared norms.
-
-    Attributes:
-        age: the pivots since the inverse was made anew.
-        gains: for branching, by side and variable: the sum of the bound's rises for a unit step, and their number.
-    """
-
-    head: np.ndarray
-    side: np.ndarray
-    inverse: np.ndarray
-    norms: np.ndarray
-    age: np.ndarray
-    gains: np.ndarray
+@kernel
+def new_lp(columns: Matrix, rows: Matrix, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, unit: float) -> Lp:
+    """An LP with room to solve it."""
+    wide, tall = np.zeros((4, len(cost))), np.zeros((2, len(rows.start) - 1))
+    wide[3] = 1.0
+    work = np.zeros(len(cost) + 1, np.uint32)
+    return Lp(columns, rows, cost, lower, upper, wide[0], wide[1], tall[0], wide[2], tall[1], wide[3], work, unit)
 
 
 @inner
@@ -83,18 +78,16 @@ def reoptimise(lp: Lp, basis: Basis, priced: bool, cutoff: float) -> tuple[int, 
     """
     perturb, troubles = False, 0
     for _ in range(12):
-        if basis.age[0] > OLDEST + 2 * len(basis.head):
-            factorise(lp, basis, troubles < 3)
-            priced = False
+        if due(basis):
+            for j in range(len(basis.side) if troubles >= 3 else 0):
+                basis.side[j] = AT_LOWER
+            priced &= reinvert(lp.columns, lp.rows, basis, lp.pivot_column)
         if not priced:
             _price(lp, basis)
         artificial, value = _place(lp, basis, perturb)
         row, pivots = _iterate(lp, basis, np.inf if artificial else cutoff - value)
         priced, perturb = row < 0, row == STALLED
         if row >= 0:
-            sign = 1.0 if lp.x[basis.head[row]] > lp.upper[basis.head[row]] else -1.0
-            for i in range(len(lp.duals)):
-                lp.duals[i] = sign * basis.inverse[row, i]
             _reduce(lp, 0.0)
             violation = _bound(lp, 1e-10, 0.0)
             if violation > 0:
@@ -110,50 +103,19 @@ def reoptimise(lp: Lp, basis: Basis, priced: bool, cutoff: float) -> tuple[int, 
             cutoff = np.inf
             if pivots:
                 continue
-        troubles += 1
-        basis.age[0] = STALE
+        troubles, priced, basis.counters[CREDIT] = troubles + 1, False, 0
     return FAILED, 0.0
 
 
 @inner
-def factorise(lp: Lp, basis: Basis, keep: bool) -> None:
-    """Invert anew: from the basis of slacks, pivot in the columns to `keep`, but for those that make it singular."""
-    m, side = len(basis.head), basis.side
-    n = len(side) - m
-    for i in range(m):
-        for k in range(m):
-            basis.inverse[i, k] = 0.0
-        basis.inverse[i, i], basis.norms[i], basis.head[i] = -1.0, 1.0, n + i
-    for j in range(n):
-        if side[j] != BASIC:
-            continue
-        side[j], row, largest = AT_LOWER, -1, 1e-6
-        if keep:
-            _column(lp, basis, j)
-            for i in range(m):
-                if basis.head[i] >= n and side[basis.head[i]] != BASIC and abs(lp.pivot_column[i]) > largest:
-                    row, largest = i, abs(lp.pivot_column[i])
-        if row >= 0:
-            _exchange(lp, basis, row, j)
-    for i in range(m):
-        side[basis.head[i]] = BASIC
-    basis.age[0] = 0
-
-
-@inner
 def _price(lp: Lp, basis: Basis) -> None:
-    duals, m = lp.duals, len(lp.duals)
-    for k in range(m):
-        duals[k] = 0.0
-    for i in range(m):
-        cost = lp.cost[basis.head[i]]
-        if cost != 0:
-            for k in range(m):
-                duals[k] += cost * basis.inverse[i, k]
+    for i in range(len(lp.duals)):
+        lp.duals[i] = -lp.cost[basis.head[i]]
+    backward(basis, lp.duals)
     _reduce(lp, 1.0)
 
 
-@inner
+@inlined
 def _reduce(lp: Lp, own: float) -> None:
     """The reduced costs of `own` times the costs."""
     reduced, rows = lp.reduced, lp.rows
@@ -168,7 +130,7 @@ def _reduce(lp: Lp, own: float) -> None:
                 reduced[rows.at[entry]] -= dual * rows.value[entry]
 
 
-@inner
+@inlined
 def _bound(lp: Lp, noise: float, own: float) -> float:
     """The least of `reduced · x` within the bounds. A reduced cost that is mere noise may press on a distant one."""
     bound = 0.0
@@ -182,7 +144,7 @@ def _bound(lp: Lp, noise: float, own: float) -> float:
     return bound
 
 
-@inner
+@inlined
 def _attains(lp: Lp, bound: float) -> bool:
     """Whether x meets the rows, and costs no more than the bound."""
     rows, x, value, size = lp.rows, lp.x, 0.0, 0.0
@@ -200,7 +162,7 @@ def _attains(lp: Lp, bound: float) -> bool:
     return abs(value - bound) <= 1e-9 * (size + lp.unit)
 
 
-@inner
+@inlined
 def _place(lp: Lp, basis: Basis, perturb: bool) -> tuple[bool, float]:
     """Put each nonbasic variable on the side that its reduced cost asks for, and solve for the basic ones.
 
@@ -209,7 +171,7 @@ def _place(lp: Lp, basis: Basis, perturb: bool) -> tuple[bool, float]:
     x, side, columns, sides, m = lp.x, basis.side, lp.columns, lp.pivot_column, len(basis.head)
     far, value = 0.0, 0.0
     for i in range(m):
-        sides[i], lp.excused[i] = 0.0, False
+        sides[i] = 0.0
     for j in range(len(x)):
         if side[j] == BASIC:
             continue
@@ -231,12 +193,11 @@ def _place(lp: Lp, basis: Basis, perturb: bool) -> tuple[bool, float]:
         if level != 0:
             value += d * level
             for entry in range(columns.start[j], columns.start[j + 1]):
-                sides[columns.at[entry]] -= columns.value[entry] * level
+                sides[columns.at[entry]] += columns.value[entry] * level
+    forward(basis, sides, 0)
     for i in range(m):
-        level = 0.0
-        for k in range(m):
-            level += basis.inverse[i, k] * sides[k]
-        x[basis.head[i]] = level
+        k = np.uint32(basis.head[i])
+        x[k], lp.norms[k] = sides[i], lp.norms[k] if lp.norms[k] < np.inf else 1.0
     return far > 0, value
 
 
@@ -252,16 +213,21 @@ def _largest_bound(lp: Lp) -> float:
 
 @inner
 def _iterate(lp: Lp, basis: Basis, room: float) -> tuple[int, int]:
-    """Pivot until x is feasible or the objective has risen by `room`. Returns a row beyond mending, or the end."""
+    """Pivot until x is feasible or the objective has risen by `room`.
+
+    Returns the end, or a row beyond mending, whose ray is then in `lp.duals`; and the number of pivots.
+    """
     x, head, m = lp.x, basis.head, len(basis.head)
     pivots = 0
     while pivots < 100 + 10 * m:
+        if due(basis) and not reinvert(lp.columns, lp.rows, basis, lp.pivot_column):
+            return REPAIRED, pivots
         row, best, excess = -1, 0.0, 0.0
         for i in range(m):
-            j = head[i]
+            j = np.uint32(head[i])
             off = x[j] - min(max(x[j], lp.lower[j]), lp.upper[j])
-            if abs(off) > PRIMAL * (lp.unit + abs(x[j])) and off * off > best * basis.norms[i] and not lp.excused[i]:
-                row, best, excess = i, off * off / basis.norms[i], off
+            if off * off > best * lp.norms[j] and abs(off) > PRIMAL * (lp.unit + abs(x[j])):
+                row, best, excess = i, off * off / lp.norms[j], off
         if row < 0:
             return SOLVED, pivots
         if room < 0:
@@ -271,91 +237,70 @@ def _iterate(lp: Lp, basis: Basis, room: float) -> tuple[int, int]:
         if entering < 0:
             if abs(excess) > LENIENT * (lp.unit + abs(x[leaving])):
                 return row, pivots
-            lp.excused[row] = True
+            lp.norms[leaving] = np.inf  # so it is not chosen again
             continue
-        for j in range(len(x)):
-            lp.reduced[j] -= step * lp.pivot_row[j]
+        for k in range(len(x)):
+            lp.reduced[k] -= step * lp.pivot_row[k]
         lp.reduced[entering] = 0.0
-        _column(lp, basis, entering)
+        solved_column(lp.columns, basis, entering, lp.pivot_column, 0)
+        _update_norms(lp, basis, row, entering, excess)
         move = excess / lp.pivot_column[row]
         for i in range(m):
-            x[head[i]] -= move * lp.pivot_column[i]
+            x[np.uint32(head[i])] -= move * lp.pivot_column[i]
         x[entering] += move
         x[leaving], basis.side[leaving] = (lp.upper[leaving], AT_UPPER) if excess > 0 else (lp.lower[leaving], AT_LOWER)
-        _exchange(lp, basis, row, entering)
+        exchange(basis, row, entering, lp.pivot_column)
         room -= step * abs(excess)
         pivots += 1
     return STALLED, pivots
 
 
-@inner
+@inlined
 def _ratio_test(lp: Lp, basis: Basis, row: int, sign: float) -> tuple[int, float]:
-    """The variable to enter, or -1, and the dual step. It leaves `sign` times the tableau's row in `pivot_row`."""
+    """The variable to enter, or -1, and the dual step.
+
+    It leaves `sign` times the row of the inverse in `duals`, and `sign` times that of the tableau in `pivot_row`.
+    """
     alpha, rows, side = lp.pivot_row, lp.rows, basis.side
+    for i in range(len(lp.duals)):
+        lp.duals[i] = 0.0
+    lp.duals[row] = -sign
+    backward(basis, lp.duals)
     for j in range(len(alpha)):
         alpha[j] = 0.0
-    for i in range(len(basis.head)):
-        weight = sign * basis.inverse[row, i]
+    for i in range(len(lp.duals)):
+        weight = lp.duals[i]
         if abs(weight) > 1e-13:
             for entry in range(rows.start[i], rows.start[i + 1]):
                 alpha[rows.at[entry]] += weight * rows.value[entry]
-    count, longest = 0, np.inf
-    for j in range(len(alpha)):
-        a = alpha[j]
-        if abs(a) > PIVOT and side[j] != BASIC and side[j] != (AT_UPPER if a > 0 else AT_LOWER):
-            slack = max(lp.reduced[j] if a > 0 else -lp.reduced[j], 0.0)
-            if slack <= longest * abs(a) and lp.lower[j] < lp.upper[j]:
-                longest = min(longest, (slack + 0.5 * DUAL) / abs(a))
-                lp.candidates[count] = j
-                count += 1
+    count = 0
+    for j in range(len(alpha)):  # without a branch, which could not be predicted
+        lp.candidates[np.uint32(count)] = j
+        count += ((alpha[j] > PIVOT) & (side[j] % 3 == 0)) | ((alpha[j] < -PIVOT) & (side[j] % 2 == 1))
+    longest = np.inf
+    for k in range(count):
+        j = lp.candidates[k]
+        if lp.lower[j] < lp.upper[j]:
+            longest = min(longest, max(lp.reduced[j] / alpha[j], 0.0) + 0.5 * DUAL / abs(alpha[j]))
     entering, largest, step = -1, 0.0, 0.0
     for k in range(count):
         j = lp.candidates[k]
         ratio = max(lp.reduced[j] / alpha[j], 0.0)
-        if ratio <= longest and abs(alpha[j]) > largest:
+        if ratio <= longest and abs(alpha[j]) > largest and lp.lower[j] < lp.upper[j]:
             entering, largest, step = j, abs(alpha[j]), ratio
     return entering, step
 
 
-@inner
-def _column(lp: Lp, basis: Basis, j: int) -> None:
-    columns, out = lp.columns, lp.pivot_column
-    for i in range(len(out)):
-        out[i] = 0.0
-    for entry in range(columns.start[j], columns.start[j + 1]):
-        k, value = columns.at[entry], columns.value[entry]
-        for i in range(len(out)):
-            out[i] += value * basis.inverse[i, k]
-
-
-@inner
-def _exchange(lp: Lp, basis: Basis, row: int, entering: int) -> None:
-    """Update the inverse for the column in `pivot_column`."""
-    m, pivot, source = len(basis.head), lp.pivot_column[row], basis.inverse[row]
-    used, count = lp.candidates, 0
-    for k in range(m):
-        if abs(source[k]) > 1e-14:
-            source[k] /= pivot
-            used[count] = k
-            count += 1
-        else:
-            source[k] = 0.0
-    basis.norms[row] /= pivot * pivot
-    for i in range(m):
-        factor = lp.pivot_column[i]
-        if i == row or abs(factor) <= 1e-14:
-            continue
-        target, norm = basis.inverse[i], 0.0
-        if 12 * count < m:  # a sparse row, as in a network
-            for k in used[:count]:
-                norm -= target[k] * target[k]
-                target[k] -= factor * source[k]
-                norm += target[k] * target[k]
-            norm = max(basis.norms[i] + norm, 1e-6)
-        else:
-            for k in range(m):
-                target[k] -= factor * source[k]
-                norm += target[k] * target[k]
-        basis.norms[i] = norm
-    basis.head[row], basis.side[entering] = entering, BASIC
-    basis.age[0] += 1
+@inlined
+def _update_norms(lp: Lp, basis: Basis, row: int, entering: int, sign: float) -> None:
+    """The squared norms of the inverse's rows, by basic variable, after the pivot. They begin as 1, and only guide."""
+    products, column, norm = lp.duals, lp.pivot_column, 0.0
+    for i in range(len(products)):
+        norm += products[i] * products[i]
+    forward(basis, products, 0)
+    twice, reciprocal = 2.0 if sign > 0 else -2.0, 1 / column[row]
+    for i in range(len(products)):
+        if column[i] != 0:
+            j, share = np.uint32(basis.head[i]), column[i] * reciprocal
+            lp.norms[j] = max(lp.norms[j] + share * (share * norm + twice * products[i]), 1e-4 + 0.01 * share * share)
+    lp.norms[entering] = norm * reciprocal * reciprocal

@@ -70,7 +70,10 @@ class Benders(Decomposer):
         # Cuts cannot close the gap of integer or coupled blocks, so the search would list designs.
         weak = problem.coupled or any(block.integer for block in problem.directions)
         if weak and BATCHED <= worst.rank < 50 and design.binary.all() and not problem.coupled:
-            return Fit(15 if sum(block.parts for block in problem.directions) >= SCENARIOS else 5)
+            from spokewise.twostage import ScenarioBlock
+
+            count = sum(len(one.family) if isinstance(one, ScenarioBlock) else one.parts for one in problem.directions)
+            return Fit(15 if count >= SCENARIOS else 5)
         if worst.rank <= GENERIC and design.integer.sum() >= WIDE:
             weak = weak or sum(block.size() for block in problem.directions) < FEW_CUTS * len(design)
         return Fit(5 if weak else min(max(worst.rank, 5), 50))

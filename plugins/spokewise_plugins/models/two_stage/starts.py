@@ -27,7 +27,8 @@ class Starts(Heuristic):
             if design.integer.any() and not block.integer:
                 search.offer(np.where(design.integer, np.ceil(near - 0.3), near))
             return
-        if search.x is None and len(block.family) >= MANY and (design.binary.all() or not block.integer):
+        helps = not block.integer or (design.binary.all() and not block.convex)  # else means guide the tree as well
+        if search.x is None and len(block.family) >= MANY and helps:
             self._sample(search)
         if search.x is None and not block.family.program.integer.any():
             with contextlib.suppress(SolverError):
