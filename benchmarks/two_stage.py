@@ -1,7 +1,7 @@
 """The public two-stage programs, beside HiGHS on the extensive form, SCIP's own Benders and mpi-sppy.
 
     pip install highspy pyscipopt mpi-sppy mpi4py mpich
-    python benchmarks/two_stage.py [--full] [--limit SECONDS] [--only NAME ...] [--sppy-python PYTHON] [peers scaling]
+    python benchmarks/two_stage.py [--full] [--limit SECONDS] [--jobs N] [--only NAME ...] [peers scaling]
 
 The files are in the folder `smps` of SPOKEWISE_DATA, as docs/models/two-stage.md lists them. Each solver has one
 thread, a gap of 1e-6 and a process of its own, and is timed in CPU seconds. Spokewise's time is from the files to the
@@ -21,6 +21,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -116,28 +117,35 @@ def peer(python: str, which: str, file: Path, limit: float) -> tuple[float | Non
     return (None, last) if isinstance(last, str) else (last[0], last[1])
 
 
+def peer_row(name: str, options: argparse.Namespace) -> tuple[list[Any], float]:
+    """An instance's row, which ends in the ratio, and the best peer's time."""
+    status, value, gap, seconds, peak = ours(name, options.limit)
+    program = program_of(recipe_of(name))
+    core, (chances, values) = program.program, program.outcomes()
+    arrays = {"numbers": numbers_of(core), "positions": program.positions, "chances": chances, "values": values}
+    arrays |= {"integer": core.integer, "indptr": core.rows.indptr, "indices": core.rows.indices}
+    cells, best = [], options.limit
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "program")).write_bytes(pickle.dumps((program.width, program.height, arrays)))
+        for which in PEERS:
+            python = options.sppy_python if which == "sppy" else sys.executable
+            found, spent = peer(python, which, file, options.limit)
+            if found is not None and status == "optimal" and not math.isclose(found, value, rel_tol=1e-5):
+                spent = f"ends at {found:.8g}"
+            best = best if isinstance(spent, str) else min(best, spent)
+            cells.append(spent)
+    own = seconds if status == "optimal" else options.limit
+    shown = own if status == "optimal" else "no design" if gap is None else f"gap {100 * gap:.2g}%"
+    return [name, f"{len(chances):,}", f"{value or 0:.9g}", shown, peak, *cells, best / own], best
+
+
 def peer_rows(names: list[str], options: argparse.Namespace) -> Iterator[list[Any]]:
     """A row for each instance, and a summary of the ratios where the best peer takes over 1 s."""
-    ratios, limit = [], options.limit
-    for name in names:
-        status, value, gap, seconds, peak = ours(name, limit)
-        program = program_of(recipe_of(name))
-        core, (chances, values) = program.program, program.outcomes()
-        arrays = {"numbers": numbers_of(core), "positions": program.positions, "chances": chances, "values": values}
-        arrays |= {"integer": core.integer, "indptr": core.rows.indptr, "indices": core.rows.indices}
-        cells, best = [], limit
-        with tempfile.TemporaryDirectory() as folder:
-            (file := Path(folder, "program")).write_bytes(pickle.dumps((program.width, program.height, arrays)))
-            for which in PEERS:
-                found, spent = peer(options.sppy_python if which == "sppy" else sys.executable, which, file, limit)
-                if found is not None and status == "optimal" and not math.isclose(found, value, rel_tol=1e-5):
-                    spent = f"ends at {found:.8g}"
-                best = best if isinstance(spent, str) else min(best, spent)
-                cells.append(spent)
-        own = seconds if status == "optimal" else limit
-        ratios += [best / own] * (best > 1)
-        shown = own if status == "optimal" else "no design" if gap is None else f"gap {100 * gap:.2g}%"
-        yield [name, f"{len(chances):,}", f"{value or 0:.9g}", shown, peak, *cells, best / own]
+    ratios = []
+    with ThreadPoolExecutor(options.jobs) as pool:
+        for row, best in pool.map(lambda name: peer_row(name, options), names):
+            ratios += [row[-1]] * (best > 1)
+            yield row
     if ratios:
         yield ["geometric mean, over 1 s", *[None] * 7, math.prod(ratios) ** (1 / len(ratios))]
         yield ["least, over 1 s", *[None] * 7, min(ratios)]
@@ -159,6 +167,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=["peers", "scaling"], help="peers, scaling or both")
     parser.add_argument("--full", action="store_true", help="every instance, with a limit of 300 s in place of 10")
     parser.add_argument("--limit", type=float, help="the seconds for each solver on each instance")
+    parser.add_argument("--jobs", type=int, default=1, help="the instances that run at once, each on a core")
     parser.add_argument("--only", nargs="+", choices=[*QUICK, *FULL], metavar="NAME")
     parser.add_argument("--sppy-python", default=sys.executable)
     parser.add_argument("--child", nargs=3, help=argparse.SUPPRESS)
@@ -166,6 +175,8 @@ def main() -> None:
     if options.child:
         return child(options.child[0], int(options.child[1]), float(options.child[2]))
     options.limit = options.limit or (300.0 if options.full else 10.0)
+    for name in ("sslp_5_25-50", "dcap233-200") if options.full else ("sslp_5_25-50",):
+        ours(name, 300, 10)  # compiles the kernels
     if "peers" in options.parts:
         columns = ["instance", "scenarios", "objective", "Spokewise s", "MB", *(f"{one} s" for one in PEERS.values())]
         names = options.only or list(QUICK | FULL if options.full else QUICK)

@@ -44,6 +44,20 @@ def test_free_variables_wide_numbers_and_unbounded_programs(seed):
     assert block_of(programs, 0).optima(np.empty(0), Clock())[0] / scale == pytest.approx(truths, abs=1e-6)
 
 
+@pytest.mark.parametrize(("room", "whole"), [(2e8, 0), (3000, 0), (0, 0), (2e8, 25)])
+def test_larger_members_from_saved_bases_with_and_without_their_etas(room, whole, monkeypatch):
+    rng, integer = np.random.default_rng(2), (np.arange(120) >= 120 - whole)
+    matrix, cost = rng.uniform(0.5, 3, (60, 120)) * (rng.random((60, 120)) < 0.1), rng.uniform(1, 9, 120)
+    sides, lower, upper = rng.uniform(1, 6, (6, 60)), np.zeros(120), np.full(120, 9.0)
+    block = block_of([Program(cost, lower, upper, integer, Rows.of(np.arange(120), matrix, side)) for side in sides])
+    monkeypatch.setattr("spokewise.solver.saved_bases.MEMORY", room)
+    for x in rng.uniform(0, 4, (3, WIDTH)):
+        bounds = np.append(x, lower[WIDTH:]), np.append(x, upper[WIDTH:])
+        truths = [least(cost, *bounds, integer, matrix, side, INF) for side in sides]
+        assert block.optima(x, Clock())[0] == pytest.approx(truths, abs=1e-5)
+    assert not block.solvers._subproblems
+
+
 def test_whole_data_with_slack_columns_prunes_by_whole_steps_and_other_data_does_not():
     rng = np.random.default_rng(1)
     for penalty, step in ((7.0, 1.0), (0.7, 0.0)):

@@ -84,3 +84,33 @@ def extensive(programs, chances=None, x=None):
         integer[:WIDTH] = 0
     sides = np.concatenate([one.rows.lower for one in programs]), np.concatenate([one.rows.upper for one in programs])
     return programs[0].constant + least(cost, lower, upper, integer, matrix, *sides)
+
+
+def assignments(seed, count):
+    """Tasks go to a machine, or are penalised, in two periods. A period has the capacity that was bought up to it."""
+    rng = np.random.default_rng(seed)
+    first = np.append(rng.uniform(0, 6), rng.uniform(1, 8, 2))
+    cost = np.append(first, np.tile([[0], [20]], (2, 3)) + rng.uniform(0, 5, (4, 3)))
+    lower, upper, integer = np.zeros(15), np.append([1, 1.5, 1.5], np.ones(12)), ~np.isin(np.arange(15), [1, 2])
+    for _ in range(count):
+        rows = [Rows.of([0, 1, 2], [-3, 1, 1], upper=0)]
+        for period, tasks in enumerate(WIDTH + np.arange(12).reshape(2, 2, 3)):
+            bought, sizes = [1, 2][: period + 1], rng.uniform(0.2, 1, 3)
+            rows += [Rows.of([*bought, *tasks[0]], [-1] * len(bought) + [*sizes], upper=0), Rows.of(tasks.T, 1, 1, 1)]
+        yield Program(cost + rng.uniform(0, 1, 15), lower, upper, integer, Rows.stack(rows))
+
+
+def setups(seed, count):
+    """Stock is made at a fixed charge, before and after the demand of three customers is known."""
+    rng = np.random.default_rng(seed)
+    cost = np.concatenate([rng.uniform([5, 0, -1.5], [30, 2, 1]), rng.uniform([5, 0] * 2, [30, 3] * 2)])
+    cost, integer = np.append(cost, rng.uniform(-0.3, 3, 6)), np.isin(np.arange(13), [0, 3, 5])
+    for _ in range(count):
+        rows = [
+            Rows.of([[0, 1], [3, 4], [5, 6]], [-60, 1], upper=0),
+            Rows.of([1, 2, 4, 7, 8, 9], [-1, 1, -1, 1, 1, 1], upper=0),
+            Rows.of([6, 10, 11, 12], [-1, 1, 1, 1], upper=0),
+            Rows.of([[7, 10], [8, 11], [9, 12]], lower=rng.uniform(0, 9, 3)),
+        ]
+        upper = np.where(integer, 1.0, np.where(np.arange(13) == 2, 5, INF))
+        yield Program(cost, np.zeros(13), upper, integer, Rows.stack(rows))

@@ -64,6 +64,8 @@ def branch_and_bound(lp: Lp, basis: Basis, tree: Tree, cutoff: float) -> tuple[i
     for j in range(len(tree.names)):
         tree.names[j] = j
     best, offset, used, patience = np.inf, 0.0, 0, 0
+    if not propagate(lp, tree.integer, tree.names):
+        return INFEASIBLE, 0.0
     while used < tree.nodes:
         state, value, nodes = _search(lp, basis, tree, offset, cutoff, patience, tree.nodes - used)
         if value < best:

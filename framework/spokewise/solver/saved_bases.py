@@ -10,7 +10,7 @@ from spokewise.base.memory import memory
 from spokewise.solver.product_form import COUNT, CREDIT, UPDATES, Basis, inlined, inner
 
 MEMORY, SHORTEST = 2e8, 16
-"""The most bytes that the bases of one family take, and the fewest rows for which etas are kept."""
+"""The most bytes that the bases of one family take, and the fewest rows at which keeping many bases pays."""
 
 UNKNOWN = -1
 """A basis whose sides begin with this is none."""
@@ -31,7 +31,7 @@ def new_bases(count: int, size: int, height: int, entries: int) -> SavedBases:
     """Room for so many bases of a matrix with `size` columns, and with so many rows and entries."""
     share = min(MEMORY, memory() / 10) // max(count, 1) - size
     room = int(min(3 * entries, (share - 8 * height - 4 * UPDATES) // 12))
-    count, etas = count * (share >= 0), height >= SHORTEST and room >= 2 * height
+    count, etas = count * (count == 1 or (share >= 0 and height >= SHORTEST)), room >= 2 * height
     return SavedBases(
         np.full((count, max(size, 1)), UNKNOWN, np.int8),
         np.empty((count, etas * height), np.int32),

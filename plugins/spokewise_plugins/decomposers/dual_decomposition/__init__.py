@@ -27,6 +27,7 @@ class DualDecomposition(Decomposer):
     rounds: int = option(
         60, help="The most passes over the scenarios in a node. The root has five times as many.", minimum=1
     )
+    whole: int = option(48, help="With at most so many integer variables in all, one MILP is solved.", minimum=0)
 
     def fit(self, problem: Problem, context: Context) -> Fit:
         design, flat, table = problem.design, problem.objective.loss.flat, context.decomposer
@@ -44,9 +45,17 @@ class DualDecomposition(Decomposer):
             return Fit.no("a design variable has no bound, and its rows imply none")
         if cause := too_large(size_of(problem) + count * (len(design.rows.values) + 100 * len(design)), LARGEST):
             return Fit.no(f"the scenarios would have {cause}")
-        return Fit(15 if sum(batched) >= MANY else 4)
+        return Fit(15 if sum(batched) >= MANY or (batched and _has_fixed_charges(problem, context)) else 4)
 
     def run(self, search: Search) -> None:
         from spokewise_plugins.decomposers.dual_decomposition.tree import Tree
 
         Tree(self, search).run()
+
+
+def _has_fixed_charges(problem: Problem, context: Context) -> bool:
+    from spokewise_plugins.decomposers.dual_decomposition.fixed_charges import tightened
+    from spokewise_plugins.decomposers.dual_decomposition.programs import programs_of
+
+    programs = programs_of(problem, context.clock)[1]
+    return len(tightened(programs, len(problem.design))[0].rows) > len(programs[0].rows)
