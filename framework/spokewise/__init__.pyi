@@ -111,6 +111,8 @@ from .solving.pricing import Pricer as Pricer
 from .solving.search import ROUND_OFF as ROUND_OFF
 from .solving.search import Heuristic as Heuristic
 from .solving.search import Search as Search
+from .solving.subtree import Subtree as Subtree
+from .solving.subtree import SubtreeSolver as SubtreeSolver
 from .solving.tree import Frontier as Frontier
 
 __version__: str

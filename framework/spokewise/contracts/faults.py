@@ -46,6 +46,8 @@ def _problem_faults(problem: Problem) -> Iterator[str]:
             yield f"its {type(block).__name__} has the width {block.width}, and the design {len(design)} variables"
     if not all(hasattr(one, "run") for one in problem.heuristics):
         yield "one of its heuristics is not a Heuristic"
+    if not all(hasattr(one, "bounds") for one in problem.subtree_solvers):
+        yield "one of its subtree solvers is not a SubtreeSolver"
 
 
 def _within(columns: np.ndarray, width: int) -> bool:

@@ -84,6 +84,7 @@ class Problem:
         structure: anything that the Model wants specialist plugins to see. Handlers pass it on unchanged, so a
             specialist must still check that the design, the objective and the limits are ones that it can solve.
         required: terms that are no longer optimised, but whose blocks must still have a recourse.
+        subtree_solvers: each a `SubtreeSolver`, which the Benders tree asks before it branches.
     """
 
     design: Design
@@ -92,6 +93,7 @@ class Problem:
     heuristics: tuple[Any, ...] = ()
     structure: Any = None
     required: tuple[Term, ...] = ()
+    subtree_solvers: tuple[Any, ...] = ()
 
     @property
     def objective(self) -> Objective:

@@ -36,6 +36,7 @@ from spokewise_plugins.hubs.features.time import Time
 from spokewise_plugins.hubs.network import RoutedModel
 from spokewise_plugins.hubs.search import NetworkSearch
 from spokewise_plugins.hubs.specification import Network
+from spokewise_plugins.hubs.trucking import WholeTrucks
 
 if TYPE_CHECKING:
     from spokewise import Answer
@@ -115,7 +116,9 @@ class RoutingModel(RoutedModel):
         for block in blocks:
             design = design.fix(columns, 0.0) if len(columns := block.ruled_out(design)) else design
         objectives = {name: Objective(term) for name, term in terms.items()}
-        return Problem(design, objectives, heuristics=(NetworkSearch.of(network, blocks),))
+        designs = NetworkSearch.of(network, blocks)
+        trucks = (WholeTrucks(designs),) if network.single and len(network.lane_steps) == 1 else ()
+        return Problem(design, objectives, heuristics=(designs,), subtree_solvers=trucks)
 
     def uncertain(self, instance: Instance, array: str) -> np.ndarray | None:
         """Distances and the costs of hubs, and flows unless they enter a limit."""

@@ -114,20 +114,19 @@ class FirstOrderMaster(Master):
         edges = np.searchsorted(self.group[numbers], np.arange(len(x) - self.size + 1))
         self._first_duals(numbers, edges)
         for restart in range(restarts + 1):
-            reduced, bound, up, down = self._bound(self.cost, numbers, self.duals[numbers], x)
-            if bound + self.constant > best.bound:
-                self.reached = bound + self.constant
-                best = attrs.evolve(best, bound=self.reached, up=up, down=down)
+            point = self._point(x, -INF, numbers, self.duals[numbers])
+            if point.bound > best.bound:
+                self.reached, best = point.bound, attrs.evolve(point, x=best.x, exact=False)
             if best.bound >= cutoff:
                 return attrs.evolve(best, value=best.bound)
-            lp = self._restricted(reduced, up - down, numbers, edges)
+            lp = self._restricted(point.reduced, point.up - point.down, numbers, edges)
             level = lp.rows.dot(x[lp.columns])
             value, infeasibility = self._estimate(lp, level, x)
             error, left = abs(value - best.bound) + infeasibility, min(cutoff - max(value, best.bound), 1000)
             if restart == restarts or (restart and error <= 1.5 * slack * left):
                 break
             self.clock.check()
-            self._iterate(lp, reduced[lp.columns], level)
+            self._iterate(lp, point.reduced[lp.columns], level)
         return attrs.evolve(best, value=max(value, best.bound))
 
     def _first_duals(self, numbers: np.ndarray, edges: np.ndarray) -> None:

@@ -30,6 +30,7 @@ class Point:
         value: its objective, which is `bound` once no column is missing.
         up, down: how much `bound` rises if a variable is a step above its lower bound, or below its upper.
         exact: whether `x` meets the rows, as a solution by the simplex method does.
+        reduced, constant: the Lagrangian `constant + reduced · x`, whose least value within the bounds is `bound`.
     """
 
     x: np.ndarray
@@ -38,6 +39,8 @@ class Point:
     up: np.ndarray
     down: np.ndarray
     exact: bool = True
+    reduced: np.ndarray = attrs.field(factory=lambda: np.empty(0))
+    constant: float = -INF
 
 
 class Master:
@@ -115,22 +118,21 @@ class Master:
             value = found.value + self.constant
             if value < cutoff and not once and self._separate_pool(x):
                 continue
-            reduced, bound, up, down = self._bound(self.cost, self.rows, found.duals, x)
-            point = Point(x, value, bound + self.constant, up, down)
+            point = own = self._point(x, value, self.rows, found.duals)
             if once and value < cutoff:
                 return point
             enough, wanted = 1e-6 + slack * min(max(cutoff - value, 0), 1000), None
             if point.bound < cutoff and value - point.bound > enough and len(self.children) > 500:
-                point, wanted = self._ascended(point, found.duals, reduced)
+                point, wanted = self._ascended(point, found.duals)
             if best is not None and best.bound > point.bound:
                 point = attrs.evolve(best, x=x, value=value)
             if point.bound >= cutoff or value - point.bound <= enough:
                 return point
             best, primal, self.reached = point, True, point.bound
-            if not (wanted is not None and self._add_columns(wanted)) and not self._generate_columns(reduced, down):
+            if not (wanted is not None and self._add_columns(wanted)) and not self._generate_columns(own):
                 return point
 
-    def _ascended(self, point: Point, duals: np.ndarray, reduced: np.ndarray) -> tuple[Point, np.ndarray]:
+    def _ascended(self, point: Point, duals: np.ndarray) -> tuple[Point, np.ndarray]:
         """The point with a better bound, and the columns that it asks for."""
         from spokewise_plugins.decomposers.benders.dual_ascent import ascend
 
@@ -142,16 +144,15 @@ class Master:
             np.where(self.parent[live] < 0, -1, place[self.parent[live]]),
         )
         box = self.lower[live], self.upper[live], parent
+        reduced = point.reduced
         cost = reduced[live] + rows.tdot(duals[at], len(live))
         start = box_bound(reduced[live], *box)[0] + duals[at] @ np.where(duals[at] > 0, rows.lower, rows.upper).clip(
             -1e9, 1e9
         )
         better = duals.copy()
         better[at], mean = ascend(rows, duals[at], cost, box, start + point.value - point.bound, 80)
-        _, bound, up, down = self._bound(self.cost, self.rows, better, point.x)
-        if bound + self.constant > point.bound:
-            point = Point(point.x, point.value, bound + self.constant, up, down)
-        return point, live[mean > 0.1]
+        ascended = self._point(point.x, point.value, self.rows, better)
+        return ascended if ascended.bound > point.bound else point, live[mean > 0.1]
 
     def purge(self, upper: np.ndarray, patience: int) -> None:
         """Take out of the LP what has been idle for more than `patience` solves, and what has the upper bound 0."""
@@ -197,10 +198,11 @@ class Master:
         sides = self.lower[columns], self.upper[columns]
         return Program(self.cost[columns], *sides, marks, Rows.stack(rows), self.constant), columns
 
-    def _bound(
-        self, cost: np.ndarray, rows: np.ndarray, duals: np.ndarray, x: np.ndarray
-    ) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
-        """The reduced costs, the Lagrangian bound of any duals of these rows, and `Point.up` and `Point.down`."""
+    def _point(
+        self, x: np.ndarray, value: float, rows: np.ndarray, duals: np.ndarray, phase_one: bool = False
+    ) -> Point:
+        """A solution with the Lagrangian bound of any duals of these rows. In phase one, the objective counts as 0."""
+        cost, offset = (np.zeros(len(x)), 0.0) if phase_one else (self.cost, self.constant)
         size, lower, upper = self.size, self.lower, self.upper
         reduced, constant, sizes = self.pool.priced(cost, rows[rows >= 0], duals[rows >= 0], size)
         free, left = free_bound(reduced[size:], sizes, lower[size:], upper[size:], x[size:])
@@ -208,10 +210,11 @@ class Master:
             free -= np.abs(reduced[size:]) @ self.pool.reach(*self._box, size, self.permanent)
             reduced[size:] = 0.0
         least, up, down = box_bound(reduced, lower, upper, self.parent)
-        return reduced, constant + free + least, up, down
+        return Point(x, value, constant + free + least + offset, up, down, True, reduced, constant + free + offset)
 
-    def _generate_columns(self, reduced: np.ndarray, down: np.ndarray) -> bool:
+    def _generate_columns(self, point: Point) -> bool:
         """Add the columns that would lower the bound most, and say whether there were any."""
+        reduced, down = point.reduced, point.down
         gain = np.where((self.place[: self.size] < 0) & (self.upper[: self.size] > 0), down[: self.size], 0)
         wanted = np.flatnonzero(gain > 1e-9)
         heads, tails = wanted[self.parent[wanted] < 0], wanted[self.parent[wanted] >= 0]
@@ -247,11 +250,11 @@ class Master:
             lp.add_columns(np.ones(len(loose)), entries=Rows.of(loose[:, None], sign))
         found, x = lp.solve(self.clock), np.zeros(len(self.cost))
         x[self.columns] = found.x[: len(self.columns)]
-        reduced, bound, _, down = self._bound(np.zeros(len(x)), self.rows[kept], found.duals, x)
-        if bound > 1e-10:
+        point = self._point(x, found.value, self.rows[kept], found.duals, phase_one=True)
+        if point.bound > 1e-10:
             return "infeasible"
         missing = np.flatnonzero((self.place < 0) & (self.upper != 0))
-        return "widened" if self._generate_columns(reduced, down) or self._add_columns(missing) else "doubtful"
+        return "widened" if self._generate_columns(point) or self._add_columns(missing) else "doubtful"
 
     def _age(self, x: np.ndarray, duals: np.ndarray) -> None:
         self._turn += 1

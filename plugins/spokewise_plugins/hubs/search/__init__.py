@@ -56,6 +56,10 @@ class NetworkSearch(Heuristic):
             for choice in better if better[1:] else ():  # moving is often not worth its cost
                 self._offer(search, settings, [choice] * len(better))
 
+    def offer(self, search: Search, choices: Sequence[Choice]) -> float:
+        """Complete each period's choice to a design, and offer it."""
+        return self._offer(search, [self._setting(search, t) for t in range(len(self.blocks))], choices)
+
     def _setting(self, search: Search, t: int) -> Setting:
         own, directions = self.blocks[t], search.problem.directions
         blocks = [b for b in directions if isinstance(b, Routing) and b.hub[0] == own.hub[0]]
