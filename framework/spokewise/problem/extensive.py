@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import attrs
 import numpy as np
 
@@ -34,10 +36,17 @@ class Extensive:
     extents: np.ndarray | float = 0.0
 
     @classmethod
-    def of(cls, problem: Problem, clock: Clock | None = None, size: float = 0.0) -> Extensive:
+    def of(
+        cls,
+        problem: Problem,
+        clock: Clock | None = None,
+        size: float = 0.0,
+        own: Mapping[Block, Recourse] | None = None,
+    ) -> Extensive:
         """Write out a problem with its first objective. Raises Stopped if the clock expires on the way.
 
         With a `size` for the objective, it is a relaxation in which no coefficient of that is over CAP times as large.
+        `own` holds what to write for some blocks in place of their `recourse`. `split` does not apply to those.
         """
         design, builder = problem.design, Builder()
         builder.columns(len(design), design.lower, design.upper, design.integer)
@@ -46,9 +55,9 @@ class Extensive:
         for block in problem.directions:
             if clock:
                 clock.check()
-            recourse = block.recourse()
-            own = builder.columns(len(recourse), recourse.lower, recourse.upper, recourse.integer)
-            written[block] = recourse, np.concatenate([np.arange(block.width), own])
+            recourse = own[block] if own and block in own else block.recourse()
+            added = builder.columns(len(recourse), recourse.lower, recourse.upper, recourse.integer)
+            written[block] = recourse, np.concatenate([np.arange(block.width), added])
             builder.add(recourse.rows.remap(written[block][1]))
 
         lower, upper, integer, _ = builder.finish()

@@ -19,6 +19,7 @@ from spokewise import (
     Output,
     Problem,
     Rows,
+    SubtreeSolver,
     Sum,
     Table,
     Term,
@@ -33,6 +34,7 @@ from spokewise_plugins.hubs.features.capacity import Capacity
 from spokewise_plugins.hubs.features.existing import Existing
 from spokewise_plugins.hubs.features.failures import Failures
 from spokewise_plugins.hubs.features.time import Time
+from spokewise_plugins.hubs.fixed_hubs import FixedHubs
 from spokewise_plugins.hubs.network import RoutedModel
 from spokewise_plugins.hubs.search import NetworkSearch
 from spokewise_plugins.hubs.specification import Network
@@ -117,8 +119,7 @@ class RoutingModel(RoutedModel):
             design = design.fix(columns, 0.0) if len(columns := block.ruled_out(design)) else design
         objectives = {name: Objective(term) for name, term in terms.items()}
         designs = NetworkSearch.of(network, blocks)
-        trucks = (WholeTrucks(designs),) if network.single and len(network.lane_steps) == 1 else ()
-        return Problem(design, objectives, heuristics=(designs,), subtree_solvers=trucks)
+        return Problem(design, objectives, heuristics=(designs,), subtree_solvers=_subtree_solvers(designs))
 
     def uncertain(self, instance: Instance, array: str) -> np.ndarray | None:
         """Distances and the costs of hubs, and flows unless they enter a limit."""
@@ -156,6 +157,14 @@ class RoutingModel(RoutedModel):
         from spokewise_plugins.hubs.diagnosis import why_infeasible
 
         return why_infeasible(self, instance, given) or "no solution fits the given design"
+
+
+def _subtree_solvers(designs: NetworkSearch) -> tuple[SubtreeSolver, ...]:
+    """What searches the sizes and the trucks, which the LP takes in fractions."""
+    if designs.single:
+        return (WholeTrucks(designs),) if len(designs.lane_steps) == 1 else ()
+    sizes = any(steps.columns is not None for steps in designs.hub_steps)
+    return (FixedHubs(),) if sizes or designs.lane_steps else ()
 
 
 def _total(blocks: list[Routing], name: str, weights: np.ndarray) -> Term:

@@ -9,9 +9,11 @@ import pytest
 from spokewise import Context, DesignBuilder, Objective, OnDesign, Problem, Rows, SubtreeSolver
 from spokewise_plugins.decomposers.benders import Benders
 
-WORTH, SIZE = np.array([23.0, 31, 29, 44, 53, 38, 63, 85]), np.array([21.0, 33, 27, 41, 55, 35, 61, 83])
-EVERY = np.array(list(itertools.product((0.0, 1.0), repeat=len(SIZE))))
-FEASIBLE = EVERY[(EVERY @ SIZE <= 163) & (EVERY @ SIZE[::-1] <= 163)]
+ITEMS = 12
+SIZE = np.random.default_rng(0).integers(20, 90, (3, ITEMS)).astype(float)
+WORTH, ROOM = SIZE.sum(0), SIZE.sum(1) // 2
+EVERY = np.array(list(itertools.product((0.0, 1.0), repeat=ITEMS)))
+FEASIBLE = EVERY[(EVERY @ SIZE.T <= ROOM).all(1)]
 
 
 @attrs.define(eq=False)
@@ -32,10 +34,10 @@ class Listing(SubtreeSolver):
         yield subtree.bound if self.idle else min(map(search.offer, inside), default=np.inf)
 
 
-def solved(solver):
+def solved(solver, priority=0):
     builder = DesignBuilder()
-    items = builder.variables("item", (len(SIZE),))
-    builder.add(Rows.of([items, items], [SIZE, SIZE[::-1]], upper=163))
+    items = builder.variables("item", (ITEMS,), priority=priority)
+    builder.add(Rows.of(items, SIZE, upper=ROOM))
     problem = Problem(builder.design(), {"loss": Objective(OnDesign.of(items, -WORTH))}, subtree_solvers=(solver,))
     outcome = Benders().solve(problem, Context())
     assert (outcome.status, outcome.value) == ("optimal", pytest.approx(-(FEASIBLE @ WORTH).max()))
@@ -43,14 +45,15 @@ def solved(solver):
 
 
 def test_a_solver_that_settles_the_root_ends_the_search():
-    assert solved(Listing(8)).counts["nodes"] == 1
+    assert solved(Listing(ITEMS)).counts["nodes"] == 1
 
 
-def test_the_tree_branches_until_the_solver_takes_a_node():
-    assert solved(solver := Listing(7)).counts["nodes"] > 1
-    assert solver.calls
+def test_each_whole_value_of_the_leading_variables_is_settled_once():
+    solver = Listing(ITEMS - 2)
+    assert solved(solver, 1 * (np.arange(ITEMS) < 2)).counts["nodes"] > 1
+    assert 2 <= solver.calls <= 4
 
 
 def test_a_solver_that_falls_short_is_not_asked_again():
-    assert solved(solver := Listing(8, idle=True)).counts["nodes"] > 1
+    assert solved(solver := Listing(ITEMS, idle=True)).counts["nodes"] > 1
     assert solver.calls == 1

@@ -8,7 +8,7 @@ import pytest
 
 import spokewise
 from spokewise import Instance, Recipe
-from spokewise_plugins.hubs.trucking import branching, listing
+from spokewise_plugins.hubs.trucking import branching, listing, threads
 from spokewise_plugins.hubs.trucking.allocation import Costs
 
 
@@ -108,3 +108,8 @@ def test_the_tree_branches_until_a_node_has_few_enough_sets(monkeypatch):
     monkeypatch.setattr(listing, "WORK", 8 * 6)
     counts = [check_network(seed) for seed in (1, 2, 4)]
     assert any(one["nodes"] > 1 and one.get("hub sets") for one in counts)
+
+
+def test_split_branches_and_restarts_give_the_same_optimum(monkeypatch):
+    monkeypatch.setattr(threads, "WORK", 0)
+    assert any(check_network(seed).get("restarts") for seed in (1, 2, 4, 5))

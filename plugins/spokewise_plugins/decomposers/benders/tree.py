@@ -7,11 +7,12 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from spokewise import INF, Problem, Search, SolverError, Stopped, Subtree
+from spokewise import INF, Problem, Search, SolverError, Stopped
 from spokewise.solver import solve_milp
 from spokewise_plugins.decomposers.benders.branching import Branching
 from spokewise_plugins.decomposers.benders.master import Point
 from spokewise_plugins.decomposers.benders.relaxation import Relaxation
+from spokewise_plugins.decomposers.benders.subtrees import Subtrees
 
 Changes: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]
 """Columns, with their lower and upper bounds."""
@@ -75,9 +76,9 @@ class Tree:
     def __init__(self, relaxation: Relaxation) -> None:
         self.relaxation, self.master, self.search = relaxation, relaxation.master, relaxation.search
         self.frontier, self.design, self.options = relaxation.frontier, relaxation.design, relaxation.options
-        self.branching = Branching(relaxation)
+        self.branching, self.subtrees = Branching(relaxation), Subtrees(relaxation)
         self.root: Point | None = None
-        self._next_narrowing, self._solvers = 0, list(self.search.problem.subtree_solvers)
+        self._next_narrowing = 0
         generic = self.design.binary.all() and not relaxation.separation.tuned
         self.lazy = generic and any(block.integer for block in self.search.problem.directions)
 
@@ -110,10 +111,10 @@ class Tree:
         if point is None or relaxation.out_of_scale:
             self.frontier.discard(bound)
             return None
-        if self._solvers and (bound := self._search_below(bound, point, lower, upper)) >= search.cutoff:
+        if (bound := self.subtrees.bound(bound, point, lower, upper)) >= search.cutoff:
             self.frontier.discard(bound)
             return None
-        if self._can_wait(point):
+        if self._can_wait(point) or self.subtrees.exclude_leading(point):
             self.frontier.push(bound, node)
             return None
         column, bounds = self.branching.choose(point, lower, upper)
@@ -158,21 +159,6 @@ class Tree:
                 if loop.root:
                     self.relaxation.separation.points.append(point.x[: self.relaxation.size].copy())
                 return bound, point
-
-    def _search_below(self, bound: float, point: Point, lower: np.ndarray, upper: np.ndarray) -> float:
-        """A node's bound once the model's subtree solvers have had their turn."""
-        size, scale = self.relaxation.size, self.relaxation.scale
-        for solver in list(self._solvers) if point.constant > -INF else ():
-            subtree = Subtree(lower[:size], upper[:size], bound, point.constant / scale, point.reduced[:size] / scale)
-            tried = False
-            for proven in solver.bounds(self.search, subtree):
-                bound, tried = max(bound, proven), True
-                self.frontier.prove(bound)
-            if bound >= self.search.cutoff:
-                break
-            if tried:
-                self._solvers.remove(solver)
-        return bound
 
     def _solve(self, bound: float, loop: _Loop) -> tuple[float, Point | None]:
         """A node's bound and LP solution, unless it is infeasible. The bound is recorded even if time runs out."""

@@ -141,23 +141,35 @@ class MultipleRouting(Routing):
             return weight * float(np.vdot(self.flow, self.legs.cheapest(hubs, self.most))) if weight >= 0 else None
         return super().price(x, weights)
 
-    def candidates(self) -> Routes:
-        """The routes of the LP."""
-        n, found, pairs = self.n, [], program.listed_pairs(self)
-        for some in np.array_split(pairs, n):
-            routes = Routes(*(side.ravel() for side in np.meshgrid(some, np.arange(n), np.arange(n), indexing="ij")))
-            found.append(routes[self._unbeaten(routes)] if self.reduced and not self.stated else routes)
+    def candidates(self, hubs: np.ndarray | None = None) -> Routes:
+        """The routes of the LP, or those over some hubs that are all open."""
+        among, found = np.arange(self.n) if hubs is None else hubs, []
+        for some in np.array_split(program.listed_pairs(self), len(among)):
+            routes = Routes(*(side.ravel() for side in np.meshgrid(some, among, among, indexing="ij")))
+            if self.reduced and not self.stated:
+                routes = routes[self._unbeaten(routes, len(among), hubs is not None)]
+            found.append(routes)
         return program.with_fallbacks(self, Routes.join(found))
 
-    def _unbeaten(self, routes: Routes) -> np.ndarray:
-        """Of all routes of some pairs, marks those that a route over fewer hubs, or the same, does not beat."""
-        n, cost = self.n, self.units(self.measures[self.main_output], routes)
+    def _unbeaten(self, routes: Routes, n: int, all_open: bool) -> np.ndarray:
+        """Of some pairs' routes over n hubs, marks those that no route beats which is open whenever they are."""
+        cost = self.units(self.measures[self.main_output], routes)
         cost = np.where(self.allowed(routes), cost, FAR).reshape(-1, n, n)
         if not self.couplings:
             return unbeaten(cost).ravel()
-        if all(rows.counts for rows in self.couplings):  # staying at the first hub loads no further hub or lane
-            return (np.eye(n, dtype=bool) | (cost < np.einsum("jkk->jk", cost)[:, :, None])).ravel()
-        return np.ones(len(routes), bool)
+        if not all(rows.counts for rows in self.couplings):
+            return np.ones(len(routes), bool)
+        staying = np.einsum("jkk->jk", cost)
+        if all_open and all(rows.counts == "lanes" for rows in self.couplings):  # no route over one hub loads a lane
+            return (cost <= staying.min(1)[:, None, None]).ravel()
+        return (np.eye(n, dtype=bool) | (cost < staying[:, :, None])).ravel()  # staying loads no further hub or lane
+
+    def recourse_at(self, hubs: np.ndarray) -> Recourse:
+        """The LP for the designs at which just these hubs are open and work."""
+        builder, routes, pairs = Builder(self.width), self.candidates(hubs), program.listed_pairs(self)
+        share = builder.columns(len(routes))
+        builder.add(Rows.triplets(len(pairs), (np.searchsorted(pairs, routes.pair), share, 1), lower=1, upper=1))
+        return Recourse.of(builder, program.outputs_of(self, builder, routes, share))
 
     def recourse(self) -> Recourse:
         return self.recourse_over(self.candidates())

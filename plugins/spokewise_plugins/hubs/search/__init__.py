@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from spokewise import INF, Heuristic, Search
+from spokewise import INF, Heuristic, Search, spread
 from spokewise_plugins.hubs.blocks.columns import coupled_routing
 from spokewise_plugins.hubs.blocks.routing import Routing
 from spokewise_plugins.hubs.search.multiple import MultipleSearch
@@ -59,6 +59,22 @@ class NetworkSearch(Heuristic):
     def offer(self, search: Search, choices: Sequence[Choice]) -> float:
         """Complete each period's choice to a design, and offer it."""
         return self._offer(search, [self._setting(search, t) for t in range(len(self.blocks))], choices)
+
+    def restart(self, search: Search, sets: Sequence[np.ndarray]) -> None:
+        """In one period under single allocation, anneal the allocation anew at each of these sets of hubs."""
+        period, before = SingleSearch(self._setting(search, 0), None), search.counts["restarts"]
+        choices = [Choice(hubs) for hubs in sets]
+
+        def anneal(first: int, last: int) -> None:
+            for k in range(first, last):
+                choices[k] = period.restart(sets[k], before + k)
+
+        try:
+            spread(anneal, len(sets), workers=search.context.workers, clock=search.clock)
+        finally:
+            search.counts["restarts"] += len(sets)
+            for choice in (one for one in choices if one.to is not None):
+                self.offer(search, [choice])
 
     def _setting(self, search: Search, t: int) -> Setting:
         own, directions = self.blocks[t], search.problem.directions

@@ -54,7 +54,8 @@ class SingleSearch:
         hubs = self.setting.rounded(self.near.diagonal())
         shares = self.near[:, hubs]
         guided = np.where(shares.max(1, initial=0) > 0.3, shares.argmax(1) if len(hubs) else 0, -1)
-        thorough = self.setting.lane_steps is not None  # the LP sees nothing of the trucks that run half empty
+        # The LP sees nothing of the trucks that run half empty. At the root its hubs are still poor.
+        thorough = self.setting.lane_steps is not None and self.search.counts["nodes"] != 1
         return [self._allocated(hubs, guided, thorough), self._allocated(hubs, None, thorough)]
 
     def improved(self, start: Choice) -> Choice:
@@ -65,6 +66,12 @@ class SingleSearch:
             hubs = sets.descend(hubs, self.setting.within_rows(self._rough), self._clock, order[:, : 3 * NEAREST])
         around = order[:, : max(NEAREST, n // 25)] if n > 30 else None
         return self._allocated(sets.descend(hubs, self.scan, self._clock, around), None, True)
+
+    def restart(self, hubs: np.ndarray, trial: int) -> Choice:
+        """A thorough annealing at these hubs, with the random numbers of this trial."""
+        to, noise = np.full(self.block.n, -1), self.search.context.rng("restart", trial).gumbel(size=10_007)
+        self._annealed(hubs, to, self._sweeps(hubs), noise)
+        return Choice(hubs, to)
 
     @cached_property
     def _clock(self) -> Clock:
@@ -126,7 +133,7 @@ class SingleSearch:
 
     def _costs(self, hubs: np.ndarray, others: np.ndarray) -> np.ndarray:
         if not self.quadratic:
-            return np.array([self._annealed(np.append(hubs, q), np.full(self.block.n, -1), 0) for q in others])
+            return np.array([self._annealed(np.append(hubs, q), np.full(self.block.n, -1)) for q in others])
         costs, workers = np.empty(len(others)), self.search.context.workers
         spread(quadratic_costs, len(others), hubs, others, costs, *self._quadratic, workers=workers)
         return costs
@@ -139,11 +146,13 @@ class SingleSearch:
         if self.quadratic:
             allocate(hubs, to, True, *self._quadratic)
         else:
-            sweeps = min(EFFORT / (self.block.flow.size * len(hubs)), 10 * self.block.n)
-            self._annealed(hubs, to, int(sweeps if thorough else sweeps / 20))
+            self._annealed(hubs, to, self._sweeps(hubs) // (1 if thorough else 20), self._noise)
         return Choice(hubs, to)
 
-    def _annealed(self, hubs: np.ndarray, to: np.ndarray, sweeps: int) -> float:
+    def _sweeps(self, hubs: np.ndarray) -> int:
+        return int(min(EFFORT / (self.block.flow.size * len(hubs)), 10 * self.block.n))
+
+    def _annealed(self, hubs: np.ndarray, to: np.ndarray, sweeps: int = 0, noise: np.ndarray | None = None) -> float:
         block, setting, may = self.block, self.setting, np.ascontiguousarray(self._may[:, hubs])
         nearest = np.where(may, self._access[:, hubs], INF).argmin(1)
         to[:] = np.where(to < 0, nearest, to)
@@ -155,7 +164,7 @@ class SingleSearch:
         mild = min(max(2 * charges.hub_price, 0.03 * dearest(block, setting.own)), charges.overload)
         ramp = np.linspace(0, 1, sweeps + 3) ** 3
         rates = np.append(mild * (charges.overload / mild) ** ramp, np.full(3, charges.overload))
-        noise = self._noise if sweeps else np.zeros(1)
+        noise = noise if sweeps and noise is not None else np.zeros(1)
         return anneal(hubs, to, may, *routes, charges, noise, heat, rates) + float(setting.fixed[hubs].sum())
 
     def _temperatures(self, charges: Charges) -> tuple[float, float]:

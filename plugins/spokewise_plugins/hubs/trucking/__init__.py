@@ -10,21 +10,21 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from spokewise import INF, Search, Subtree, SubtreeSolver, spread
+from spokewise import INF, Search, Subtree, SubtreeSolver
 from spokewise_plugins.hubs.blocks.loads import TRANSFER
 from spokewise_plugins.hubs.blocks.single import SingleRouting
 from spokewise_plugins.hubs.effects import Effect
 from spokewise_plugins.hubs.search import NetworkSearch
 from spokewise_plugins.hubs.search.setting import Choice
 from spokewise_plugins.hubs.trucking.allocation import Costs
-from spokewise_plugins.hubs.trucking.branching import Stack, explore
 from spokewise_plugins.hubs.trucking.listing import HubSet, promising_sets
+from spokewise_plugins.hubs.trucking.threads import raise_bounds
 
-SHARES = 0.2, 0.35, 0.5, 0.63, 0.8, 1.0
-"""The shares of the gap that are closed in turn. The work grows so fast with the share that repeats cost little."""
+STEPS = 6
+"""The gap is closed in so many steps. The work grows so fast with each that what is done again costs little."""
 
-WORK = 5e6
-"""A kernel returns to read the clock after this many nodes of its tree, divided by the number of pairs."""
+CALLS, RESTARTS = 4, 50
+"""Before a step, a set is annealed once for so many calls of the kernel that it took in the last, up to so often."""
 
 UNFIT = {Effect.NON_STOP, Effect.UNSERVED, Effect.FAILED_HUBS, Effect.FLOW_BUDGET, Effect.WORST_TIME}
 
@@ -36,25 +36,26 @@ class WholeTrucks(SubtreeSolver):
     designs: NetworkSearch
 
     def bounds(self, search: Search, subtree: Subtree) -> Iterator[float]:
-        if search.x is None or (found := self._costs(search, subtree)) is None:
+        if search.x is None or subtree.bound == -INF or (found := self._costs(search, subtree)) is None:
             return
         (block, costs), gap = found, max(search.gap - 1e-6, 1e-10)  # so that the proof is not on the edge of the gap
 
         def aim() -> float:
             return search.value - gap * abs(search.value)
 
-        if (listed := promising_sets(search, subtree, block, aim())) is None:
-            return
-        for share in SHARES:
-            target = aim() - (1 - share) * max(aim() - subtree.bound, 0.0)
-            waiting = [one for one in listed if one.bound < target]
-            arguments = waiting, search, costs, target, gap
-            spread(_allocate, len(waiting), *arguments, workers=search.context.workers, clock=search.clock)
-            search.counts["hub sets"] += len(waiting)
-            if (best := min(waiting, key=lambda one: one.value, default=None)) and best.value < search.value:
+        listed, reached = list[HubSet](), -INF
+        for step in range(1, STEPS + 1):
+            self.designs.restart(search, [one.hubs for one in listed for _ in range(min(one.calls // CALLS, RESTARTS))])
+            target = aim() - (1 - step / STEPS) * max(aim() - subtree.bound, 0.0)
+            if (further := promising_sets(search, subtree, block, reached, target)) is None:
+                return
+            listed, reached = listed + further, max(reached, target)
+            raise_bounds(search, listed, costs, target, gap)
+            search.counts["hub sets"] += len(further)
+            if (best := min(listed, key=lambda one: one.value, default=None)) and best.value < search.value:
                 self.designs.offer(search, [Choice(best.hubs, best.to)])
-            yield (bound := min([aim(), *(one.bound for one in listed)]))
-            if bound < min(target, search.cutoff):  # what is relaxed rules the cheapest allocation out
+            yield (bound := min([reached, *(one.bound for one in listed)]))
+            if not target <= bound < search.cutoff:  # below the target, a row that is relaxed stands in the way
                 return
 
     def _costs(self, search: Search, subtree: Subtree) -> tuple[SingleRouting, Costs] | None:
@@ -78,18 +79,3 @@ class WholeTrucks(SubtreeSolver):
         price = measure.on(TRANSFER, block.distance) * trucks.capacity + truck
         spare = 1e-8 * float(block.flow.sum()) / trucks.capacity  # as the audit allows
         return block, Costs.of(float(constant), access, price, truck, flow, spare)
-
-
-def _allocate(
-    first: int, last: int, sets: list[HubSet], search: Search, costs: Costs, target: float, gap: float
-) -> None:
-    """Raise the bound of each of these sets to the target, or to within the gap of its best allocation."""
-    for one in sets[first:last]:
-        own = costs.among(one.hubs)
-        stack, nodes = Stack.of(own), 1 + int(WORK / costs.flow.size)
-        one.to = np.empty(len(costs.flow), np.int64) if one.to is None else one.to
-        top, one.value, root = explore(own, stack, 0, nodes, target, gap, one.to, one.value)
-        while top >= 0:
-            search.clock.check()
-            top, one.value, _ = explore(own, stack, top, nodes, target, gap, one.to, one.value)
-        one.bound = max(one.bound, root, min(target, one.value - gap * abs(one.value)))

@@ -132,30 +132,43 @@ def tally(costs: Costs, at: Allocation) -> tuple[float, float, float]:
     return cost, cost + empty, size + dearest * total
 
 
+@kernel
+def joint_savings(g: np.ndarray) -> np.ndarray:
+    """Entry [b, l, a · p + k] is what two nodes save on their moves alone if they go from a to k and from b to l.
+
+    For a unit of flow and the prices g that is `g_kb + g_al - g_kl - g_ab`, or the same for the way back if it is more.
+    """
+    p = len(g)
+    savings = np.empty((p, p, p * p))
+    for b, l, a, k in np.ndindex(p, p, p, p):
+        there, back = g[k, b] + g[a, l] - g[k, l] - g[a, b], g[b, k] + g[l, a] - g[l, k] - g[b, a]
+        savings[b, l, a * p + k] = max(there, back)
+    return savings
+
+
 @kernel(fastmath=SUMS)
-def share_savings(costs: Costs, at: Allocation, free: np.ndarray, may: np.ndarray, duals: np.ndarray) -> None:
+def share_savings(
+    costs: Costs, at: Allocation, free: np.ndarray, may: np.ndarray, duals: np.ndarray, savings: np.ndarray
+) -> None:
     """Lower `change` so that it adds up to a bound on any set of moves.
 
-    Nodes i and j that go from a and b to k and l together save `flow[i, j] (g_kb + g_al - g_kl - g_ab)` on their moves
-    alone, for the prices g. Each takes a share of the most that this can be. The node whose moves are dearer for its
+    Of two nodes, each takes a share of the most that they can save jointly. The one whose moves are dearer for its
     weight takes the larger share, which keeps cheap moves from turning negative.
     """
-    g, p, count = costs.price, len(duals), len(free)
-    most, dear, shared = np.zeros((p, p, count)), np.full(count, np.inf), np.empty(count)
+    p, count = len(duals), len(free)
+    most, dear, shared = np.zeros((count, p * p)), np.full(count, np.inf), np.empty(count)
     for y, j in enumerate(free):
         b = at.to[j]
         for l in range(p):
             if may[j, l] and l != b:
                 dear[y] = min(dear[y], max(at.change[j, l] / costs.weight[j] + duals[l] - duals[b], 1e-100))
-                for a in range(p):
-                    for k in range(p):
-                        there, back = g[k, b] + g[a, l] - g[k, l] - g[a, b], g[b, k] + g[l, a] - g[l, k] - g[b, a]
-                        most[a, k, y] = max(most[a, k, y], there, back)
+                for own in range(p * p):
+                    most[y, own] = savings[b, l, own] if savings[b, l, own] > most[y, own] else most[y, own]
     for x, i in enumerate(free):
         for y in range(count):
             shared[y] = (costs.flow[i, free[y]] + costs.back[i, free[y]]) * dear[x] / (dear[x] + dear[y])
         for k in range(p):
             saving = 0.0
             for y in range(count if may[i, k] and k != at.to[i] else 0):
-                saving += shared[y] * most[at.to[i], k, y]
+                saving += shared[y] * most[y, at.to[i] * p + k]
             at.change[i, k] -= saving

@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from spokewise import kernel
-from spokewise_plugins.hubs.trucking.allocation import Allocation, Costs, descend, move, share_savings, tally
+from spokewise_plugins.hubs.trucking.allocation import (
+    Allocation,
+    Costs,
+    descend,
+    joint_savings,
+    move,
+    share_savings,
+    tally,
+)
 from spokewise_plugins.hubs.trucking.shifts import Shifts, cheapest, empty_space, lagrangian, narrow
 
 LOW, HIGH, DUALS = range(3)
@@ -36,6 +44,13 @@ class Stack(NamedTuple):
         may[0], weights[0] = costs.access < np.inf, ((-np.inf,), (np.inf,), (0.0,))
         return cls(may, weights)
 
+    def split(self, top: int) -> Stack:
+        """Move the bottom node to a stack of its own. The top is then one lower."""
+        other = Stack(np.empty_like(self.may), np.empty_like(self.weights))
+        for mine, its in zip(self, other, strict=True):
+            its[0], mine[:top] = mine[0], mine[1 : top + 1]
+        return other
+
 
 @kernel
 def explore(
@@ -49,6 +64,7 @@ def explore(
     n, p = costs.access.shape
     tables = np.zeros((p, n)), np.zeros((p, n)), np.empty((p, p)), np.empty(p), np.empty((n, p))
     at, room, first = Allocation(np.full(n, -1), *tables), np.empty(n, np.int64), -np.inf
+    savings = joint_savings(costs.price)
     for node in range(nodes):
         may, weights = stack.may[top], stack.weights[top]
         free, shifts = (
@@ -67,7 +83,7 @@ def explore(
         elif not _limit(costs, at, free, may, weights, shifts):
             bound = np.inf
         else:
-            share_savings(costs, at, free, may, shifts.duals)
+            share_savings(costs, at, free, may, shifts.duals, savings)
             empty, by_shifts, by_misfit = empty_space(costs, at, free, may, shifts)
             bound += empty + lagrangian(costs, at, free, shifts)
             for k in range(p):

@@ -19,16 +19,24 @@ WORK, LISTED = 3e10, 500_000
 
 @attrs.define(eq=False)
 class HubSet:
-    """Hubs, a bound on the designs that open just those, and the best allocation to them so far with its cost."""
+    """Hubs, and a bound on the designs that open just those.
+
+    Attributes:
+        to, value: the best allocation to them so far, and its cost.
+        calls: how many calls of the kernel their last search took.
+    """
 
     hubs: np.ndarray
     bound: float
     to: np.ndarray | None = None
     value: float = INF
+    calls: int = 0
 
 
-def promising_sets(search: Search, subtree: Subtree, block: SingleRouting, cutoff: float) -> list[HubSet] | None:
-    """The sets of a subtree that its reduced costs leave below the cutoff, or None if there are too many to look at."""
+def promising_sets(
+    search: Search, subtree: Subtree, block: SingleRouting, low: float, high: float
+) -> list[HubSet] | None:
+    """The sets whose bound by a subtree's reduced costs is from `low` to below `high`, or None if they are too many."""
     sets = HubSets(subtree.lower[block.hub] > 0.5, subtree.upper[block.hub] > 0.5, block.count)
     rows, must, free = HubRows.of(search.problem, block.hub), np.flatnonzero(sets.must), sets.may & ~sets.must
     sizes = [count - len(must) for count in rows.counts(sets)]
@@ -42,12 +50,12 @@ def promising_sets(search: Search, subtree: Subtree, block: SingleRouting, cutof
     net = opening + serving.clip(max=0.0).sum(1)
     order = np.flatnonzero(free)[np.argsort(net[free], kind="stable")]
     later = np.minimum.accumulate(np.vstack([np.full(block.n, INF), serving[order[::-1]]]))[::-1].copy()
-    medians, listed = Medians(opening[order], serving[order], net[order], later), []
+    medians, listed = Medians(opening[order], serving[order], net[order], later), list[HubSet]()
     start = constant + opening[must].sum(), constant + net[must].sum(), serving[must].min(0, initial=INF)
     for size in sizes:
-        for chosen, costs in _batches(search, medians, start, size, cutoff):
+        for chosen, costs in _batches(search, medians, start, size, high):
             hubs = np.hstack([np.broadcast_to(must, (len(chosen), len(must))), order[chosen]])
-            allowed = (rows.matrix[:, hubs].sum(2) <= rows.side[:, None]).all(0)
+            allowed = (rows.matrix[:, hubs].sum(2) <= rows.side[:, None]).all(0) & (costs >= low)
             listed += map(HubSet, hubs[allowed], costs[allowed].tolist())
             if len(listed) > LISTED:
                 return None

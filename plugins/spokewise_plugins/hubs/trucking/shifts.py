@@ -120,18 +120,21 @@ def _knapsack(
 ) -> tuple[float, float]:
     """Take nodes into a hub, or with the side -1 out of it, in the order of `units`, up to a weight or a budget.
 
-    Return the weight that they come to, and the last one's unit cost. The `units` of those taken become inf.
+    Return the weight that they come to, and the last one's unit cost.
     """
-    taken, last = 0.0, 0.0
-    while taken < wanted and budget > 0:
-        best, unit = -1, np.inf
-        for x in range(len(free)):
-            if (units[x] >= 0) == (side > 0) and abs(units[x]) < unit:
-                best, unit = x, abs(units[x])
-        if best < 0:
-            break
-        taken += min(weight[free[best]], budget / unit)
-        budget, last, units[best] = budget - unit * weight[free[best]], unit, np.inf
+    taken, last, count, left = 0.0, 0.0, 0, np.empty(len(free), np.int64)
+    for x in range(len(free) if wanted > 0 else 0):
+        left[count] = x
+        count += ((units[x] >= 0) == (side > 0)) & (units[x] < np.inf)
+    while count and taken < wanted and budget > 0:
+        best, last = 0, np.inf
+        for place in range(count):
+            if abs(units[left[place]]) < last:
+                best, last = place, abs(units[left[place]])
+        taken += min(weight[free[left[best]]], budget / last)
+        budget -= last * weight[free[left[best]]]
+        count -= 1
+        left[best] = left[count]
     return taken, last
 
 
