@@ -27,7 +27,7 @@ from spokewise.running import EVENTS
 
 PAGE = Path(__file__).with_suffix(".md")
 CLASSES = {
-    "models": ["Model", "MipModel", "Extensible", "Block", "Heuristic"],
+    "models": ["Model", "MipModel", "Extensible", "Block", "Heuristic", "SubtreeSolver"],
     "features": ["Feature"],
     "decomposers": ["Decomposer", "Search"],
     "cuts": ["CutGenerator", "Separator", "Query", "Cuts"],
