@@ -16,6 +16,10 @@ def test_any_set_of_features_agrees_with_the_oracle(seed):
     carrier.check(seed)
 
 
+def test_an_overload_is_rerouted_where_the_cheapest_routes_cost_nothing():
+    carrier.check(201)
+
+
 def test_the_seeds_draw_every_feature_and_handler():
     recipes = [carrier.draw(seed)[0] for seed in SEEDS]
     for allocation in ("multiple", "single"):

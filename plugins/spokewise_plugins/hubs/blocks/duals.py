@@ -94,7 +94,9 @@ class Lagrangian:
         value, excess = cost - float(duals @ self.capacity), level - self.capacity
         if value > self.best:
             self.best, self.best_duals = value, duals
-        self.price = self.price or abs(value - float(duals @ excess)) / self.total or self.caps.max(initial=0) or 1.0
+        if not self.price:  # where the routes themselves are free, what is left beside the duals is round-off
+            own = abs(value - float(duals @ excess))
+            self.price = own / self.total if own > 1e-12 * abs(cost) else self.caps.max(initial=0) or 1.0
         return value, excess
 
     def best_response(self, excess: np.ndarray) -> np.ndarray:
