@@ -15,11 +15,12 @@ if TYPE_CHECKING:
 
 @attrs.frozen(eq=False)
 class Subtree:
-    """The designs between `lower` and `upper`, and what the LP has shown about their loss.
+    """The designs between `lower` and `upper`, and what the LP has shown about those that beat the cutoff.
 
     Attributes:
         bound: none of them has a lower loss.
         constant, slopes: such a design x has a loss of at least `constant + slopes · x`. These are the reduced costs.
+        root: whether they are all the designs, so that each bound on them is one on the problem.
     """
 
     lower: np.ndarray
@@ -27,6 +28,7 @@ class Subtree:
     bound: float
     constant: float
     slopes: np.ndarray
+    root: bool
 
 
 class SubtreeSolver(ABC):

@@ -28,6 +28,7 @@ class Listing(SubtreeSolver):
         if np.count_nonzero(subtree.lower < subtree.upper) > self.most:
             return
         self.calls += 1
+        assert subtree.root == (self.most == ITEMS)
         inside = FEASIBLE[((subtree.lower <= FEASIBLE) & (subtree.upper >= FEASIBLE)).all(1)]
         assert (subtree.constant + inside @ subtree.slopes <= -inside @ WORTH + 1e-9).all()
         assert subtree.bound <= min(-inside @ WORTH, default=np.inf) + 1e-9

@@ -8,6 +8,7 @@ import pytest
 
 import spokewise
 from spokewise import Instance, Recipe
+from spokewise_plugins.hubs import trucking
 from spokewise_plugins.hubs.trucking import branching, listing, threads
 from spokewise_plugins.hubs.trucking.allocation import Costs
 
@@ -88,9 +89,9 @@ def network(seed, n=8):
     return Recipe(Instance(list("ABCDEFGHIJKL"[:n]), arrays), model), best
 
 
-def check_network(seed, **decomposer):
+def check_network(seed, n=8, **decomposer):
     """Return the counts."""
-    recipe, optimum = network(seed)
+    recipe, optimum = network(seed, n)
     result = spokewise.solve(attrs.evolve(recipe, decomposer={"use": "benders", **decomposer}), workers=1 + seed % 2)
     assert result.status == "optimal"
     assert result.bound <= optimum * (1 + 1e-9)
@@ -113,3 +114,9 @@ def test_the_tree_branches_until_a_node_has_few_enough_sets(monkeypatch):
 def test_split_branches_and_restarts_give_the_same_optimum(monkeypatch):
     monkeypatch.setattr(threads, "WORK", 0)
     assert any(check_network(seed).get("restarts") for seed in (1, 2, 4, 5))
+
+
+def test_the_tree_goes_on_alone_after_a_first_step_that_takes_too_long(monkeypatch):
+    monkeypatch.setattr(threads, "WORK", 0)
+    monkeypatch.setattr(trucking, "BRIEF", (1000, 0))
+    assert any(check_network(seed, n=6)["nodes"] > 1 for seed in (1, 2, 4, 5))

@@ -50,7 +50,8 @@ class Subtrees:
     def _ask(self, bound: float, point: Point, lower: np.ndarray, upper: np.ndarray) -> Iterator[float]:
         size, scale = self.relaxation.size, self.relaxation.scale
         for solver in list(self.solvers) if point.constant > -INF else ():
-            subtree = Subtree(lower[:size], upper[:size], bound, point.constant / scale, point.reduced[:size] / scale)
+            lagrangian = point.constant / scale, point.reduced[:size] / scale
+            subtree = Subtree(lower[:size], upper[:size], bound, *lagrangian, root=lower is self.relaxation.lower)
             last = None
             for last in solver.bounds(self.search, subtree):
                 yield last

@@ -23,6 +23,12 @@ from spokewise_plugins.hubs.trucking.threads import raise_bounds
 STEPS = 6
 """The gap is closed in so many steps. The work grows so fast with each that what is done again costs little."""
 
+BRIEF, THOROUGH = (30_000, 150), (500_000, INF)
+"""The most sets, and calls of the kernel, in a step. The first is brief, and under a time limit all are below the root.
+
+A step that takes more is far from the last, and the tree then makes better use of the time.
+"""
+
 CALLS, RESTARTS = 4, 50
 """Before a step, a set is annealed once for so many calls of the kernel that it took in the last, up to so often."""
 
@@ -47,15 +53,16 @@ class WholeTrucks(SubtreeSolver):
         for step in range(1, STEPS + 1):
             self.designs.restart(search, [one.hubs for one in listed for _ in range(min(one.calls // CALLS, RESTARTS))])
             target = aim() - (1 - step / STEPS) * max(aim() - subtree.bound, 0.0)
-            if (further := promising_sets(search, subtree, block, reached, target)) is None:
+            sets, calls = THOROUGH if step > 1 and (subtree.root or search.clock.left == INF) else BRIEF
+            if (further := promising_sets(search, subtree, block, reached, target, sets)) is None:
                 return
             listed, reached = listed + further, max(reached, target)
-            raise_bounds(search, listed, costs, target, gap)
+            raise_bounds(search, listed, costs, target, gap, calls)
             search.counts["hub sets"] += len(further)
             if (best := min(listed, key=lambda one: one.value, default=None)) and best.value < search.value:
                 self.designs.offer(search, [Choice(best.hubs, best.to)])
             yield (bound := min([reached, *(one.bound for one in listed)]))
-            if not target <= bound < search.cutoff:  # below the target, a row that is relaxed stands in the way
+            if not target <= bound < search.cutoff:  # it has given up, a relaxed row is in the way, or it is done
                 return
 
     def _costs(self, search: Search, subtree: Subtree) -> tuple[SingleRouting, Costs] | None:

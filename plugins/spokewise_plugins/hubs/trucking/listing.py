@@ -13,8 +13,8 @@ from spokewise import INF, Search, Subtree, kernel
 from spokewise_plugins.hubs.blocks.single import SingleRouting
 from spokewise_plugins.hubs.sets import HubRows, HubSets
 
-WORK, LISTED = 3e10, 500_000
-"""The most sets times nodes that are gone through, and the most sets that are listed."""
+WORK = 3e10
+"""The most sets times nodes that are gone through."""
 
 
 @attrs.define(eq=False)
@@ -34,7 +34,7 @@ class HubSet:
 
 
 def promising_sets(
-    search: Search, subtree: Subtree, block: SingleRouting, low: float, high: float
+    search: Search, subtree: Subtree, block: SingleRouting, low: float, high: float, most: int
 ) -> list[HubSet] | None:
     """The sets whose bound by a subtree's reduced costs is from `low` to below `high`, or None if they are too many."""
     sets = HubSets(subtree.lower[block.hub] > 0.5, subtree.upper[block.hub] > 0.5, block.count)
@@ -57,7 +57,7 @@ def promising_sets(
             hubs = np.hstack([np.broadcast_to(must, (len(chosen), len(must))), order[chosen]])
             allowed = (rows.matrix[:, hubs].sum(2) <= rows.side[:, None]).all(0) & (costs >= low)
             listed += map(HubSet, hubs[allowed], costs[allowed].tolist())
-            if len(listed) > LISTED:
+            if len(listed) > most:
                 return None
     return listed
 

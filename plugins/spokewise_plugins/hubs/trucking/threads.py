@@ -39,8 +39,11 @@ class Branch:
         self.stack = stack if self.top >= 0 else None
 
 
-def raise_bounds(search: Search, sets: Sequence[HubSet], costs: Costs, target: float, gap: float) -> None:
-    """Raise the bound of each set to the target, or to within the gap of its best allocation."""
+def raise_bounds(search: Search, sets: Sequence[HubSet], costs: Costs, target: float, gap: float, calls: float) -> None:
+    """Raise the bound of each set to the target, or to within the gap of its best allocation.
+
+    It gives up once so many calls of the kernel have left their branch unfinished.
+    """
     branches = [Branch(one) for one in sets if one.bound < target]
 
     def advance(first: int, last: int) -> None:
@@ -57,6 +60,8 @@ def raise_bounds(search: Search, sets: Sequence[HubSet], costs: Costs, target: f
             if branch.value < branch.owner.value:
                 branch.owner.to, branch.owner.value = branch.to, branch.value
         branches = [branch for branch in branches if branch.top >= 0]
+        if (calls := calls - len(branches)) < 0:
+            return
         for branch in branches[: max(BRANCHES - len(branches), 0)]:
             if branch.stack and branch.top:
                 branches.append(Branch(branch.owner, branch.stack.split(branch.top)))
