@@ -127,9 +127,9 @@ class Design:
                 return f"{name}[{', '.join(str(k + 1) for k in found[0])}]"
         return f"variable {column + 1}"
 
-    def no_good(self, x: np.ndarray) -> Rows:
-        """The row that rules out the values that `x` gives the binary variables, and nothing else."""
-        columns = np.flatnonzero(self.binary)
+    def no_good(self, x: np.ndarray, columns: np.ndarray | None = None) -> Rows:
+        """The row that rules out the values that `x` gives these binary variables, or all, and nothing else."""
+        columns = np.flatnonzero(self.binary) if columns is None else columns
         on = x[columns] > 0.5
         return Rows.of(columns, np.where(on, -1.0, 1.0), lower=1.0 - on.sum())
 

@@ -47,18 +47,18 @@ class Recorder:
         study, context = self.study, self.context
         if outcome.status == "infeasible" and not (study.sampler and outcome.reason):  # a sampler explains its sample
             outcome = attrs.evolve(outcome, reason=diagnosis(study, self.problem, context) or outcome.reason)
-        fields = {"format": RESULT_FORMAT, **self._point(outcome, final and outcome.front is None)}
+        fields = {"format": RESULT_FORMAT, **self._point(outcome, extras=final and outcome.front is None)}
         solution: dict[str, Any] = {key: fields.pop(key) for key in ("design", "recourse") if key in fields}
         fields["seconds"] = context.clock.elapsed
         if outcome.front is not None:
             points = [attrs.evolve(point, sign=outcome.sign) for point in outcome.front]
-            fields["front"] = [self._point(point, final=False) for point in points]
+            fields["front"] = [self._point(point, extras=False) for point in points]
         fields["history"] = plain([(t, outcome.sign * low, outcome.sign * high) for t, low, high in outcome.history])
         fields["notes"] = [*study.instance.notes, *notes, *[NOMINAL_ONLY] * recording.nominal_only(fields)]
         summary = {"summary": recording.summary(study, fields) if outcome.x is not None else []}
         return Result({**fields, **summary, **origin, "facts": pack(context.facts), **solution})
 
-    def _point(self, outcome: Outcome, final: bool) -> dict[str, Any]:
+    def _point(self, outcome: Outcome, extras: bool) -> dict[str, Any]:
         study, context = self.study, self.context
         fields = recording.verdict(outcome)
         more = plain({"reason": outcome.reason, "counts": outcome.counts, **outcome.fields})
@@ -68,13 +68,13 @@ class Recorder:
             with self._limit.applied() if self._may_give_up(outcome) else contextlib.nullcontext():
                 answer, description = self._audit(outcome, more, fields["objective"])
         except Stopped:
-            if not final:
+            if not extras:
                 raise
             if nominal := self._nominal(outcome):
                 return fields | more | nominal
             answer, description = self._audit(outcome, more, fields["objective"])
         fields |= description
-        for further in (study.model.extras, *(handler.extras for handler in study.handlers)) if final else ():
+        for further in (study.model.extras, *(handler.extras for handler in study.handlers)) if extras else ():
             with contextlib.suppress(Stopped):
                 more |= plain(further(answer, context))
         return fields | more | recording.saved_solution(answer)

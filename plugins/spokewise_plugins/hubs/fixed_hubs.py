@@ -10,6 +10,8 @@ from collections.abc import Iterator
 import attrs
 
 from spokewise import INF, Search, Subtree, SubtreeSolver
+from spokewise.solver import solve_milp
+from spokewise.subproblem import Extensive
 from spokewise_plugins.hubs.blocks.multiple import MultipleRouting
 
 ROUTES = 300_000
@@ -21,9 +23,6 @@ class FixedHubs(SubtreeSolver):
     """Solves the extensive form over the routes that the open hubs offer."""
 
     def bounds(self, search: Search, subtree: Subtree) -> Iterator[float]:
-        from spokewise.solver import solve_milp
-        from spokewise.subproblem import Extensive
-
         problem, lower, upper = search.problem, subtree.lower, subtree.upper
         blocks = [block for block in problem.directions if type(block) is MultipleRouting]
         if len(blocks) < len(problem.directions) or any((lower[one.hub] < upper[one.hub]).any() for one in blocks):

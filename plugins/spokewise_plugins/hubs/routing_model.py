@@ -34,11 +34,9 @@ from spokewise_plugins.hubs.features.capacity import Capacity
 from spokewise_plugins.hubs.features.existing import Existing
 from spokewise_plugins.hubs.features.failures import Failures
 from spokewise_plugins.hubs.features.time import Time
-from spokewise_plugins.hubs.fixed_hubs import FixedHubs
 from spokewise_plugins.hubs.network import RoutedModel
 from spokewise_plugins.hubs.search import NetworkSearch
 from spokewise_plugins.hubs.specification import Network
-from spokewise_plugins.hubs.trucking import WholeTrucks
 
 if TYPE_CHECKING:
     from spokewise import Answer
@@ -161,10 +159,15 @@ class RoutingModel(RoutedModel):
 
 def _subtree_solvers(designs: NetworkSearch) -> tuple[SubtreeSolver, ...]:
     """What searches the sizes and the trucks, which the LP takes in fractions."""
-    if designs.single:
-        return (WholeTrucks(designs),) if len(designs.lane_steps) == 1 else ()
-    sizes = any(steps.columns is not None for steps in designs.hub_steps)
-    return (FixedHubs(),) if sizes or designs.lane_steps else ()
+    if designs.single and len(designs.lane_steps) == 1:
+        from spokewise_plugins.hubs.trucking import WholeTrucks
+
+        return (WholeTrucks(designs),)
+    if not designs.single and (designs.lane_steps or any(steps.columns is not None for steps in designs.hub_steps)):
+        from spokewise_plugins.hubs.fixed_hubs import FixedHubs
+
+        return (FixedHubs(),)
+    return ()
 
 
 def _total(blocks: list[Routing], name: str, weights: np.ndarray) -> Term:

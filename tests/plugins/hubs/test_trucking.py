@@ -31,10 +31,10 @@ def every_cost(access, flow, transfer, truck):
     return access[np.arange(len(flow)), to].sum(1) + (transfer * lanes + truck * np.ceil(lanes - 1e-9)).sum((1, 2))
 
 
-def allocations(seed, shapes=((13, 2), (17, 3), (9, 4))):
+def allocations(seed):
     """The costs for some given hubs, and their optimum."""
     rng = np.random.default_rng(seed)
-    n, p = shapes[seed % len(shapes)]
+    n, p = [(13, 2), (17, 3), (9, 4)][seed % 3]
     flow, distance = sites(rng, n)
     flow = flow * (1 - np.eye(n)) / rng.choice([2, 5, 10])
     access = rng.choice([0.1, 1]) * (flow.sum(1)[:, None] * distance[:, :p] + flow.sum(0)[:, None] * distance[:p].T)
@@ -49,9 +49,9 @@ def allocations(seed, shapes=((13, 2), (17, 3), (9, 4))):
     return costs, every_cost(access, flow, transfer, truck).min() - 3
 
 
-def check_allocations(seed, **shapes):
+def check_allocations(seed):
     """Return whether the search branched on a hub's weight."""
-    costs, optimum = allocations(seed, **shapes)
+    costs, optimum = allocations(seed)
     stack, top, value, to = branching.Stack.of(costs), 0, np.inf, np.empty(len(costs.flow), np.int64)
     cutoff, roots, split = optimum + 1e-6 * (abs(optimum) + 1) if seed % 2 else np.inf, [], False
     while top >= 0:

@@ -116,7 +116,7 @@ class FirstOrderMaster(Master):
         for restart in range(restarts + 1):
             point = self._point(x, -INF, numbers, self.duals[numbers])
             if point.bound > best.bound:
-                self.reached, best = point.bound, attrs.evolve(point, x=best.x, exact=False)
+                self.reached, best = point.bound, attrs.evolve(point, exact=False)
             if best.bound >= cutoff:
                 return attrs.evolve(best, value=best.bound)
             lp = self._restricted(point.reduced, point.up - point.down, numbers, edges)

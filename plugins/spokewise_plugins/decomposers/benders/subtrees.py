@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spokewise import INF, Rows, Subtree
+from spokewise import INF, Subtree
 from spokewise_plugins.decomposers.benders.master import Point
 from spokewise_plugins.decomposers.benders.relaxation import Relaxation
 
@@ -40,7 +40,7 @@ class Subtrees:
             return False
         self._excluded.add(key)
         relaxation.frontier.discard(bound)
-        relaxation.master.add(Rows.of(columns, 1 - 2 * on, lower=1 - on.sum()), True)
+        relaxation.master.add(relaxation.design.no_good(point.x, columns), True)
         return True
 
     def _free_leading(self) -> np.ndarray:

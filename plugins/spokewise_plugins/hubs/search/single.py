@@ -164,7 +164,7 @@ class SingleSearch:
         mild = min(max(2 * charges.hub_price, 0.03 * dearest(block, setting.own)), charges.overload)
         ramp = np.linspace(0, 1, sweeps + 3) ** 3
         rates = np.append(mild * (charges.overload / mild) ** ramp, np.full(3, charges.overload))
-        noise = noise if sweeps and noise is not None else np.zeros(1)
+        noise = np.zeros(1) if noise is None else noise
         return anneal(hubs, to, may, *routes, charges, noise, heat, rates) + float(setting.fixed[hubs].sum())
 
     def _temperatures(self, charges: Charges) -> tuple[float, float]:

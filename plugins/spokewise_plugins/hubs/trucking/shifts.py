@@ -68,8 +68,9 @@ def empty_space(
 ) -> tuple[float, float, float]:
     """A constant c and `shifts.slopes`, such that the trucks' empty space costs at least `c + slopes · s`.
 
-    Each lane gives the tangent, in the middle of its range, to the convex envelope of ⌈F⌉ - F. Also returns how wide
-    the ranges are for the shifts and for the misfit, each in the cost of trucks.
+    Each lane gives a line under ⌈F⌉ - F through the first whole number in or past its range: falling if that comes
+    late, rising if it comes early, and else flat. Also returns how wide the ranges are for the shifts and for the
+    misfit, each in the cost of trucks.
     """
     (ends, errors), low, high, slopes = _lane_model(costs, at, free, may), shifts.low, shifts.high, shifts.slopes
     constant, by_shifts, by_misfit = 0.0, 0.0, 0.0
