@@ -80,8 +80,12 @@ def test_time_is_kept_for_a_slow_audit_and_an_unchanged_solution_is_audited_once
         time.sleep(1.5)
         return describe(answer)
 
+    def not_too_soon(event, fields):
+        """A design is drafted only from a fortieth of the limit on, and a fast machine has this one before that."""
+        time.sleep(max(0.06 - fields["seconds"], 0))
+
     monkeypatch.setattr(recording, "description", slowly)
-    result = spokewise.solve(hard(40, "enumerate"), time_limit=1.8, workers=1)
+    result = spokewise.solve(hard(40, "enumerate"), time_limit=1.8, workers=1, listeners=[not_too_soon])
     assert len(audits) == 1
     assert audits[0].deadline - audits[0].start < 0.6
     monkeypatch.undo()
